@@ -1,0 +1,1 @@
+"""Distributed algorithms. `registry` finds one by name."""

@@ -1,0 +1,1 @@
+"""How each role operates once the network has decided. `registry` finds a role's behaviour."""

@@ -1,0 +1,46 @@
+"""The class that every role's behaviour extends."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from motefield_agents.program import Message, NodeView, Outbox, Program
+from motefield_protocol.decision import Decision
+from motefield_protocol.tally import Tally
+
+
+class Behaviour(Program):
+    """A node acting on its decision: it moves data, pays from `node.battery`, keeps `tally`, and dies.
+
+    Link conditions do not apply here: data is lost only as the problem's own model says. From the round
+    after a node dies it is gone from its neighbours' tables.
+    """
+
+    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
+        self.node = node
+        self.decision = decision
+        self.epoch = epoch
+        """The emulated time that a round covers at first."""
+        self.fails_at = fails_at
+        """The emulated time of a scripted fault, at which the behaviour calls `die`."""
+        self.tally = Tally()
+
+    def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        if self.tally.died_at is None:
+            return self.operate(round, inbox)
+        self.tally.lost += sum(self.data_in(message) for message in inbox)
+        return {}
+
+    def die(self, time: float, *, failed: bool = False) -> None:
+        self.tally.died_at = self.tally.clock = time
+        self.tally.failed = failed
+        self.tally.cut_off = False
+        self.done = True
+
+    @abstractmethod
+    def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        """Take one round while alive. Data that it neither sends on nor delivers goes into `tally.lost`."""
+
+    @abstractmethod
+    def data_in(self, message: Message) -> float:
+        """Return how much data a message carries, which is lost if it reaches a dead node."""

@@ -1,0 +1,1 @@
+"""What agents and the coordinator agree on: node and radio models, messages, topics and the bus."""

@@ -1,0 +1,98 @@
+"""Imperfect networks. Every chance is a pure function of seed, link and round."""
+
+from hashlib import blake2b
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from motefield_protocol.quantities import Duration, Model, Number, Probability
+
+_MASK = 2**64 - 1
+Rounds = Annotated[int, Field(ge=0, le=1000)]
+
+
+def stream(seed: int, *names: str) -> int:
+    """Return the key of an independent stream of chances, for `chance`."""
+    text = "\0".join((str(seed), *names)).encode()
+    return int.from_bytes(blake2b(text, digest_size=8).digest(), "big")
+
+
+def chance(key: int, index: int) -> float:
+    """Return draw number `index` of a stream, uniform on [0, 1), by SplitMix64."""
+    mixed = (key + index * 0x9E3779B97F4A7C15) & _MASK
+    mixed = ((mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
+    mixed = ((mixed ^ (mixed >> 27)) * 0x94D049BB133111EB) & _MASK
+    return ((mixed ^ (mixed >> 31)) >> 11) / 2**53
+
+
+class LinkConditions(Model):
+    """What happens to the messages of a distributed algorithm."""
+
+    loss: Probability = Field(0.0, description="The share of messages that each link loses.")
+    burst: Annotated[Number, Field(ge=1, le=1000)] | None = Field(
+        None, description="The mean length of a spell of loss, in rounds. Without it, losses are independent."
+    )
+    delay: Rounds = Field(0, description="Rounds that a message takes beyond the usual one.")
+    jitter: Rounds = Field(0, description="Up to this many further rounds, drawn for each message.")
+    sleep: Probability = Field(0.0, description="The share of rounds that each node sleeps through.")
+
+    @model_validator(mode="after")
+    def _burst_fits_loss(self) -> Self:
+        if self.burst is not None and self.burst * (1 - self.loss) < 1:
+            raise ValueError(
+                f"at a loss of {self.loss:g}, burst is at least {1 / (1 - self.loss):.3g} rounds"
+            )
+        return self
+
+    def lag(self, link: int, round: int) -> int | None:
+        """Return the extra rounds that a message sent on this link's stream takes, or None if it is lost."""
+        if self.loss and chance(link, 3 * self._spell_start(link, round)) < self.loss:
+            return None
+        if self.jitter:
+            return self.delay + int(chance(link, 3 * round + 1) * (self.jitter + 1))
+        return self.delay
+
+    def _spell_start(self, link: int, round: int) -> int:
+        """Return the round in which the link's state was last drawn: a Gilbert chain without memory."""
+        if self.burst is None:
+            return round
+        redraw = 1 / (self.burst * (1 - self.loss))
+        while chance(link, 3 * round + 2) >= redraw:
+            round -= 1
+        return round
+
+
+class Event(Model):
+    """A node fails, returns or joins: in a round of deciding, or (failures only) while operating."""
+
+    model_config = Model.model_config | {"validate_by_name": True, "serialize_by_alias": True}
+
+    round: Annotated[int, Field(ge=1)] | None = None
+    time: Duration | None = None
+    period: Annotated[int, Field(ge=0)] | None = None
+    fail: str | None = None
+    returns: str | None = Field(None, alias="return")
+    join: str | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        if [self.round, self.time, self.period].count(None) != 2:
+            raise ValueError("an event has exactly one of round, time and period")
+        if [self.fail, self.returns, self.join].count(None) != 2:
+            raise ValueError("an event has exactly one of fail, return and join")
+        if self.round is None and self.fail is None:
+            raise ValueError("a node can return or join only in a round; while operating it can only fail")
+        return self
+
+    @property
+    def node(self) -> str:
+        return self.fail or self.returns or self.join or ""
+
+
+def absent_nodes(events: list[Event], round: int) -> set[str]:
+    """Return the nodes that are out of the network in this round."""
+    absent = {event.join for event in events if event.join}
+    for event in sorted(events, key=lambda event: event.round or 0):
+        if event.round is not None and event.round <= round:
+            (absent.add if event.fail else absent.discard)(event.node)
+    return absent
