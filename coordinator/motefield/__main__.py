@@ -1,0 +1,3 @@
+from motefield.cli import main
+
+main()

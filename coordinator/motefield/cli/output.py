@@ -1,0 +1,70 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import json
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from motefield.tables import Table
+
+MOST_ROWS = 60
+_SECONDS_BETWEEN_LOG_LINES = 5.0
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Keep control characters in a user's text from acting on the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def print_tables(tables: Iterable[Table]) -> None:
+    """Print tables. One whose columns have no names is a list of facts."""
+    console = Console(width=None if sys.stdout.isatty() else 160, highlight=False)
+    for table in tables:
+        headed = any(table.columns)
+        shown = RichTable(box=box.SIMPLE_HEAD if headed else None, show_header=headed, show_edge=False)
+        for column in table.columns:
+            shown.add_column(Text(printable(column)), overflow="fold")
+        for row in table.rows[:MOST_ROWS]:
+            shown.add_row(*(Text(printable(cell)) for cell in row))
+        console.print(Text(printable(table.title), style="bold"))
+        console.print(shown)
+        if len(table.rows) > MOST_ROWS:
+            console.print(f" and {len(table.rows) - MOST_ROWS} more rows, which --json has")
+        console.print()
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows progress: a live line on a terminal, else a line every few seconds."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status("") as status:
+            yield lambda text: status.update(Text(printable(text)))
+        return
+    last = time.monotonic() - _SECONDS_BETWEEN_LOG_LINES + 1
+
+    def log(text: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
+            last = time.monotonic()
+            print(printable(text), file=sys.stderr, flush=True)
+
+    yield log

@@ -1,0 +1,1 @@
+"""What plots share. Matplotlib is imported only when a figure is made."""

@@ -1,0 +1,124 @@
+"""Read a scenario from a file, an example's name or a mapping."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from motefield.scenario.document import Places, parse_document
+from motefield.scenario.model import FORMAT_VERSION, Node, Scenario
+from motefield.scenario.text import read_text
+from motefield.scenario.validation import validate
+from motefield_protocol.errors import InputError
+from motefield_protocol.node import Role
+from motefield_protocol.wording import unknown
+
+ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+EXAMPLES = Path(__file__).with_name("examples")
+
+
+def example_names() -> list[str]:
+    """Return the names of the scenarios that ship with Motefield."""
+    return sorted(path.stem for path in EXAMPLES.glob("*.yaml"))
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """Return the scenario in a YAML or JSON file, the example of that name, or a mapping with a file's keys."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return _build(dict(source), Places(str(source.get("name", "scenario"))))
+    path = _locate(os.fspath(source))
+    data, places = parse_document(read_text(path), os.fspath(source))
+    if not isinstance(data, dict):
+        found = "is empty" if data is None else "is not a scenario (`motefield import` reads node tables)"
+        raise InputError(f"{places.file}: {found}; expected keys such as version, energy and nodes")
+    if "version" not in data:
+        raise InputError(f"{places.file}: version is missing; add `version: {FORMAT_VERSION}`")
+    return _build({"name": path.stem} | data, places)
+
+
+def _locate(name: str) -> Path:
+    if os.path.isfile(name):
+        return Path(name)
+    if name in example_names():
+        return EXAMPLES / f"{name}.yaml"
+    if os.path.exists(name):
+        return Path(name)
+    if Path(name).suffix or os.sep in name:
+        raise InputError(f"{name}: no such file")
+    raise InputError(f"no such file, and {unknown('example', name, example_names())}")
+
+
+def _build(data: dict[str, Any], places: Places) -> Scenario:
+    version = data.pop("version", FORMAT_VERSION)
+    if str(version) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise InputError(
+            f"{places.describe(('version',))}: this Motefield reads version {FORMAT_VERSION}, not {version}"
+        )
+    data = {key: value for key, value in data.items() if value is not None}
+    defaults = _read_defaults(data.pop("defaults", {}), places)
+    if isinstance(data.get("nodes"), list):
+        data["nodes"] = [_with_defaults(node, defaults) for node in data["nodes"]]
+    scenario = validate(Scenario, data, places)
+    scenario._places = places
+    _check_ids(scenario)
+    check_events(scenario)
+    return scenario
+
+
+def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
+    if not isinstance(defaults, dict):
+        raise InputError(f"{places.describe(('defaults',))}: expected a role's name, then its defaults")
+    for role, values in defaults.items():
+        if role not in list(Role):
+            raise InputError(
+                f"{places.describe(('defaults', role))}: {unknown('role', role, map(str, Role))}"
+            )
+        if not isinstance(values, dict):
+            raise InputError(f"{places.describe(('defaults', role))}: expected keys with values")
+        # Checked on a stand-in, so that a mistake shows even if no node has the role.
+        own = Places(
+            places.file, elsewhere={(key,): places.describe(("defaults", role, key)) for key in values}
+        )
+        validate(Node, {"id": role, "role": role, "x": 0, "y": 0} | values, own)
+    return defaults
+
+
+def _with_defaults(node: Any, defaults: dict[str, dict[str, Any]]) -> Any:
+    if not isinstance(node, dict):
+        return node
+    given = {key: value for key, value in node.items() if value is not None}
+    if isinstance(given.get("id"), int):
+        given["id"] = str(given["id"])
+    role = given.setdefault("role", Role.SENSOR)
+    return defaults.get(role, {}) | given if isinstance(role, str) else given
+
+
+def _check_ids(scenario: Scenario) -> None:
+    first: dict[str, int] = {}
+    for at, node in enumerate(scenario.nodes):
+        if first.setdefault(node.id, at) != at:
+            cause = f"duplicate id {node.id!r}: nodes[{first[node.id]}] has it too"
+            raise scenario.error(cause, "nodes", at, "id")
+
+
+def check_events(scenario: Scenario) -> None:
+    """Refuse events that name no node, or that cannot follow one another."""
+    ids = {node.id for node in scenario.nodes}
+    present = ids - {event.join for event in scenario.events}
+    joined: set[str] = set()
+    in_order = sorted(
+        enumerate(scenario.events), key=lambda pair: (pair[1].round is None, pair[1].round or 0)
+    )
+    for at, event in in_order:
+        if event.node not in ids:
+            raise scenario.error(unknown("node", event.node, sorted(ids)), "events", at)
+        if event.fail and event.node not in present:
+            raise scenario.error(f"{event.node} cannot fail, as it is not in the network then", "events", at)
+        if not event.fail and event.node in present:
+            raise scenario.error(f"{event.node} cannot come, as it is in the network then", "events", at)
+        if event.join and event.node in joined:
+            raise scenario.error(f"{event.node} has joined before; use return", "events", at)
+        joined.add(event.node)
+        present ^= {event.node}

@@ -1,0 +1,80 @@
+"""The scenario: a network and the models that apply to it, in SI base units."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PrivateAttr
+
+from motefield.scenario.building import Building
+from motefield.scenario.document import Places
+from motefield.scenario.service import Service
+from motefield.scenario.spectrum import Spectrum
+from motefield_protocol.conditions import Event, LinkConditions
+from motefield_protocol.errors import InputError
+from motefield_protocol.node import NodeFacts, Position, Role
+from motefield_protocol.quantities import Coordinate, Length
+from motefield_protocol.radio import Physics
+
+FORMAT_VERSION = 1
+MAX_NODES = 200_000
+
+
+class MissingInputError(InputError):
+    """The scenario may be sound, but lacks a key that this problem needs."""
+
+
+class Node(NodeFacts):
+    external: bool = False
+    # In a building, a node is a rectangular area of sensors centred on (x, y).
+    floor: Annotated[int, Field(ge=1)] | None = None
+    length: Length = 0.0
+    width: Length = 0.0
+    height: Length = 0.0
+    # In the spectrum problems, the bands that it may use.
+    bands: list[str] | None = None
+
+
+class Scenario(Physics):
+    """Make one with `load_scenario`. Role defaults are already applied to `nodes`."""
+
+    version: Literal[1] = 1
+    name: str = "scenario"
+    links: LinkConditions = LinkConditions()
+    events: list[Event] = []
+    stops: list[tuple[Coordinate, Coordinate]] = []
+    building: Building | None = None
+    service: Service | None = None
+    spectrum: Spectrum | None = None
+    nodes: Annotated[list[Node], Field(max_length=MAX_NODES)] = []
+
+    _places: Places | None = PrivateAttr(None)
+
+    def __eq__(self, other: object) -> bool:
+        # Where a scenario was read from is no part of what it says.
+        return isinstance(other, Scenario) and vars(self) == vars(other)
+
+    def with_role(self, *roles: Role) -> list[Node]:
+        return [node for node in self.nodes if node.role in roles]
+
+    def with_nodes(self, nodes: Iterable[Node]) -> Self:
+        return self.model_copy(update={"nodes": list(nodes)})
+
+    def moved(self, positions: Mapping[str, Position]) -> Self:
+        """Return a copy in which the named nodes stand elsewhere."""
+        return self.with_nodes(
+            node.model_copy(update=dict(zip("xyz", positions[node.id], strict=True)))
+            if node.id in positions
+            else node
+            for node in self.nodes
+        )
+
+    def error(self, cause: str, *key: str | int) -> InputError:
+        """Return an error that names the file and the line of `key`, such as `"nodes", 3, "rate"`."""
+        return InputError(f"{self._place(*key)}: {cause}")
+
+    def missing(self, cause: str, *key: str | int) -> MissingInputError:
+        """Like `error`, for a key that one problem needs and others may not."""
+        return MissingInputError(f"{self._place(*key)}: {cause}")
+
+    def _place(self, *key: str | int) -> str:
+        return (self._places or Places(self.name)).describe(key)

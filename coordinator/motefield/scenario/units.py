@@ -1,0 +1,70 @@
+"""Read a quantity such as `50 kJ` as a number in SI base units."""
+
+import math
+import re
+from decimal import Decimal
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+_NUMBER = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(.*)", re.DOTALL)
+_NON_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)\b.*", re.IGNORECASE)
+# Only names, / and small powers reach pint, which would otherwise evaluate arithmetic.
+_NAME = r"[^\W\d_]{1,20}(?:\s*(?:\^|\*\*)\s*\d(?:\.\d{1,3})?)?"
+_UNIT = re.compile(rf"%|{_NAME}(?:\s*/\s*{_NAME}){{0,3}}")
+_PER_AREA = re.compile(r"\s*/\s*m\s*(?:(?:\^|\*\*)\s*[\d.]+|[²³⁴])$")
+_EXAMPLES = {
+    "": "a plain number",
+    "m": "a length, such as 150 m",
+    "s": "a time, such as 100 days",
+    "J": "an energy, such as 50 kJ",
+    "W": "a power, such as 10 mW",
+    "b/s": "a data rate, such as 0.2 kb/s",
+    "J/b": "an energy for each bit, such as 50 nJ/b",
+}
+
+
+def read_quantity(text: str, unit: str) -> float:
+    """Return `text` in `unit`. A bare number is already in it. Raises ValueError with the cause."""
+    expected = _EXAMPLES.get(unit, f"a quantity in {unit}")
+    cleaned = text.strip().replace("−", "-")
+    if _NON_FINITE.fullmatch(cleaned):
+        raise ValueError(f"{text!r} is not a finite number")
+    match = _NUMBER.fullmatch(cleaned)
+    if not match:
+        raise ValueError(f"expected {expected}, not {text[:60]!r}")
+    number, given = match[1].replace("_", ""), match[2]
+    if re.match(r",\d", given):
+        raise ValueError(f"{text!r} has a comma; write a decimal point and no thousands separator")
+    if unit == "J/b":
+        given = _PER_AREA.sub("", given)  # an amplifier's `pJ/b/m^4`
+    factor = _factor(given, unit) if given else Decimal(1)
+    if factor is None:
+        raise ValueError(f"wrong unit in {text[:60]!r}: expected {expected}")
+    # In decimal, `50 nJ/b` is exactly the float that `5e-8` is.
+    value = float(Decimal(number) * factor)
+    if not math.isfinite(value):
+        raise ValueError(f"{text!r} is not a finite number")
+    return value
+
+
+@lru_cache(maxsize=256)
+def _factor(given: str, unit: str) -> Decimal | None:
+    if given == unit:
+        return Decimal(1)
+    if not _UNIT.fullmatch(given):
+        return None
+    import pint
+
+    try:
+        return Decimal(_registry().Quantity(Decimal(1), given.replace("%", "percent")).m_as(unit))
+    except (pint.PintError, ValueError):
+        return None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    # Our own short list loads in milliseconds, and in it b is a bit rather than a barn.
+    return pint.UnitRegistry(str(Path(__file__).with_name("units.txt")), non_int_type=Decimal)

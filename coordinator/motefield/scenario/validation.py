@@ -1,0 +1,77 @@
+"""Validate plain data against a model, and word what is wrong for a person."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from motefield.scenario.document import Key, Places
+from motefield.scenario.units import read_quantity
+from motefield_protocol.errors import InputError
+from motefield_protocol.wording import unknown
+
+M = TypeVar("M", bound=BaseModel)
+_MOST_ERRORS = 8
+
+
+def validate(model: type[M], data: Any, places: Places) -> M:
+    try:
+        return model.model_validate(data, context={"read_quantity": read_quantity})
+    except ValidationError as error:
+        problems = error.errors()
+        # A misspelt key also leaves the right one missing; the misspelling is the news.
+        misspelt = {problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"}
+        lines = list(
+            dict.fromkeys(
+                f"{places.describe(problem['loc'])}: {_cause(model, problem)}"
+                for problem in problems[:1000]
+                if problem["type"] != "missing" or problem["loc"][:-1] not in misspelt
+            )
+        )
+        rest = [f"and {len(lines) - _MOST_ERRORS} more"] if len(lines) > _MOST_ERRORS else []
+        raise InputError("\n".join(lines[:_MOST_ERRORS] + rest)) from None
+
+
+def read_parameters(model: type[M], given: Mapping[str, Any], owner: str) -> M:
+    """Read the `--set name=value` parameters of the method or algorithm named `owner`."""
+    for name in given:
+        if name not in model.model_fields:
+            raise InputError(f"{owner}: {unknown('parameter', name, model.model_fields)}")
+    return validate(model, dict(given), Places(owner))
+
+
+def _cause(model: type[BaseModel], problem: ErrorDetails) -> str:
+    key, limits, given = problem["loc"], problem.get("ctx", {}), problem["input"]
+    match problem["type"]:
+        case "extra_forbidden":
+            return unknown("key", str(key[-1]), _keys_at(model, key[:-1]))
+        case "missing":
+            return "is missing"
+        case "value_error":
+            return str(limits["error"])
+        case "greater_than_equal" if limits["ge"] == 0:
+            return f"must not be negative, but is {given}"
+        case "model_type" | "dict_type":
+            return "expected keys with values" + _instead(given)
+    return problem["msg"].replace("Input should", "must") + _instead(given)
+
+
+def _instead(given: Any) -> str:
+    if given is None:
+        return ", but is empty"
+    return "" if isinstance(given, dict | list) else f", but is {str(given)[:60]!r}"
+
+
+def _keys_at(model: type[BaseModel], key: Key) -> list[str]:
+    for part in key:
+        if isinstance(part, str) and part in model.model_fields:
+            model = next(_models_in(model.model_fields[part].annotation), model)
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

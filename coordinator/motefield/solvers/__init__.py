@@ -1,0 +1,1 @@
+"""Central solvers, one folder for each family of problems. `registry` finds a problem by name."""
