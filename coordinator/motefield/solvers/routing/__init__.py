@@ -1,0 +1,1 @@
+"""Routing under battery limits: `lifetime`, `node-lifetimes`, `rates` and `fair-rates`."""

@@ -1,0 +1,97 @@
+"""Run a network from one death to the next, under some rule for routing among the survivors."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from motefield.solvers.problem import Options, SolveProgress
+from motefield.solvers.routing.network import Floats, Links, Mask, Network
+from motefield.solvers.routing.paths import cheapest_paths, reaches
+from motefield.solvers.routing.solutions import NodeLifetimesSolution, RoutingInterval
+from motefield.solvers.routing.traffic import Forwarding, Traffic, time_to_empty
+
+_EMPTY = 1e-9
+"""The share of a battery that counts as nothing, so that nodes which die together do so despite rounding."""
+
+
+class Survivors:
+    """The nodes that still have energy and a path to a base."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.battery = network.battery.copy()
+        self.alive: Mask = network.battery > 0
+        self._tree: Links | None = None
+
+    @property
+    def rate(self) -> Floats:
+        return self.network.rate * self.alive
+
+    def among(self, links: Links) -> Mask:
+        return np.asarray(
+            self.alive[links.sender] & self.network.with_bases(self.alive, True)[links.receiver]
+        )
+
+    def cheapest_tree(self) -> Links:
+        """Return the first hop of each survivor's path of least transmit cost."""
+        if self._tree is None:
+            links = self.network.links
+            self._tree = links[
+                cheapest_paths(
+                    self.network, links, np.where(self.among(links), links.cost, np.inf)
+                ).first_hops
+            ]
+        return self._tree
+
+    def spend(self, joules: Floats) -> None:
+        self.battery -= joules
+        self.alive &= (self.battery > _EMPTY * self.network.battery) | (joules == 0)
+        tree, self._tree = self._tree, None
+        if tree is not None and self.among(tree)[self.alive[tree.sender]].all():
+            self._tree = tree[self.among(tree)]  # only leaves have died
+        elif len(self.network.direct_links) < self.network.size:
+            self.alive &= np.bincount(self.cheapest_tree().sender, minlength=self.network.size) > 0
+
+
+def follow_cheapest_paths(survivors: Survivors, generated: Floats | None = None) -> Traffic:
+    tree = survivors.cheapest_tree()
+    forwarding = Forwarding(survivors.network, Traffic(tree, np.ones(len(tree))))
+    return forwarding.carry(survivors.rate if generated is None else generated)
+
+
+def follow_shares(survivors: Survivors, shares: Traffic, generated: Floats | None = None) -> Traffic:
+    """Split over the shares that are left. Data with none left takes the cheapest path all the way."""
+    network = survivors.network
+    generated = survivors.rate if generated is None else generated
+    left = Traffic(shares.links, shares.amount * survivors.among(shares.links)).used()
+    has_exit = reaches(network, left.links, ends=left.sent(network) == 0)
+    left = Traffic(left.links, left.amount * has_exit[left.links.sender])
+    flows = Forwarding(network, left).carry(generated)
+    stuck = (generated + flows.received(network)) * (left.sent(network) == 0)
+    return flows + follow_cheapest_paths(survivors, stuck) if stuck.any() else flows
+
+
+def play_out(
+    network: Network, route: Callable[[Survivors], Traffic], options: Options | None = None
+) -> tuple[NodeLifetimesSolution, tuple[str, ...]]:
+    """Return every source's lifetime, with a note if time ran out. One that is cut off ends its life then."""
+    options, survivors = options or Options(), Survivors(network)
+    lifetimes, clock = np.zeros(network.size), 0.0
+    intervals: list[RoutingInterval] = []
+    notes: tuple[str, ...] = ()
+    while left := np.count_nonzero(survivors.rate):
+        if intervals and not options.time_left():
+            notes = (f"The time limit was reached; {left} of the sources would live longer than is shown.",)
+            break
+        options.progress(SolveProgress(f"{left} sources alive", intervals[0].end if intervals else None))
+        flows = route(survivors)
+        power = flows.drain(network)
+        span = float(time_to_empty(survivors.battery, power).min())
+        if clock + span > clock:
+            interval = RoutingInterval.model_construct(
+                start=clock, end=clock + span, flows=flows.to_flows(network)
+            )
+            intervals.append(interval)
+            clock = lifetimes[survivors.alive] = interval.end
+        survivors.spend(power * span)
+    return NodeLifetimesSolution(lifetimes=network.by_source(lifetimes), intervals=intervals), notes
