@@ -88,7 +88,7 @@ class _Search:
         left = sparse.csc_array((scaling.battery.clip(1), (size + np.arange(size), np.arange(size))))
         matrix = sparse.csc_array(sparse.hstack([scaling.columns(links), generating, left]))
         target = np.concatenate([np.zeros(size), scaling.battery.clip(1)])
-        weight = np.concatenate([np.zeros(len(links)), self._weight * count, np.zeros(size)])
+        weight = np.concatenate([np.zeros(len(links)), self._weight, np.zeros(size)])
         for x, y, gap in central_path(matrix, target, weight):
             late = not options.time_left()
             if gap < max(1e-5, options.epsilon or 0) or late:
