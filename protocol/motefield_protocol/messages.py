@@ -1,0 +1,237 @@
+"""Every message on the bus. All travel at QoS 0: whoever misses one is sent it again."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from motefield_protocol.conditions import Event, LinkConditions
+from motefield_protocol.decision import Decision
+from motefield_protocol.node import NodeFacts, Position, Role
+from motefield_protocol.quantities import Model
+from motefield_protocol.radio import Physics
+from motefield_protocol.tally import Tally, Traffic
+
+PROTOCOL_VERSION = 1
+DEFAULT_PATIENCE = 20.0
+
+Token = Annotated[str, Field(min_length=1, max_length=64)]
+
+
+class Wire(Model):
+    """Readers ignore keys that they do not know, so that keys can be added within a version."""
+
+    model_config = Model.model_config | {"extra": "ignore"}
+
+    v: Literal[1] = Field(default=1, description="The protocol version. Always sent.")
+
+
+class Peer(Model):
+    """What others must know of a host in order to talk to it."""
+
+    boot: Token = Field(description="Drawn afresh each time the host starts.")
+    packet_limit: int | None = Field(
+        default=None, ge=128, description="The largest MQTT packet that it takes, in bytes."
+    )
+    round_deadline: float | None = Field(
+        default=None, gt=0, le=60, description="Seconds after which a round goes on without its bundle."
+    )
+
+
+class HostStatus(Wire, Peer):
+    """A host's heartbeat, sent every second. Its last will is the same with the state `offline`."""
+
+    model_config = Wire.model_config
+
+    state: Literal["idle", "running", "finished", "offline"]
+    stage: Token | None = None
+    round: int = 0
+    rejected: dict[str, int] = Field(default={}, description="Messages that it has ignored, by reason.")
+
+
+class NodeState(Wire, NodeFacts):
+    """A node's announcement, and its state since."""
+
+    model_config = Wire.model_config
+
+    boot: Token
+    alive: bool = True
+    decision: Decision | None = None
+    initial: NodeFacts | None = Field(
+        default=None, description="What an emulated node starts each run with, once its state differs."
+    )
+
+
+class Bundle(Wire):
+    """All that one host's nodes say to another host's nodes in a round."""
+
+    stage: Token
+    boot: Token
+    round: int = Field(ge=1)
+    quiet: int = Field(
+        default=0, ge=0, description="0 if the host was busy, else 1 + the least `quiet` of the round before."
+    )
+    last: bool = Field(default=False, description="The host has ended the stage; wait for it no more.")
+    again: bool = Field(default=False, description="Sent again because the host is still waiting.")
+    messages: list[tuple[str, str, Any]] = Field(
+        default=[], description='[sender, receiver, body] in order of sender; the receiver "" is everyone.'
+    )
+    changes: dict[str, Position | None] = Field(
+        default={}, description="Nodes that have moved or come, to their position; null for one that is gone."
+    )
+
+
+class Contact(Model):
+    role: Role
+    position: Position
+    host: str
+    present: bool = True
+
+
+class Decide(Model):
+    """Run a distributed algorithm."""
+
+    do: Literal["decide"]
+    algorithm: str
+    parameters: dict[str, Any] = {}
+    tolerance: float
+    conditions: LinkConditions = LinkConditions()
+
+
+class Adopt(Model):
+    """Take the coordinator's plan as the nodes' decisions. It has no rounds."""
+
+    do: Literal["adopt"]
+    decisions: dict[str, Decision]
+
+
+class Operate(Model):
+    """Act on the decisions that the nodes hold."""
+
+    do: Literal["operate"]
+    epoch: float = Field(gt=0, description="The emulated time that a round covers at first.")
+
+
+class Start(Wire):
+    """Play a stage, or if it has been played, report its result again."""
+
+    order: Literal["start"]
+    stage: Token = Field(description="The run's id, a dot, and the stage's number in the run.")
+    task: Annotated[Decide | Adopt | Operate, Field(discriminator="do")]
+    problem: str
+    physics: Physics
+    seed: int
+    max_rounds: int = Field(ge=1)
+    peers: dict[str, Peer] = Field(description="The hosts to trade bundles with, this one included.")
+    horizon: int = Field(ge=1, description="The stage ends when `quiet` reaches this.")
+    contacts: dict[str, Contact] = Field(description="The host's own nodes, and those that they may hear.")
+    links: dict[str, list[str]] = Field(description="Each of its own nodes to those that it may hear.")
+    events: list[Event] = Field(default=[], description="What is scripted for its own nodes.")
+    report_gap: tuple[int, int] | None = Field(
+        default=None, description="The least and most rounds between reports; without it, only the final one."
+    )
+    report_restarts: list[int] = Field(default=[], description="Rounds from which reports are dense again.")
+    patience: float = Field(
+        default=DEFAULT_PATIENCE, gt=0, description="Seconds until a silent peer is lost."
+    )
+    pace: float = Field(default=0.0, ge=0, description="The least seconds that a round takes.")
+
+
+class Fail(Wire):
+    """Fail a node now."""
+
+    order: Literal["fail"]
+    node: str
+
+
+class RollCall(Wire):
+    """Announce again: some announcements have not reached the coordinator."""
+
+    order: Literal["roll-call"]
+
+
+class Close(Wire):
+    """The run is over: leave its stage and forget its results."""
+
+    order: Literal["close"]
+    run: Token
+
+
+Order = Annotated[Start | Fail | RollCall | Close, Field(discriminator="order")]
+
+
+class NodeReport(Model):
+    alive: bool = True
+    decision: Decision | None = None
+    battery: float | None = None
+    position: Position | None = Field(default=None, description="Only if it has moved in this stage.")
+    tally: Tally | None = None
+    traffic: Traffic | None = Field(default=None, description="Only in the final report.")
+    digest: str = Field(default="", description="A hash of all that it sent. Only in the final report.")
+
+
+class Ending(Model):
+    """How a stage ended on a host."""
+
+    last_active: int = Field(default=0, description="The last round in which one of its nodes did anything.")
+    converged: bool = True
+    lost_hosts: list[str] = []
+    disturbed: bool = Field(default=False, description="A deadline was missed, or a node failed by order.")
+    error: str | None = None
+
+
+class Report(Wire):
+    """A host's nodes as they are after a round."""
+
+    stage: Token
+    boot: Token
+    round: int = Field(ge=0)
+    nodes: dict[str, NodeReport]
+    traffic: Traffic = Field(default_factory=Traffic, description="Summed over its nodes, since round 1.")
+    ending: Ending | None = Field(default=None, description="Only in the final report.")
+
+
+class Progress(Model):
+    """How a run stands after a round: one point of its trace. Numbers are in SI base units."""
+
+    phase: Literal["deciding", "operating"]
+    round: int
+    alive: int = Field(description="Nodes alive, not counting base stations.")
+    optimum: float | None = Field(default=None, description="Of the network as it is in this round.")
+    objective: float | None = Field(default=None, description="None until the decisions can be acted on.")
+    gap: float | None = None
+    certified_gap: float | None = None
+    messages: int = 0
+    bytes: int = 0
+    joules: float = 0.0
+    time: float | None = Field(default=None, description="Emulated time, while operating.")
+    delivered: float | None = None
+
+
+class RunStatus(Wire):
+    """The coordinator's heartbeat, for whoever watches."""
+
+    run: Token | None = None
+    scenario: str
+    problem: str
+    algorithm: str
+    state: Literal["gathering", "solving", "deciding", "operating", "finished", "failed"]
+    progress: Progress | None = None
+    lost: list[str] = Field(default=[], description="Nodes whose host has fallen silent.")
+
+
+class Request(Wire):
+    """Ask the coordinator to fail a node."""
+
+    fail: str
+
+
+class Fragment(Wire):
+    """One of the parts of a message that is over a packet limit, sent in order on the message's topic."""
+
+    part: int = Field(ge=0)
+    parts: int = Field(ge=1)
+    text: str = Field(description="Joined, the parts' texts are the message.")
+
+
+def run_of(stage: str) -> str:
+    return stage.rpartition(".")[0]

@@ -1,0 +1,60 @@
+"""The topics of one network. Each names its writer, so a broker's ACL can vouch for the sender."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+ANY = "+"
+_UNSAFE = re.compile(r"[^A-Za-z0-9_-]+")
+
+
+def encode_level(name: str) -> str:
+    """Percent-encode free text as one topic level that means nothing to any broker."""
+    return _UNSAFE.sub(lambda run: "".join(f"%{byte:02X}" for byte in run[0].encode()), name)
+
+
+def _level(name: str | None) -> str:
+    return ANY if name is None else encode_level(name)
+
+
+@dataclass(frozen=True)
+class Topics:
+    """Each method gives a topic; with None for a name, the filter that matches every such topic."""
+
+    network: str
+
+    @property
+    def root(self) -> str:
+        return f"motefield/{encode_level(self.network)}"
+
+    def status(self, host: str | None) -> str:
+        """HostStatus, retained: the heartbeat and the last will."""
+        return f"{self.root}/from/{_level(host)}/status"
+
+    def node(self, host: str | None, node: str | None) -> str:
+        """NodeState, retained: a node's announcement and its state since."""
+        return f"{self.root}/from/{_level(host)}/node/{_level(node)}"
+
+    def report(self, host: str | None) -> str:
+        return f"{self.root}/from/{_level(host)}/report"
+
+    def bundle(self, receiver: str | None, sender: str | None) -> str:
+        return f"{self.root}/to/{_level(receiver)}/{_level(sender)}"
+
+    def orders(self, host: str | None) -> str:
+        """Order, from the coordinator."""
+        return f"{self.root}/orders/{_level(host)}"
+
+    @property
+    def run(self) -> str:
+        """RunStatus, retained, from the coordinator."""
+        return f"{self.root}/run"
+
+    @property
+    def requests(self) -> str:
+        """Request, to the coordinator from whoever watches the run."""
+        return f"{self.root}/requests"
+
+    def levels(self, topic: str) -> list[str]:
+        """Return the decoded levels of a topic below the root."""
+        return [unquote(level) for level in topic.split("/")[2:]]
