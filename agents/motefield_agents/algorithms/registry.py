@@ -47,7 +47,14 @@ def load_algorithm(name: str, problem: str) -> type[Algorithm]:
         if name not in installed:
             raise InputError(f"{problem}: {unknown('algorithm', name, [*built_in, *installed, 'central'])}")
         target = installed[name]
-    found = _import_class(target)
+    return check_algorithm(name, _import_class(target), problem)
+
+
+def check_algorithm(name: str, found: type, problem: str) -> type[Algorithm]:
+    if not issubclass(found, Algorithm):
+        raise InputError(f"{name} is not a subclass of motefield_agents.Algorithm")
+    if inspect.isabstract(found):
+        raise InputError(f"{name} does not define {' or '.join(sorted(found.__abstractmethods__))}")
     if found.problems and problem not in found.problems:
         raise InputError(f"{name} solves {', '.join(found.problems)}, not {problem}")
     return found
@@ -70,10 +77,7 @@ def _import_class(target: str) -> type[Algorithm]:
     }
     if class_name not in classes:
         raise InputError(f"{place}: {unknown('subclass of Algorithm', class_name, classes)}")
-    found = classes[class_name]
-    if inspect.isabstract(found):
-        raise InputError(f"{target} does not define {' or '.join(sorted(found.__abstractmethods__))}")
-    return found
+    return classes[class_name]
 
 
 def _run_file(path: Path) -> dict[str, object]:

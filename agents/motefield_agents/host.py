@@ -1,0 +1,207 @@
+"""A host: one connection to the bus that carries any number of agents, and obeys the coordinator's orders."""
+
+import asyncio
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+from pydantic import TypeAdapter
+
+from motefield_agents.agent import Agent
+from motefield_agents.algorithms.base import Algorithm
+from motefield_agents.algorithms.registry import load_algorithm
+from motefield_agents.lockstep import Sends
+from motefield_agents.presence import Presence
+from motefield_agents.rounds import Rounds
+from motefield_agents.stage import Stage
+from motefield_protocol.bus.base import Bus, Connection, Subscriber
+from motefield_protocol.codec import Reader, encode, split
+from motefield_protocol.errors import MotefieldError, RunError
+from motefield_protocol.messages import (
+    Bundle,
+    Close,
+    Ending,
+    Fail,
+    HostStatus,
+    Order,
+    Report,
+    RollCall,
+    Start,
+    run_of,
+)
+from motefield_protocol.node import NodeFacts
+from motefield_protocol.topics import Topics
+
+HEARTBEAT_SECONDS = 1.0
+# State topics get at most this much of each heartbeat, so that they never slow a large host much.
+_STATES_A_BEAT, _STATE_SECONDS_A_BEAT = 200, 0.02
+_MOST_EARLY_BUNDLES = 4096
+_ORDER: TypeAdapter[Order] = TypeAdapter(Order)
+_BUNDLE = TypeAdapter(Bundle)
+
+log = logging.getLogger("motefield")
+
+
+class Host:
+    def __init__(
+        self,
+        network: str,
+        name: str,
+        nodes: Iterable[NodeFacts],
+        algorithms: Mapping[str, type[Algorithm]] | None = None,
+    ) -> None:
+        """`algorithms` are the user's own, by name. A host never loads a file because the bus names it."""
+        self.name = name
+        self._topics = Topics(network)
+        self._agents = {facts.id: Agent(facts) for facts in nodes}
+        self._algorithms = algorithms or {}
+        self._presence = Presence(self._topics, name, self._agents)
+        self._reader = Reader()
+        self._connection: Connection | None = None
+        self._start: Start | None = None
+        self._playing: asyncio.Task[None] | None = None
+        self._played: dict[str, Rounds] = {}
+        self._results: dict[str, bytes] = {}
+        self._early: dict[str, Bundle] = {}
+        self._closed_run = ""
+
+    async def serve(self, bus: Bus, *, tidy: bool = True) -> None:
+        """Serve until cancelled. With `tidy`, then clear what this host retained on the broker."""
+        subscriber = Subscriber(
+            name=f"host {self.name}",
+            filters=[self._topics.orders(self.name), self._topics.bundle(self.name, None)],
+            on_message=self._on_message,
+            on_connect=self._on_connect,
+            will=self._presence.will,
+        )
+        tasks = [asyncio.create_task(agent.serve(), name=agent.id) for agent in self._agents.values()]
+        try:
+            async with bus.connect(subscriber) as connection:
+                try:
+                    while True:
+                        await asyncio.sleep(HEARTBEAT_SECONDS)
+                        self._beat()
+                        self._presence.refresh(connection, _STATES_A_BEAT, _STATE_SECONDS_A_BEAT)
+                finally:
+                    self._forget_run()
+                    if tidy:
+                        self._presence.withdraw(connection)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _on_connect(self, connection: Connection) -> None:
+        self._connection = connection
+        self._beat()
+        self._presence.announce(connection)
+
+    def _beat(self) -> None:
+        assert self._connection
+        stage = self._start.stage if self._start else None
+        state: Literal["idle", "running", "finished"] = "idle"
+        if stage:
+            state = "finished" if stage in self._results else "running"
+        status = HostStatus(
+            boot=self._presence.boot,
+            state=state,
+            stage=stage,
+            round=self._played[stage].stage.round if stage in self._played else 0,
+            rejected=self._reader.rejected,
+        )
+        self._presence.beat(self._connection, status)
+
+    def _on_message(self, topic: str, payload: bytes) -> None:
+        levels = self._topics.levels(topic)
+        if levels[0] == "to":
+            if bundle := self._reader.read(_BUNDLE, topic, payload):
+                self._on_bundle(topic, levels[2], bundle)
+            return
+        assert self._connection
+        match self._reader.read(_ORDER, topic, payload):
+            case Start() as start:
+                self._on_start(topic, start)
+            case Fail(node=node) if self._start and self._start.stage in self._played:
+                self._played[self._start.stage].stage.fail(node)
+            case RollCall():
+                self._on_connect(self._connection)
+            case Close(run=run) if self._start and run == run_of(self._start.stage):
+                self._forget_run()
+                self._closed_run = run
+                self._beat()
+
+    def _on_bundle(self, topic: str, peer: str, bundle: Bundle) -> None:
+        if rounds := self._played.get(bundle.stage):
+            if reason := rounds.receive(peer, bundle):
+                self._reader.reject(reason, topic, f"round {bundle.round}")
+        elif bundle.round == 1 and len(self._early) < _MOST_EARLY_BUNDLES:
+            self._early[peer] = bundle  # the peer had its order before we had ours
+        else:
+            self._reader.reject("stale", topic, f"stage {bundle.stage}")
+
+    def _on_start(self, topic: str, start: Start) -> None:
+        own = start.peers.get(self.name)
+        if own is None or own.boot != self._presence.boot or run_of(start.stage) == self._closed_run:
+            self._reader.reject("stale", topic, f"stage {start.stage}")
+        elif start.stage in self._results:
+            self._publish_report(self._results[start.stage])
+        elif not self._start or start.stage != self._start.stage:
+            if self._start and run_of(start.stage) != run_of(self._start.stage):
+                self._forget_run()
+            if self._playing:
+                self._playing.cancel()
+            self._start = start
+            self._playing = asyncio.create_task(self._play(start), name=f"stage {start.stage}")
+            self._beat()
+
+    async def _play(self, start: Start) -> None:
+        try:
+            rounds = self._played[start.stage] = Rounds(
+                self.name,
+                Stage(start, self._agents, self._find_algorithm),
+                lambda sends: self._post(start, sends),
+                lambda report: self._publish_report(encode(report)),
+            )
+            early, self._early = self._early, {}
+            for peer, bundle in early.items():
+                topic = self._topics.bundle(self.name, peer)
+                if bundle.stage == start.stage:
+                    self._on_bundle(topic, peer, bundle)
+                else:
+                    self._reader.reject("stale", topic, f"stage {bundle.stage}")
+            result = await rounds.play()
+        except Exception as error:  # whatever went wrong, the coordinator must hear and the host live on
+            cause = str(error) if isinstance(error, MotefieldError) else f"host {self.name}: {error!r}"
+            log.info("stage %s failed", start.stage, exc_info=error)
+            result = Report(
+                stage=start.stage, boot=self._presence.boot, round=0, nodes={}, ending=Ending(error=cause)
+            )
+        self._results[start.stage] = encode(result)
+        self._publish_report(self._results[start.stage])
+        self._beat()
+        assert self._connection
+        self._presence.refresh(self._connection, _STATES_A_BEAT)
+
+    def _find_algorithm(self, name: str, problem: str) -> type[Algorithm]:
+        if name in self._algorithms:
+            return self._algorithms[name]
+        if ":" in name:
+            raise RunError(f"host {self.name} was not started with the algorithm {name}")
+        return load_algorithm(name, problem)
+
+    def _post(self, start: Start, sends: Sends) -> None:
+        assert self._connection
+        for peer, payload in sends:
+            topic = self._topics.bundle(peer, self.name)
+            for part in split(payload, topic, start.peers[peer].packet_limit):
+                self._connection.publish(topic, part)
+
+    def _publish_report(self, payload: bytes) -> None:
+        assert self._connection
+        self._connection.publish(self._topics.report(self.name), payload)
+
+    def _forget_run(self) -> None:
+        if self._playing:
+            self._playing.cancel()
+        self._start = self._playing = None
+        self._played.clear()
+        self._results.clear()
