@@ -9,12 +9,16 @@ from typing import Any
 
 _HOMES = {
     "motefield.checking": ["CheckResult", "check"],
+    "motefield.comparing": ["Comparison", "compare"],
+    "motefield.runner.launch": ["run"],
+    "motefield.runner.results": ["Operation", "RunResult"],
     "motefield.scenario.load": ["example_names", "load_scenario"],
     "motefield.scenario.model": ["Scenario"],
     "motefield.scenario.save": ["save_scenario"],
     "motefield.solvers.problem": ["SolveProgress"],
     "motefield.solving": ["SolveResult", "solve"],
     "motefield_protocol.errors": ["InputError", "MotefieldError", "RunError"],
+    "motefield_protocol.messages": ["Progress"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

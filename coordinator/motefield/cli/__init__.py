@@ -1,24 +1,31 @@
 """The command line. A command's module imports its heavy parts inside the command, so `--help` is quick."""
 
+import signal
 import sys
 
 import typer
 
-from motefield.cli import check, solve
+from motefield.cli import check, compare, demo, run, solve
 from motefield_protocol.errors import InputError, MotefieldError
 
 app = typer.Typer(
-    help="Emulate a battery-powered wireless network, and score its nodes' own decisions against the optimum.",
+    help="Emulate a battery-powered wireless network, and score its nodes' decisions against the optimum.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.command("demo")(demo.command)
 app.command("solve")(solve.command)
+app.command("run")(run.command)
+app.command("compare")(compare.command)
 app.command("check")(check.command)
 
 
 def main() -> None:
+    # SIGTERM takes Ctrl-C's way out, which stops the broker and the hosts.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         app(prog_name="motefield")
     except MotefieldError as error:

@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from rich import box
@@ -14,6 +14,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from motefield.tables import Table
+from motefield_protocol.messages import Progress
 
 MOST_ROWS = 60
 _SECONDS_BETWEEN_LOG_LINES = 5.0
@@ -52,11 +53,11 @@ def print_tables(tables: Iterable[Table]) -> None:
 
 
 @contextmanager
-def status_line() -> Iterator[Callable[[str], None]]:
+def status_line(first: str = "solving") -> Iterator[Callable[[str], None]]:
     """Yield a function that shows progress: a live line on a terminal, else a line every few seconds."""
     console = Console(stderr=True)
     if console.is_terminal:
-        with console.status("") as status:
+        with console.status(first) as status:
             yield lambda text: status.update(Text(printable(text)))
         return
     last = time.monotonic() - _SECONDS_BETWEEN_LOG_LINES + 1
@@ -68,3 +69,14 @@ def status_line() -> Iterator[Callable[[str], None]]:
             print(printable(text), file=sys.stderr, flush=True)
 
     yield log
+
+
+@contextmanager
+def run_progress(problem: str) -> Iterator[Callable[[Progress], None]]:
+    """Yield a callback that shows a run's progress. Meanwhile an algorithm's prints go to standard error."""
+    from motefield.solvers.registry import load_problem
+    from motefield.summaries import run_progress_line
+
+    definition = load_problem(problem)
+    with redirect_stdout(sys.stderr), status_line("launching the agents") as status:
+        yield lambda progress: status(run_progress_line(progress, definition))

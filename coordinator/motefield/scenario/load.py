@@ -23,7 +23,7 @@ def example_names() -> list[str]:
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
-    """Return the scenario in a YAML or JSON file, the example of that name, or a mapping with a file's keys."""
+    """Return the scenario in a YAML or JSON file, in the named example, or in a mapping of a file's keys."""
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):

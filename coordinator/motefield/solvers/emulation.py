@@ -22,6 +22,9 @@ class Emulation(ABC, Generic[S]):
     placed: frozenset[Role] = frozenset()
     """The roles whose positions the problem chooses."""
 
+    epsilon: float | None = None
+    """The gap to which the optimum that scores a run is solved, where the default is too coarse."""
+
     def cast(self, scenario: Scenario) -> Scenario:
         """Return the scenario with every node that needs an agent, adding any that the problem implies."""
         return scenario

@@ -1,0 +1,70 @@
+"""`motefield compare`."""
+
+from typing import Annotated
+
+import typer
+
+from motefield.cli import options
+
+
+def command(
+    problem: options.ProblemArgument,
+    scenario: options.ScenarioArgument,
+    algorithms: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--algorithm", metavar="A", help="One of your own, beside the built-in ones. Repeatable."
+        ),
+    ] = None,
+    seed: options.SeedOption = 0,
+    rounds: options.RoundsOption = None,
+    tolerance: options.ToleranceOption = None,
+    loss: options.LossOption = None,
+    burst: options.BurstOption = None,
+    delay: options.DelayOption = None,
+    jitter: options.JitterOption = None,
+    sleep: options.SleepOption = None,
+    events: options.EventOption = None,
+    bus: options.BusOption = "memory",
+    plot: options.PlotOption = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Set every algorithm and baseline beside the optimum."""
+    import sys
+    from contextlib import redirect_stdout
+
+    from motefield.cli.output import print_json, print_notes, print_tables, status_line
+    from motefield.comparing import compare
+    from motefield.plots.figures import check_figure_path
+    from motefield.solvers.registry import load_problem
+    from motefield.summaries import comparison_table, run_progress_line
+
+    definition = load_problem(problem)
+    if plot:
+        check_figure_path(plot)
+    with redirect_stdout(sys.stderr), status_line() as status:
+        comparison = compare(
+            problem,
+            scenario,
+            algorithms=algorithms or (),
+            bus=bus,
+            progress=lambda name, progress: status(f"{name}: {run_progress_line(progress, definition)}"),
+            events=options.read_events(events),
+            seed=seed,
+            rounds=rounds,
+            tolerance=tolerance,
+            loss=loss,
+            burst=burst,
+            delay=delay,
+            jitter=jitter,
+            sleep=sleep,
+        )
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        print_tables([comparison_table(comparison)])
+    print_notes((comparison.runs or comparison.baselines)[0].notes)
+    if plot:
+        comparison.plot(plot)
+    if comparison.optimum is None:
+        raise typer.Exit(1)

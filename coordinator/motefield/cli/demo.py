@@ -1,0 +1,76 @@
+"""`motefield demo`."""
+
+from typing import TYPE_CHECKING
+
+from motefield.cli import options
+
+if TYPE_CHECKING:
+    from motefield.runner.results import RunResult
+    from motefield.tables import Table
+
+ACTS = (
+    (
+        "node-lifetimes",
+        "afn-10",
+        "Ten sensors work out their own rates of flow, to live as long as they can.",
+    ),
+    ("relay-assignment", "relay-10", "Ten edge nodes bid for the batteries of five relays."),
+)
+_MILESTONES = 7
+
+
+def command(
+    seed: options.SeedOption = 0,
+    broker: options.BrokerOption = None,
+    hosts: options.HostsOption = 1,
+    pace: options.PaceOption = 0.0,
+    plot: options.PlotOption = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Watch two networks decide over MQTT, and run until their batteries die."""
+    from motefield.cli.output import print_json, print_tables, run_progress
+    from motefield.plots.figures import check_figure_path
+    from motefield.runner.launch import run
+    from motefield.summaries import run_tables
+
+    if plot:
+        check_figure_path(plot)
+    results = []
+    for problem, scenario, story in ACTS:
+        if not as_json:
+            print(
+                f"{story} Each node is an agent on MQTT.\n  motefield run {problem} {scenario}\n", flush=True
+            )
+        with run_progress(problem) as progress:
+            result = run(
+                problem, scenario, seed=seed, broker=broker, hosts=hosts, pace=pace, progress=progress
+            )
+        results.append(result)
+        if not as_json:
+            head, *rest = run_tables(result)
+            print_tables([_convergence(result), head, *rest])
+    if as_json:
+        print_json({result.problem: result.to_dict() for result in results})
+    if plot:
+        results[0].plot(plot)
+
+
+def _convergence(result: "RunResult") -> "Table":
+    from motefield.solvers.registry import load_problem
+    from motefield.tables import Table, show, show_percent
+
+    problem = load_problem(result.problem)
+    scored = [point for point in result.trace if point.phase == "deciding" and point.gap is not None]
+    # The trace is dense early on, so even steps through it show the fall of the gap.
+    chosen = sorted({round((len(scored) - 1) * (at / (_MILESTONES - 1)) ** 2) for at in range(_MILESTONES)})
+    rows = [
+        (
+            f"{point.round:,}",
+            show(point.objective, problem.unit),
+            show_percent(point.gap),
+            f"{point.messages:,}",
+        )
+        for point in (scored[at] for at in chosen if scored)
+    ]
+    title = f"The agents close in on the central optimum of {show(result.optimum, problem.unit)}"
+    return Table(title, ("round", problem.objective, "gap", "messages"), rows)

@@ -1,0 +1,85 @@
+"""`motefield run`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from motefield.cli import options
+
+if TYPE_CHECKING:
+    from motefield.runner.results import RunResult
+
+
+def command(
+    problem: options.ProblemArgument,
+    scenario: options.ScenarioArgument,
+    algorithm: options.AlgorithmOption = None,
+    assignments: options.SetOption = None,
+    seed: options.SeedOption = 0,
+    rounds: options.RoundsOption = None,
+    tolerance: options.ToleranceOption = None,
+    loss: options.LossOption = None,
+    burst: options.BurstOption = None,
+    delay: options.DelayOption = None,
+    jitter: options.JitterOption = None,
+    sleep: options.SleepOption = None,
+    events: options.EventOption = None,
+    operate: options.OperateFlag = True,
+    bus: options.BusOption = "mqtt",
+    broker: options.BrokerOption = None,
+    hosts: options.HostsOption = 1,
+    network: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name in every topic; random by default.")
+    ] = None,
+    pace: options.PaceOption = 0.0,
+    patience: options.PatienceOption = 20.0,
+    plot: options.PlotOption = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Let the nodes solve a problem among themselves, and score them."""
+    from motefield.cli.output import run_progress
+    from motefield.plots.figures import check_figure_path
+    from motefield.runner.launch import run
+
+    if plot:
+        check_figure_path(plot)
+    with run_progress(problem) as progress:
+        result = run(
+            problem,
+            scenario,
+            algorithm=algorithm,
+            parameters=options.read_assignments(assignments),
+            seed=seed,
+            rounds=rounds,
+            tolerance=tolerance,
+            loss=loss,
+            burst=burst,
+            delay=delay,
+            jitter=jitter,
+            sleep=sleep,
+            events=options.read_events(events),
+            operate=operate,
+            bus=bus,
+            broker=broker,
+            hosts=hosts,
+            network=network,
+            pace=pace,
+            patience=patience,
+            progress=progress,
+        )
+    print_result(result, as_json=as_json)
+    if plot:
+        result.plot(plot)
+    if result.objective is None:
+        raise typer.Exit(1)
+
+
+def print_result(result: "RunResult", *, as_json: bool) -> None:
+    from motefield.cli.output import print_json, print_notes, print_tables
+    from motefield.summaries import run_tables
+
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_tables(run_tables(result))
+    print_notes(result.notes)

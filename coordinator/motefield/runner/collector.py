@@ -1,0 +1,93 @@
+"""Put the hosts' reports of one stage together into whole rounds."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from motefield_protocol.messages import Ending, NodeReport, Peer, Report
+from motefield_protocol.tally import Traffic
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Every node of the living hosts after one round."""
+
+    round: int
+    nodes: dict[str, NodeReport]
+    traffic: Traffic
+
+
+class Collector:
+    def __init__(self, stage: str, peers: Mapping[str, Peer], host_of: Mapping[str, str]) -> None:
+        self.stage = stage
+        self._peers = dict(peers)
+        self._host_of = host_of
+        self._pending: dict[int, dict[str, Report]] = defaultdict(dict)
+        self._latest: dict[str, Report] = {}
+        self._finals: dict[str, Report] = {}
+        self._scored = 0
+
+    def add(self, host: str, report: Report) -> bool:
+        """Keep a report. Returns False if it is not of this stage, or speaks for another host's nodes."""
+        if report.stage != self.stage or host not in self._peers or report.boot != self._peers[host].boot:
+            return False
+        if any(self._host_of.get(node) != host for node in report.nodes):
+            return False
+        self._latest[host] = report
+        if report.ending:
+            self._finals[host] = report
+        elif report.round > self._scored:
+            self._pending[report.round][host] = report
+        return True
+
+    def drop(self, hosts: Collection[str]) -> None:
+        """Wait for these hosts no more. One that has already given its result still counts."""
+        self._peers = {
+            host: peer for host, peer in self._peers.items() if host not in hosts or host in self._finals
+        }
+
+    @property
+    def awaited(self) -> list[str]:
+        return [host for host in self._peers if host not in self._finals]
+
+    @property
+    def endings(self) -> list[Ending]:
+        return [report.ending for _, report in sorted(self._finals.items()) if report.ending]
+
+    def whole_rounds(self) -> Iterator[Snapshot]:
+        """Yield, in order, the rounds that every host has now reported. Boards are not waited for."""
+        for round in sorted(self._pending):
+            reports = []
+            for host, peer in self._peers.items():
+                final = self._finals.get(host)
+                report = self._pending[round].get(host) or (final if final and final.round <= round else None)
+                if report is None and not (peer.round_deadline or peer.packet_limit):
+                    break
+                reports.append(report or self._latest.get(host))
+            else:
+                self._scored = round
+                for past in [past for past in self._pending if past <= round]:
+                    del self._pending[past]
+                yield self._snapshot(round, filter(None, reports))
+
+    def final(self) -> Snapshot:
+        return self._snapshot(max(ending.last_active for ending in self.endings), self._finals.values())
+
+    def _snapshot(self, round: int, reports: Iterable[Report]) -> Snapshot:
+        traffic = Traffic()
+        found: dict[str, NodeReport] = {}
+        for report in reports:
+            found |= report.nodes
+            traffic.add(report.traffic)
+        # A board that has not reported yet is alive, with no decision.
+        nodes = {
+            node: found.get(node) or NodeReport()
+            for node, host in self._host_of.items()
+            if host in self._peers
+        }
+        own = [node.traffic for node in nodes.values() if node.traffic]
+        if len(own) == len(nodes):  # summed by node, the joules do not depend on how the hosts were cut
+            traffic = Traffic()
+            for part in own:
+                traffic.add(part)
+        return Snapshot(round, nodes, traffic)

@@ -1,0 +1,292 @@
+"""The course of a run: gather the network, solve it, let it decide, score it, and let it operate."""
+
+import secrets
+import time
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from hashlib import blake2b
+
+import orjson
+
+from motefield.runner.central_price import central_price
+from motefield.runner.collector import Collector, Snapshot
+from motefield.runner.exchange import Exchange
+from motefield.runner.orders import start_orders
+from motefield.runner.results import Operation, RunResult, StopReason
+from motefield.runner.scoring import Scorer, Verdict
+from motefield.runner.settings import Job
+from motefield.scenario.model import Scenario
+from motefield.scenario.save import scenario_data
+from motefield_protocol.bus.base import Bus
+from motefield_protocol.conditions import absent_nodes
+from motefield_protocol.errors import MotefieldError, RunError
+from motefield_protocol.messages import (
+    Adopt,
+    Close,
+    Decide,
+    Ending,
+    NodeReport,
+    Operate,
+    Progress,
+    RunStatus,
+    run_of,
+)
+from motefield_protocol.node import Role
+from motefield_protocol.tally import Traffic
+from motefield_protocol.wording import listing
+
+
+class Observer:
+    """Hears of a run as it goes, in the coordinator's event loop."""
+
+    def began(self, job: Job, network: Scenario) -> None:
+        """The nodes have announced themselves."""
+
+    def saw(self, progress: Progress, nodes: Mapping[str, NodeReport]) -> None:
+        """A round has been scored. A phase's last call may repeat a round, or go back a few idle ones."""
+
+    def ended(self, result: RunResult) -> None:
+        """The run has its result."""
+
+
+class Coordinator:
+    """Coordinates one run among the hosts of a network, or takes over one whose coordinator died."""
+
+    def __init__(self, job: Job, network: str, observers: Sequence[Observer] = ()) -> None:
+        self._job = job
+        self._observers = observers
+        status = RunStatus(
+            scenario=job.scenario.name,
+            problem=job.problem.name,
+            algorithm=job.algorithm_name,
+            state="gathering",
+        )
+        self._exchange = Exchange(network, job.scenario, status, job.patience)
+        self._began = time.monotonic()
+        self._stages = 0
+        self._trace: list[Progress] = []
+        self._endings: list[Ending] = []
+        self._digest = blake2b(digest_size=16)
+
+    def connected(self, bus: Bus, *, tidy: bool = False) -> AbstractAsyncContextManager[None]:
+        """Call `run` within this. With `tidy`, the run's status does not stay on the broker afterwards."""
+        return self._exchange.connected(bus, tidy=tidy)
+
+    async def run(
+        self,
+        *,
+        wait: float,
+        expected_hosts: Mapping[str, str] | None = None,
+        check_launch: Callable[[], None] = lambda: None,
+    ) -> RunResult:
+        """`wait` is the seconds that nodes have to announce themselves; `check_launch` may raise meanwhile.
+
+        `expected_hosts` maps nodes to hosts, only so that a missing host can be named.
+        """
+        try:
+            self._network = await self._exchange.gather(wait, expected_hosts or {}, check_launch)
+            self._run = self._name_run()
+            result = await self._conduct()
+        except MotefieldError:
+            self._close("failed")
+            raise
+        self._close("finished")  # not when cancelled: another coordinator may take the run over
+        return result
+
+    def _name_run(self) -> str:
+        """Return the id of this very job if the hosts are in the middle of it, else a new one."""
+        described = orjson.dumps([self._job.settings(), scenario_data(self._job.scenario)])
+        fingerprint = blake2b(described, digest_size=4).hexdigest()
+        for host in self._exchange.peers:
+            stage = self._exchange.roster.statuses[host].stage
+            if stage and stage.startswith(fingerprint):
+                return run_of(stage)
+        return fingerprint + secrets.token_hex(3)
+
+    def _close(self, state: str) -> None:
+        self._exchange.update(state=state)
+        if run := self._exchange.status.run:
+            for host in dict.fromkeys(self._exchange.host_of.values()):
+                self._exchange.order(host, Close(order="close", run=run))
+
+    async def _conduct(self) -> RunResult:
+        job, exchange = self._job, self._exchange
+        for observer in self._observers:
+            observer.began(job, self._network)
+        exchange.update(state="solving", run=self._run)
+        self._scorer = Scorer(job, self._network)
+        self._bases = {node.id for node in self._network.with_role(Role.BASE)}
+        first = (await self._scorer.situation(self._present(0))).optimum
+        if first and first.objective is None:
+            raise RunError(" ".join([f"{job.problem.name} is {first.status} here.", *first.notes]))
+        exchange.update(state="deciding")
+        stop_reason: StopReason = "planned"
+        if job.algorithm:
+            decided = await self._play(job.decide_task(), self._network, self._score)
+            stop_reason = (
+                "converged" if all(ending.converged for ending in self._endings) else "out_of_rounds"
+            )
+            verdict = await self._score(decided)
+        else:
+            decided, verdict = await self._send_plans()
+        operation = None
+        if job.operate and verdict.solution is not None:
+            exchange.update(state="operating")
+            operation = await self._operate(decided, verdict)
+        result = self._result(decided, verdict, stop_reason, operation)
+        for observer in self._observers:
+            observer.ended(result)
+        return result
+
+    def _present(self, round: int) -> frozenset[str]:
+        gone = absent_nodes(self._network.events, round) | set(self._exchange.status.lost)
+        return frozenset(node.id for node in self._network.nodes) - gone
+
+    async def _play(
+        self,
+        task: Decide | Adopt | Operate,
+        network: Scenario,
+        on_round: Callable[[Snapshot], Awaitable[object]],
+        *,
+        absent: Collection[str] | None = None,
+        moving: Collection[Role] = (),
+    ) -> Snapshot:
+        exchange = self._exchange
+        stage = f"{self._run}.{self._stages}"
+        self._stages += 1
+        host_of, peers = exchange.host_of, exchange.peers
+        network = network.with_nodes(node for node in network.nodes if host_of[node.id] in peers)
+        orders = start_orders(self._job, network, stage, task, host_of, peers, absent=absent, moving=moving)
+        collector = Collector(stage, peers, host_of)
+        async for snapshot in exchange.play(collector, orders):
+            await on_round(snapshot)
+        self._endings += collector.endings
+        final = collector.final()
+        outcome = {
+            node: report.model_dump(mode="json", exclude={"traffic"}) for node, report in final.nodes.items()
+        }
+        self._digest.update(orjson.dumps(outcome, option=orjson.OPT_SORT_KEYS))
+        return final
+
+    async def _send_plans(self) -> tuple[Snapshot, Verdict]:
+        """Send the central plan, and a new one after each scripted event."""
+        rounds, traffic = 0, Traffic()
+        for event_round in [0, *self._job.event_rounds]:
+            present = self._present(event_round)
+            situation = await self._scorer.situation(present)
+            plan = self._scorer.plan(situation)
+            if plan:
+                more_rounds, more = central_price(situation.network, self._job.emulation, plan)
+                rounds += more_rounds
+                traffic.add(more)
+            absent = self._exchange.host_of.keys() - present
+            adopted = await self._play(
+                Adopt(do="adopt", decisions=plan), self._network, self._score, absent=absent
+            )
+            verdict = await self._score(Snapshot(event_round + rounds, adopted.nodes, traffic))
+        return Snapshot(rounds, adopted.nodes, traffic), verdict
+
+    async def _score(self, snapshot: Snapshot) -> Verdict:
+        verdict = await self._scorer.judge(snapshot.nodes)
+        progress = Progress(
+            phase="deciding",
+            round=snapshot.round,
+            alive=self._count_alive(snapshot),
+            optimum=verdict.situation.best,
+            objective=verdict.score.objective if verdict.score else None,
+            gap=verdict.gap,
+            certified_gap=verdict.certified_gap,
+            messages=snapshot.traffic.messages,
+            bytes=snapshot.traffic.bytes,
+            joules=snapshot.traffic.joules,
+        )
+        self._note(progress, snapshot)
+        return verdict
+
+    async def _operate(self, decided: Snapshot, verdict: Verdict) -> Operation:
+        emulation, decisions, last = self._job.emulation, verdict.decisions, self._trace[-1]
+        placed = {
+            node.id: position
+            for node in self._network.with_role(*emulation.placed)
+            if node.id in decisions and (position := decisions[node.id].position)
+        }
+        touring = any(interval.base_position for one in decisions.values() for interval in one.intervals)
+
+        async def count(snapshot: Snapshot) -> None:
+            tallies = [report.tally for report in snapshot.nodes.values() if report.tally]
+            now = {
+                "phase": "operating",
+                "round": snapshot.round,
+                "alive": self._count_alive(snapshot),
+                "time": max((tally.clock for tally in tallies), default=0.0),
+                "delivered": sum(tally.delivered for tally in tallies),
+            }
+            self._note(last.model_copy(update=now), snapshot)
+
+        final = await self._play(
+            Operate(do="operate", epoch=emulation.epoch(verdict.situation.network, verdict.solution)),
+            self._network.moved(placed),
+            count,
+            absent={node for node, report in decided.nodes.items() if not report.alive},
+            moving=[Role.BASE] if touring else [],
+        )
+        await count(final)
+        return Operation.from_reports(final.nodes)
+
+    def _count_alive(self, snapshot: Snapshot) -> int:
+        return sum(report.alive and node not in self._bases for node, report in snapshot.nodes.items())
+
+    def _note(self, progress: Progress, snapshot: Snapshot) -> None:
+        # Hosts report a few idle rounds before they know that a stage is over.
+        while (
+            self._trace
+            and self._trace[-1].phase == progress.phase
+            and self._trace[-1].round >= progress.round
+        ):
+            self._trace.pop()
+        self._trace.append(progress)
+        self._exchange.update(progress=progress)
+        for observer in self._observers:
+            observer.saw(progress, snapshot.nodes)
+
+    def _result(
+        self, decided: Snapshot, verdict: Verdict, stop_reason: StopReason, operation: Operation | None
+    ) -> RunResult:
+        situation, score, lost = verdict.situation, verdict.score, self._exchange.status.lost
+        notes = list(situation.optimum.notes) if situation.optimum else []
+        if situation.cut_off:
+            notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
+        if lost:
+            notes.append(f"Lost with their hosts: {listing(lost)}.")
+        if situation.best is None:
+            notes.append("What is left of the network has no optimum.")
+        elif score is None:
+            notes.append("The network cannot act on the nodes' decisions: some data would not reach a base.")
+        return RunResult(
+            problem=self._job.problem.name,
+            algorithm=self._job.algorithm_name,
+            optimum=situation.best,
+            objective=float(score.objective) if score else None,
+            gap=verdict.gap,
+            certified_gap=verdict.certified_gap,
+            rounds=decided.round,
+            **{name: getattr(decided.traffic, name) for name in ("messages", "bytes", "joules", "dropped")},
+            stop_reason=stop_reason,
+            digest=self._digest.hexdigest(),
+            repeatable=not (lost or any(ending.disturbed or ending.lost_hosts for ending in self._endings)),
+            seconds=time.monotonic() - self._began,
+            values=score.values if score else None,
+            optimal_values=situation.optimum.values if situation.optimum else None,
+            cut_off=situation.cut_off,
+            lost=lost,
+            rejected=self._exchange.rejected,
+            notes=notes,
+            operation=operation,
+            decisions={
+                node: decision.model_dump(mode="json", exclude_defaults=True)
+                for node, decision in verdict.decisions.items()
+            },
+            solution=None if verdict.solution is None else verdict.solution.model_dump(mode="json"),
+            trace=self._trace,
+            scenario=situation.network,
+        )

@@ -1,0 +1,88 @@
+"""Score the nodes' decisions against the optimum of the network as it now is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from motefield.runner.loops import off_loop
+from motefield.runner.settings import Job
+from motefield.scenario.model import Scenario
+from motefield.solvers.problem import Score
+from motefield.solving import AGREEMENT, SolveResult, solve, typed_solution
+from motefield_protocol.decision import Decision
+from motefield_protocol.errors import InputError
+from motefield_protocol.messages import NodeReport
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The nodes that are in the network and can take part, and the best that they could do."""
+
+    network: Scenario
+    cut_off: list[str]
+    optimum: SolveResult | None
+    """None if what is left is no problem to solve, such as when the last base has failed."""
+
+    @property
+    def best(self) -> float | None:
+        return self.optimum.objective if self.optimum else None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    situation: Situation
+    decisions: dict[str, Decision]
+    solution: Any = None
+    score: Score | None = None
+    gap: float | None = None
+    certified_gap: float | None = None
+
+
+class Scorer:
+    def __init__(self, job: Job, network: Scenario) -> None:
+        self._job = job
+        self._network = network
+        self._situations: dict[frozenset[str], Situation] = {}
+
+    async def situation(self, present: frozenset[str]) -> Situation:
+        if present not in self._situations:
+            self._situations[present] = await off_loop(lambda: self._solve(present))
+        return self._situations[present]
+
+    def _solve(self, present: frozenset[str]) -> Situation:
+        job = self._job
+        network = self._network.with_nodes(node for node in self._network.nodes if node.id in present)
+        whole = len(network.nodes) == len(self._network.nodes)
+        cut_off: list[str] = []
+        try:
+            cut_off = job.emulation.cut_off(network)
+            if not whole:
+                left_out = set(cut_off)
+                network = network.with_nodes(node for node in network.nodes if node.id not in left_out)
+            optimum = solve(job.problem.name, network, epsilon=job.emulation.epsilon)
+        except InputError:
+            if whole:
+                raise
+            optimum = None
+        return Situation(network, cut_off, optimum)
+
+    def plan(self, situation: Situation) -> dict[str, Decision]:
+        if situation.optimum is None or situation.optimum.solution is None:
+            return {}
+        return self._job.emulation.plan(situation.network, typed_solution(situation.optimum)[1])
+
+    async def judge(self, nodes: Mapping[str, NodeReport]) -> Verdict:
+        situation = await self.situation(frozenset(node for node, report in nodes.items() if report.alive))
+        problem, network = self._job.problem, situation.network
+        decisions = {node: report.decision for node, report in nodes.items() if report.decision}
+        usable = {node.id: decisions[node.id] for node in network.nodes if node.id in decisions}
+        solution = None if situation.best is None else self._job.emulation.realise(network, usable)
+        if solution is None or situation.best is None:
+            return Verdict(situation, decisions)
+        score = problem.check(network, solution)
+        gap = problem.gap(score.objective, situation.best)
+        # The weakest claim of any source, and none unless each makes one.
+        claims = [usable.get(node.id, Decision()).certified_gap for node in network.nodes if node.generates]
+        known = [claim for claim in claims if claim is not None]
+        certified = max(known) if known and len(known) == len(claims) else None
+        return Verdict(situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified)
