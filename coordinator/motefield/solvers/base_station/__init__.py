@@ -1,0 +1,1 @@
+"""Where the base station should stand, or stop, for the network to live longest."""
