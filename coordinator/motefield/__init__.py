@@ -17,6 +17,7 @@ _HOMES = {
     "motefield.scenario.save": ["save_scenario"],
     "motefield.solvers.problem": ["SolveProgress"],
     "motefield.solving": ["SolveResult", "solve"],
+    "motefield.study.record": ["Record", "load_record"],
     "motefield_protocol.errors": ["InputError", "MotefieldError", "RunError"],
     "motefield_protocol.messages": ["Progress"],
 }

@@ -14,6 +14,9 @@ ScenarioArgument = Annotated[
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI base units.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]
+RecordOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Keep a record in this folder, as the run goes.")
+]
 SeedOption = Annotated[int, typer.Option(metavar="S", help="Fixes everything that is left to chance.")]
 SetOption = Annotated[
     list[str] | None,

@@ -33,6 +33,7 @@ def command(
     ] = None,
     pace: options.PaceOption = 0.0,
     patience: options.PatienceOption = 20.0,
+    out: options.RecordOption = None,
     plot: options.PlotOption = None,
     as_json: options.JsonFlag = False,
 ) -> None:
@@ -65,6 +66,7 @@ def command(
             network=network,
             pace=pace,
             patience=patience,
+            out=out,
             progress=progress,
         )
     print_result(result, as_json=as_json)

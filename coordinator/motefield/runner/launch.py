@@ -1,8 +1,9 @@
 """`run`: launch a scenario's agents on a bus, and coordinate them."""
 
+import os
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from motefield.runner.loops import block_on
 from motefield.runner.results import RunResult
 from motefield.runner.settings import Job, prepare
 from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield.study.recorder import recording
 from motefield_agents.algorithms.base import Algorithm
 from motefield_protocol.bus.address import BrokerAddress
 from motefield_protocol.bus.base import Bus
@@ -47,13 +49,15 @@ def run(
     network: str | None = None,
     pace: float = 0.0,
     patience: float = DEFAULT_PATIENCE,
+    out: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> RunResult:
     """Let the scenario's nodes solve `problem` among themselves, score them, and operate the network.
 
     `algorithm` is a name, `file.py:Class`, a class, or `central` for the coordinator's own plan.
     Link conditions override the scenario's, and `events` (such as `{"round": 500, "fail": "n7"}`) add to
-    its own. Without `broker`, MQTT runs on an embedded one. It blocks, and works in a notebook too.
+    its own. Without `broker`, MQTT runs on an embedded one. `out` is a folder for the run's record.
+    It blocks, and works in a notebook too.
     """
     job = prepare(
         problem,
@@ -73,8 +77,11 @@ def run(
         pace=pace,
         patience=patience,
     )
-    observers = [ProgressRelay(progress)] if progress else []
-    return block_on(launch(job, Venue(bus, broker, hosts, network), observers))
+    with ExitStack() as stack:
+        observers: list[Observer] = [] if out is None else [stack.enter_context(recording(out, job))]
+        if progress:
+            observers.append(ProgressRelay(progress))
+        return block_on(launch(job, Venue(bus, broker, hosts, network), observers))
 
 
 class ProgressRelay(Observer):

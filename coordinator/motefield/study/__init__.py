@@ -1,0 +1,1 @@
+"""Keep runs, repeat them over a grid, and report on them."""

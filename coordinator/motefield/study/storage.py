@@ -1,0 +1,114 @@
+"""What run records and sweeps share on disk: a versioned head, and lines of JSON that survive a kill."""
+
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import orjson
+from pydantic import ValidationError
+
+from motefield.files import write_atomically
+from motefield_protocol.errors import InputError, RunError
+from motefield_protocol.messages import PROTOCOL_VERSION
+
+FORMAT_VERSION = 1
+RUN_HEAD, SWEEP_HEAD = "record.json", "sweep.json"
+
+
+def software_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("motefield", "numpy", "scipy", "highspy")}
+    system = f"{platform.system()} {platform.machine()}"
+    return libraries | {
+        "protocol": str(PROTOCOL_VERSION),
+        "python": platform.python_version(),
+        "system": system,
+    }
+
+
+def new_head(**content: Any) -> dict[str, Any]:
+    started = datetime.now(UTC).isoformat(timespec="seconds")
+    return {"version": FORMAT_VERSION, "started": started, "versions": software_versions(), **content}
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "is a file; name a folder" if folder.is_file() else f"cannot be made: {error.strerror}"
+        raise InputError(f"{folder}: {cause}") from None
+
+
+def indented(data: Mapping[str, Any]) -> bytes:
+    return orjson.dumps(data, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    write_atomically(path, indented(data))
+
+
+def append_line(file: BinaryIO, data: Mapping[str, Any]) -> int:
+    """Hand one line to the operating system at once, and return its length."""
+    line = orjson.dumps(data, option=orjson.OPT_APPEND_NEWLINE)
+    try:
+        rest = memoryview(line)
+        while rest:  # the file is unbuffered, so a write may be short
+            rest = rest[file.write(rest) :]
+    except OSError as error:
+        raise RunError(f"{file.name}: cannot be written: {error.strerror}") from None
+    return len(line)
+
+
+@contextmanager
+def reading(place: Path | str) -> Iterator[None]:
+    """Turn whatever a damaged file causes into an error that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{place}: cannot be read: {error.strerror}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{place}: is damaged: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except KeyError as error:
+        raise InputError(f"{place}: is damaged: {error} is missing") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{place}: is damaged: {error}") from None
+
+
+def parse_object(text: bytes) -> dict[str, Any]:
+    data = orjson.loads(text.removeprefix(b"\xef\xbb\xbf"))
+    if not isinstance(data, dict):
+        raise ValueError("expected a JSON object")
+    return data
+
+
+def read_head(folder: Path, name: str) -> dict[str, Any]:
+    path = folder / name
+    if not folder.is_dir():
+        raise InputError(f"{folder}: {'is a file; name its folder' if folder.exists() else 'no such folder'}")
+    if not path.exists():
+        if (folder / SWEEP_HEAD).exists():
+            raise InputError(f"{folder}: holds a sweep, not the record of one run")
+        if (folder / RUN_HEAD).exists():
+            raise InputError(f"{folder}: holds the record of one run, not a sweep")
+        raise InputError(
+            f"{folder}: has no {RUN_HEAD} or {SWEEP_HEAD}; `run` and `sweep` write them to --out"
+        )
+    with reading(path):
+        head = parse_object(path.read_bytes())
+        if head["version"] != FORMAT_VERSION:
+            raise InputError(f"{path}: this Motefield reads version {FORMAT_VERSION}, not {head['version']}")
+    return head
+
+
+def whole_lines(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Yield each line with its place. A last line without its newline was torn by a kill, and is left out."""
+    if not path.exists():
+        return
+    with reading(path), path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if line.endswith(b"\n") and line.strip():
+                yield f"{path}:{number}", line
