@@ -1,0 +1,1 @@
+"""Distributed algorithms of two-tier networks, in which edge nodes send to the base through relays."""

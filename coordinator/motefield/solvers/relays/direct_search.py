@@ -1,0 +1,195 @@
+"""Place relays by searching on the packets delivered, with the assignment LP as the judge of every move.
+
+Rounding buffers and the lifetime down makes the objective a staircase, so the search has two stages.
+
+1. With batteries boosted until the rounding vanishes, it settles several starts, and then tries moving one
+   relay somewhere else altogether. To settle is to move every relay towards its best position for its
+   own edge nodes, counting what its buffer is worth to the others at the LP's prices.
+2. With the true batteries, it slides the relays so that their buffers are whole numbers that sum to a whole
+   number of periods, and keeps whichever small random moves gain.
+
+Under a limited range, a placement that serves more edge nodes wins over one that delivers more; otherwise
+it would pay to abandon the far ones. This is a heuristic. Its work depends on the size of the network and
+not on the clock, so a seed fixes the answer.
+"""
+
+import math
+import random
+from contextlib import suppress
+
+import numpy as np
+from pydantic import Field
+
+from motefield.solvers.problem import Options, SolveProgress
+from motefield.solvers.relays.network import Layout, Network
+from motefield.solvers.relays.placement_bound import placement_bound
+from motefield.solvers.relays.solution import RelaySolution
+from motefield.solvers.relays.transport import Assignment, OutOfTimeError, Transport
+from motefield_agents.algorithms.relays.siting import apportion, inside
+from motefield_protocol.node import Position
+from motefield_protocol.quantities import Model
+
+_SMOOTH_LIFETIME = 1e6
+_FINALISTS = 3
+
+
+class Parameters(Model):
+    effort: float = Field(1.0, gt=0, le=1000, description="Multiplies the number of starts and moves.")
+
+
+class _GoodEnoughError(Exception):
+    """The best placement is within epsilon of the bound."""
+
+
+def direct_search(network: Network, options: Options) -> RelaySolution:
+    search = _Search(network, options)
+    with suppress(OutOfTimeError, _GoodEnoughError):
+        search.run(options.read(Parameters).effort)
+    best = search.best
+    path = [[relay.position for relay in network.relays], best.layout.positions]
+    return best.layout.solution(best.lifetime, best.schedules()).after_moves(path)
+
+
+def _merit(assignment: Assignment) -> tuple[int, float]:
+    return len(assignment.layout.served) if assignment.lifetime else 0, assignment.packets
+
+
+def _gains(new: Assignment, old: Assignment, least: float = 0.0) -> bool:
+    served, packets = _merit(old)
+    return _merit(new) > (served, packets * (1 + least))
+
+
+class _Search:
+    def __init__(self, network: Network, options: Options) -> None:
+        self.network, self.options, self.bound = network, options, placement_bound(network)
+        self.random = random.Random(options.seed)
+        self.transport = Transport(network, options.time_left)
+        self.best = self.transport.assign(Layout(network, network.allowed_start()))
+        self.span = max(math.dist(edge.position, network.base) for edge in network.edges)
+        most_packets = sum(network.batteries) / network.model.packet_cost(0.0)
+        self.boost = max(1.0, _SMOOTH_LIFETIME * len(network.edges) / max(most_packets, 1.0))
+
+    def run(self, effort: float) -> None:
+        pairs = len(self.network.edges) * len(self.network.relays)
+        effort *= min(1.0, 300 / pairs)
+        starts = [self.best.layout.positions, self._sectors()]
+        starts += [self._scattered() for _ in range(round(4 * effort))]
+        found = [self._settled(start) for start in starts]
+        for _ in range(math.ceil(12 * effort)):
+            found.append(self._settled(self._relocated(max(found, key=_merit).layout)))
+        finalists = sorted(found, key=_merit, reverse=True)[: _FINALISTS if effort > 0.1 else 1]
+        for finalist in finalists:
+            self._round(finalist.layout.positions)
+        for _ in range(math.ceil(800 * effort)):
+            self._try(self._nudged(self.best.layout))
+
+    def _smooth(self, positions: list[Position]) -> Assignment:
+        return self.transport.assign(Layout(self.network, positions, boost=self.boost))
+
+    def _try(self, positions: list[Position]) -> None:
+        assignment = self.transport.assign(Layout(self.network, positions))
+        if _gains(assignment, self.best):
+            self.best = assignment
+            self.options.progress(SolveProgress("moving relays", assignment.packets, self.bound))
+            serves_all = len(assignment.layout.served) == len(self.network.edges)
+            if serves_all and assignment.packets >= self.bound * (1 - (self.options.epsilon or 0.0)):
+                raise _GoodEnoughError
+
+    def _serving(self, j: int, edges: list[int]) -> Position:
+        """Return relay j's best position for these edge nodes alone."""
+        members = [(self.network.edges[i].position, 1 / len(edges)) for i in edges]
+        return self.network.sitings[j].best(self.best.layout.positions[j], members)
+
+    def _sectors(self) -> list[Position]:
+        """Give each relay a sector around the base, with edge nodes in proportion to its battery."""
+        offsets = self.network.edge_positions - self.network.base
+        angles = np.arctan2(offsets[:, 1], offsets[:, 0])
+        order = np.argsort(angles)
+        widest_gap = np.diff(angles[order], prepend=angles.max() - math.tau).argmax()
+        around: list[int] = np.roll(order, -widest_gap).tolist()
+        positions, first = [], 0
+        for j, count in enumerate(apportion(len(around), self.network.batteries)):
+            positions.append(self._serving(j, around[first : first + count] or [around[first - 1]]))
+            first += count
+        return positions
+
+    def _scattered(self) -> list[Position]:
+        edges = len(self.network.edges)
+        return [self._serving(j, [self.random.randrange(edges)]) for j in range(len(self.network.relays))]
+
+    def _relocated(self, layout: Layout) -> list[Position]:
+        """Send one relay to some edge node, a cut-off one if there is one, or swap two relays."""
+        positions = list(layout.positions)
+        j, k = (self.random.randrange(len(positions)) for _ in range(2))
+        cut_off = np.flatnonzero(~layout.usable.any(axis=1)).tolist()
+        if self.network.batteries[j] != self.network.batteries[k] and self.random.random() < 0.3:
+            positions[j], positions[k] = (
+                (*positions[k][:2], positions[j][2]),
+                (*positions[j][:2], positions[k][2]),
+            )
+        else:
+            positions[j] = self._serving(j, [self.random.choice(cut_off or range(len(self.network.edges)))])
+        return positions
+
+    def _settled(self, positions: list[Position]) -> Assignment:
+        now = self._smooth(positions)
+        for _ in range(30):
+            before, now = now, self._stepped(now)
+            if not _gains(now, before, 1e-4):
+                break
+        self._try(now.layout.positions)
+        return now
+
+    def _stepped(self, now: Assignment) -> Assignment:
+        """Move all relays towards their best positions, as far as gains."""
+        layout, profits = now.layout, now.profits()
+        if not now.lifetime:
+            return now
+        # More buffer lengthens the lifetime for all, so it is worth the mean profit and not the members' own.
+        premiums = (
+            (profits[layout.served].mean() - profits) @ now.periods / np.maximum(now.periods.sum(axis=0), 1)
+        )
+        for weights in (premiums, np.zeros_like(premiums)):
+            targets = list(layout.positions)
+            for j, siting in enumerate(self.network.sitings):
+                if members := self.network.members(now.periods[:, j]):
+                    targets[j] = siting.best(targets[j], members, premium=float(weights[j]))
+            for share in (1.0, 0.3):
+                moved = self._smooth(
+                    [self._between(*ends, share) for ends in zip(layout.positions, targets, strict=True)]
+                )
+                if _gains(moved, now):
+                    return moved
+        return now
+
+    def _between(self, start: Position, end: Position, share: float) -> Position:
+        x, y = (start[axis] + share * (end[axis] - start[axis]) for axis in (0, 1))
+        return inside(self.network.scenario.allowed_area, (x, y, start[2]))
+
+    def _round(self, positions: list[Position]) -> None:
+        """Try whole buffers for the whole lifetimes on either side of these positions' own."""
+        sitings, served = self.network.sitings, len(self._smooth(positions).layout.served)
+        capacities = [siting.capacity(at) for siting, at in zip(sitings, positions, strict=True)]
+        if served:
+            lifetime = int(sum(capacities) // served)
+            for periods in (lifetime, lifetime + 1):
+                buffers = apportion(periods * served, capacities)
+                self._try([sitings[j].with_buffer(positions[j], buffer) for j, buffer in enumerate(buffers)])
+
+    def _nudged(self, layout: Layout) -> list[Position]:
+        """Move one relay a little, keeping its buffer or not, or pass some buffer from one to another."""
+        positions, sitings = list(layout.positions), self.network.sitings
+        j, k = (self.random.randrange(len(positions)) for _ in range(2))
+        size, kind = 10 ** self.random.uniform(-3.3, -0.7), self.random.random()
+        if kind < 0.3 and j != k:
+            passed = math.ceil(size * layout.buffers[j] / 4)
+            positions[j] = sitings[j].with_buffer(positions[j], int(layout.buffers[j]) - passed)
+            positions[k] = sitings[k].with_buffer(positions[k], int(layout.buffers[k]) + passed)
+            return positions
+        x, y, z = positions[j]
+        angle = self.random.uniform(0, math.tau)
+        target = (x + self.span * math.cos(angle), y + self.span * math.sin(angle), z)
+        positions[j] = self._between(positions[j], target, size)
+        if kind < 0.7:
+            positions[j] = sitings[j].with_buffer(positions[j], int(layout.buffers[j]))
+        return positions
