@@ -1,0 +1,1 @@
+"""Several base stations in a building, placed so that its sensors need the least power."""

@@ -1,0 +1,29 @@
+"""`indoor-placement`."""
+
+from motefield.solvers.indoor import methods
+from motefield.solvers.indoor.check import check
+from motefield.solvers.indoor.inputs import validate, with_bases
+from motefield.solvers.indoor.present import describe, draw
+from motefield.solvers.indoor.solution import IndoorSolution
+from motefield.solvers.problem import Problem
+
+INDOOR_PLACEMENT = Problem(
+    name="indoor-placement",
+    objective="total power",
+    unit="W",
+    sense="min",
+    solution_type=IndoorSolution,
+    validate=validate,
+    methods={
+        "auto": methods.solve_auto,
+        "exact": methods.solve_exact,
+        "local-search": methods.solve_local_search,
+        "ecpc": methods.solve_ecpc,
+    },
+    baselines=("ecpc",),
+    tunable=("ecpc",),
+    check=check,
+    describe=describe,
+    draw=draw,
+    place=lambda scenario, solution: with_bases(scenario, solution.bases),
+)
