@@ -1,0 +1,1 @@
+"""Cognitive radio: spectrum sharing and power control."""

@@ -1,0 +1,135 @@
+"""Branch and bound for power control, to within ε (Y. Shi, dissertation, 2007, Section 6.6).
+
+As in Fig. 6.3: take the open problem with the least bound, round its relaxation by local search, split the
+variable with the largest error, and drop problems whose bound is at least (1 − ε) times the best cost.
+
+Two things are tighter than in the paper. The convex hull is of the points (x, q, footprint, capacity)
+together, with a weight for each level, where the paper takes a hull for each curve. And before a link's x
+and q on one band are split, its totals over all bands are: otherwise the relaxation only moves to another
+band of the same width, and the bound stays where it was.
+"""
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from motefield.solvers.highs import Floats, Outcome
+from motefield.solvers.problem import SolveProgress
+from motefield.solvers.spectrum.formulation import Opening, Settled
+from motefield.solvers.spectrum.network import Network
+from motefield.solvers.spectrum.power_local_search import search_locally
+from motefield.solvers.spectrum.power_model import PowerRelaxation
+from motefield.solvers.spectrum.power_plan import settle_power
+from motefield.solvers.spectrum.rows import LazyRows, matrix
+from motefield.solvers.spectrum.solution import PowerPlan
+
+_WHOLE = 1e-7
+
+
+class Count(NamedTuple):
+    """How many of a link's transmissions are at `level` or above, on one band or (None) on all."""
+
+    link: int
+    band: int | None
+    level: int
+
+
+Limits = dict[Count, tuple[float, float]]
+"""A problem of the search: the least and the most that it allows of each count split so far."""
+_UNLIMITED = (0.0, math.inf)
+
+
+class _Relaxations:
+    """One LP that is changed from problem to problem, so that each starts from the last one's basis."""
+
+    def __init__(self, network: Network) -> None:
+        self.model = PowerRelaxation(network)
+        self._interference = LazyRows(self.model.program, self.model.exclusive(), 1.0)
+        self._rows: dict[Count, int] = {}
+        self._applied: Limits = {}
+
+    def solve(self, limits: Limits, seconds: float) -> Outcome:
+        for count in self._applied | limits:
+            if self._applied.get(count) != limits.get(count):
+                self.model.program.set_row_bounds(self._row(count), *limits.get(count, _UNLIMITED))
+        self._applied = limits
+        return self._interference.solve(seconds)
+
+    def _row(self, count: Count) -> int:
+        if count not in self._rows:
+            model = self.model
+            counted = (model.link == count.link) & (model.level >= count.level)
+            if count.band is not None:
+                counted &= model.band == count.band
+            row = matrix(1, model.program.columns, (0, model.on[counted], 1.0))
+            self._rows[count] = int(model.program.add_rows(row)[0])
+        return self._rows[count]
+
+
+def branch_and_bound(
+    network: Network, seconds: float, progress: Callable[[SolveProgress], None], epsilon: float = 1.0
+) -> Opening[PowerPlan]:
+    """Search until the gap is at most `epsilon`. At 1, stop after the first relaxation and its rounding."""
+    deadline = time.monotonic() + seconds
+    relaxations = _Relaxations(network)
+    model, order = relaxations.model, itertools.count()
+    best: Settled[PowerPlan] | None = None
+    # A problem waits under its parent's bound. Of equals, the newest goes first, which dives for an answer.
+    waiting: list[tuple[float, int, Limits]] = [(0.0, 0, {})]
+    least_dropped, promising = math.inf, None
+    while waiting and not (best and waiting[0][0] >= (1 - epsilon) * best.cost):
+        outcome = relaxations.solve(waiting[0][2], deadline - time.monotonic())
+        if outcome.status not in ("optimal", "infeasible"):
+            break
+        *_, limits = heapq.heappop(waiting)
+        if outcome.status == "infeasible":
+            continue
+        bound = outcome.objective * model.cost_unit
+        if not limits:
+            promising = model.routing.busy_links(outcome.values)
+        best = _improved(model, outcome.values, best)
+        if split := _largest_error(model, outcome.values):
+            count, value = split
+            least, most = limits.get(count, _UNLIMITED)
+            for part in ((least, math.floor(value)), (math.ceil(value), most)):
+                heapq.heappush(waiting, (bound, -next(order), limits | {count: part}))
+        else:
+            least_dropped = min(least_dropped, bound)
+        if waiting:
+            cost = best.cost if best else None
+            progress(SolveProgress(f"branch and bound, {len(waiting)} open", cost, waiting[0][0]))
+        if epsilon >= 1 or time.monotonic() >= deadline:
+            break
+    least_open = waiting[0][0] if waiting else math.inf
+    return Opening(best, min(least_open, least_dropped, best.cost if best else math.inf), promising)
+
+
+def _improved(
+    model: PowerRelaxation, values: Floats, best: Settled[PowerPlan] | None
+) -> Settled[PowerPlan] | None:
+    relaxed = values[model.on]
+    is_whole = np.abs(relaxed - relaxed.round()).max() <= _WHOLE
+    chosen = np.flatnonzero(relaxed > 0.5) if is_whole else search_locally(model, values)
+    if chosen is None or (best and model.footprint[chosen].sum() >= best.cost):
+        return best
+    return settle_power(model.network, model.uses(chosen)) or best
+
+
+def _largest_error(model: PowerRelaxation, values: Floats) -> tuple[Count, float] | None:
+    """Return the count furthest from a whole number, in the first family that has one, and its value."""
+    weights = np.zeros((model.network.links, len(model.network.width), model.level.max() + 1))
+    weights[model.link, model.band, model.level] = values[model.on]
+    at_least = weights[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
+    all_bands = at_least.sum(axis=1, keepdims=True)
+    families = (all_bands[:, :, :1], True), (all_bands, True), (at_least[:, :, :1], False), (at_least, False)
+    for counts, is_total in families:
+        error = np.abs(counts - counts.round())
+        if error.max() > _WHOLE:
+            link, band, level = map(int, np.unravel_index(error.argmax(), error.shape))
+            return Count(link, None if is_total else band, level), float(counts[link, band, level])
+    return None
