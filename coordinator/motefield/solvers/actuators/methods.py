@@ -1,0 +1,86 @@
+"""The methods of `actuator-placement`: each finds a placement, and says what is proved about it."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from motefield.scenario.model import Scenario
+from motefield.solvers.actuators.coverage import Coverage, Placement
+from motefield.solvers.actuators.dispatch import supplies
+from motefield.solvers.actuators.greedy import greedy
+from motefield.solvers.actuators.infeasibility import too_few_sites, too_little_capacity
+from motefield.solvers.actuators.inputs import service_of
+from motefield.solvers.actuators.milp import Found, fewest_conceivable, milp
+from motefield.solvers.actuators.refine import half_the_time, refine
+from motefield.solvers.actuators.solution import Actuator, ActuatorSolution
+from motefield.solvers.problem import Answer, Options
+
+_Search: TypeAlias = Callable[[Coverage, Placement | None, Options], Found]
+"""Takes the best placement known, if any, and returns one that is no worse."""
+
+
+def solve_milp(scenario: Scenario, options: Options) -> Answer[ActuatorSolution]:
+    return _solve(scenario, options, milp)
+
+
+def solve_greedy(scenario: Scenario, options: Options) -> Answer[ActuatorSolution]:
+    return _solve(scenario, options, None)
+
+
+def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answer[ActuatorSolution]:
+    service = service_of(scenario)
+    coverage = Coverage(service, np.array(service.sites()))
+    if cause := too_few_sites(coverage):
+        return Answer("infeasible", notes=(cause,))
+    start = greedy(coverage)
+    if start is None and (cause := too_little_capacity(coverage)):
+        return Answer("infeasible", notes=(cause,))
+    found = Found(start, service.setup_cost * fewest_conceivable(coverage))
+    if search:
+        found = search(coverage, start, half_the_time(options) if service.refine else options)
+    notes = ["the time limit ended the search"] if search and options.time_limit and not found.proved else []
+
+    if found.placement is None:
+        if math.isinf(found.bound):
+            cause = "each point could be served, but max_recipients leaves no way to serve them all at once"
+            return Answer("infeasible", notes=(cause,))
+        return Answer(
+            "unknown", bound=found.bound, notes=(*notes, "found no placement, though one may exist")
+        )
+    if service.refine is None:
+        return _answer(coverage, found, notes)
+
+    def improve(finer: Coverage, before: Placement, options: Options) -> Placement:
+        after = search(finer, before, options).placement if search else greedy(finer)
+        return min(before, after or before, key=finer.rank)
+
+    unrefined = coverage.cost(found.placement)
+    coverage, placement, rounds = refine(coverage, found.placement, service.refine, improve, options)
+    notes.append(f"the cost was {unrefined:.6g} before refinement, which made {rounds} of its rounds")
+    # Between the sites, all that is proved is that capacity must cover demand.
+    fewest = max(service.redundancy, math.ceil(coverage.needs.sum(axis=1).max() * (1 - 1e-6)))
+    return _answer(coverage, Found(placement, service.setup_cost * fewest), notes)
+
+
+def _answer(coverage: Coverage, found: Found, notes: list[str]) -> Answer[ActuatorSolution]:
+    placement = sorted(found.placement or [])
+    ids = [point.id for point in coverage.service.points]
+    spent = dict(zip(coverage.service.demand_scenarios(), supplies(coverage, placement), strict=True))
+    actuators = []
+    for at, setting in enumerate(placement):
+        x, y, z = coverage.sites[setting.site].tolist()
+        given = {
+            name: {ids[point]: float(amounts[at, point]) for point in np.flatnonzero(amounts[at])}
+            for name, amounts in spent.items()
+        }
+        recipients = [ids[point] for point in setting.points]
+        actuators.append(
+            Actuator(
+                id=f"a{at + 1}", x=x, y=y, z=z, radius=setting.radius, recipients=recipients, supplies=given
+            )
+        )
+    solution = ActuatorSolution(actuators=actuators)
+    status = "optimal" if found.proved else "feasible"
+    return Answer(status, solution, coverage.cost(placement), found.bound, tuple(notes))

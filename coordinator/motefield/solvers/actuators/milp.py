@@ -1,0 +1,153 @@
+"""The exact method for `actuator-placement`: a MILP over sites and radius levels, with cuts.
+
+    minimize   setup_cost·(actuators) + Σ radii          or, in two steps, the actuators and then the radii
+
+The paper's model has a continuous radius and a binary for each site and point, and its relaxation is weak.
+This one (`model.py`) has a binary for each site and distinct radius. Its relaxation is first tightened with
+rounded Hall cuts (`hall.py`). Each answer is then verified, in every demand scenario and after every failure
+that it must survive; one that falls short is cut off, mended for use as the best so far, and solved again.
+
+Reference: Lei, Chong and Man, "Utility-oriented placement of actuator nodes with a collaborative serving
+scheme for facilitated business and working environments", 2014. We read Eq. 9 as Σ_j q_ij ≤ Y_i, cap the
+gain in Eq. 10 at 1, and sum Eq. 11 over actuators and Eq. 12 over points.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from motefield.solvers.actuators.coverage import Coverage, Mask, Placement
+from motefield.solvers.actuators.dispatch import shortages
+from motefield.solvers.actuators.greedy import reinforce
+from motefield.solvers.actuators.hall import HallCut, hall_cut, violated
+from motefield.solvers.actuators.kinds import Kinds
+from motefield.solvers.actuators.model import Model
+from motefield.solvers.problem import Options, SolveProgress
+
+TOLERANCE = 1e-6
+_CUT_ROUNDS = 25
+
+
+@dataclass
+class Found:
+    placement: Placement | None
+    bound: float
+    """On the cost; infinite if no placement exists."""
+    proved: bool = False
+
+
+def fewest_conceivable(coverage: Coverage) -> int:
+    every = np.ones(len(coverage.least_reach), dtype=bool)
+    return max(hall_cut(coverage, every).least, int(coverage.least_reach.max()))
+
+
+def milp(coverage: Coverage, start: Placement | None, options: Options) -> Found:
+    """Improve on `start`, a valid placement if one is known."""
+    service = coverage.service
+    search = _Search(coverage, start, options)
+    if service.objective == "two-step":
+        fewest = search.minimize(per_actuator=1, per_metre=0, gap=0)
+        if not fewest.proved or fewest.placement is None:
+            return Found(search.best, service.setup_cost * float(np.ceil(fewest.bound - 1e-6)))
+        search.fewest = search.most = len(fewest.placement)
+        radii = search.minimize(per_actuator=0, per_metre=1, gap=options.epsilon or TOLERANCE)
+        return Found(radii.placement, service.setup_cost * search.fewest + radii.bound, radii.proved)
+    return search.minimize(service.setup_cost, per_metre=1, gap=options.epsilon or TOLERANCE)
+
+
+class _Search:
+    def __init__(self, coverage: Coverage, start: Placement | None, options: Options) -> None:
+        self.coverage, self.best, self.options = coverage, start, options
+        service = coverage.service
+        self.fewest, self.most = fewest_conceivable(coverage), len(coverage.sites)
+        if start and service.objective == "two-step":
+            self.most = len(start)
+        elif start and service.setup_cost:
+            self.most = int(min(self.most, coverage.cost(start) / service.setup_cost + 1e-6))
+        self.kinds = Kinds(coverage, self.most)
+        self.relaxation = Model(coverage, self.kinds, integer=False)
+        self.model = Model(coverage, self.kinds, integer=True)
+
+    def minimize(self, per_actuator: float, per_metre: float, gap: float) -> Found:
+        """Minimize `per_actuator·count + per_metre·Σ radii`. The bound returned is on that sum."""
+
+        def value(placement: Placement) -> float:
+            return per_actuator * len(placement) + per_metre * sum(setting.radius for setting in placement)
+
+        # Costs are scaled to about 100 an actuator, so that the solver's tolerances suit any units.
+        scale = 100 / (per_actuator + per_metre * float(self.kinds.radii.mean()))
+        if self.fewest < self.most and per_metre:
+            least = self.tighten(1, 0)
+            self.fewest = max(self.fewest, math.ceil(min(least, self.most + 1) - 1e-4))
+        bound = max(per_actuator * self.fewest, self.tighten(per_actuator * scale, per_metre * scale) / scale)
+        self.model.minimize(per_actuator * scale, per_metre * scale)
+        self.model.limit_total(self.fewest, max(self.fewest, self.most))
+        self.model.program.set_options(mip_rel_gap=gap)
+
+        def watch(objective: float | None, proved: float | None) -> None:
+            self.report(
+                "branching", max(bound, (proved or 0) / scale) if per_metre and per_actuator else None
+            )
+
+        while not (self.best and value(self.best) * (1 - gap - 1e-8) <= bound):
+            if math.isinf(bound) or not self.options.time_left():
+                return Found(self.best, bound)
+            outcome = self.model.program.solve(time_limit=self.options.time_left(), watch=watch)
+            bound = math.inf if outcome.status == "infeasible" else max(bound, (outcome.bound or 0) / scale)
+            if not outcome.found:
+                return Found(self.best, bound)
+            if self.accept(outcome.values[self.model.uses] > 0.5):
+                return Found(self.best, bound, outcome.status == "optimal")
+        return Found(self.best, bound, True)
+
+    def tighten(self, per_actuator: float, per_metre: float) -> float:
+        """Add Hall cuts to the relaxation, hand the tight ones to the MILP, and return the bound reached."""
+        self.relaxation.minimize(per_actuator, per_metre)
+        self.relaxation.limit_total(self.fewest, max(self.fewest, self.most))
+        cuts: list[HallCut] = []
+        bound, counts = 0.0, np.zeros(self.kinds.count)
+        for _ in range(_CUT_ROUNDS):
+            self.report("tightening the relaxation", None)
+            # Most of a time limit is kept for the branching, which is what finds placements.
+            outcome = self.relaxation.program.solve(time_limit=self.options.time_left() / 4)
+            if outcome.status == "infeasible":
+                return math.inf
+            if outcome.status != "optimal":
+                break
+            bound, counts = outcome.objective, outcome.values[self.relaxation.counts]
+            if not (new := violated(self.coverage, self.kinds, counts)):
+                break
+            self.relaxation.add_hall_cuts(new)
+            cuts += new
+        self.model.add_hall_cuts(
+            [cut for cut in cuts if counts @ self.kinds.meeting(cut.points) < cut.least + _SLACK]
+        )
+        return bound
+
+    def accept(self, used: Mask) -> bool:
+        """Keep the MILP's answer if it is valid. If not, cut it off, and keep a mended copy."""
+        coverage = self.coverage
+        placement = [self.kinds.settings[at] for at in np.flatnonzero(used)]
+        short = {found.prices.tobytes(): found for found in shortages(coverage, coverage.gains_of(placement))}
+        for scenario, prices, after_failure in short.values():
+            self.model.add_hall_cuts([hall_cut(coverage, prices > 0)])
+            if after_failure and coverage.service.fading:
+                self.model.add_failure_cut(coverage.needs[scenario], prices)
+        if short:
+            counts = np.bincount(self.kinds.kind_of[used], minlength=self.kinds.count).astype(float)
+            self.model.add_hall_cuts(violated(coverage, self.kinds, counts))
+            # The other cuts may miss it by no more than the solver's tolerance.
+            self.model.forbid(used)
+        valid = reinforce(coverage, placement) if short else placement
+        if valid and (self.best is None or coverage.rank(valid) < coverage.rank(self.best)):
+            self.best = valid
+        return not short
+
+    def report(self, activity: str, bound: float | None) -> None:
+        self.options.progress(
+            SolveProgress(activity, self.coverage.cost(self.best) if self.best else None, bound)
+        )
+
+
+_SLACK = 0.5

@@ -1,0 +1,22 @@
+"""`actuator-placement`."""
+
+from motefield.solvers.actuators.check import check
+from motefield.solvers.actuators.inputs import validate
+from motefield.solvers.actuators.methods import solve_greedy, solve_milp
+from motefield.solvers.actuators.present import describe, draw
+from motefield.solvers.actuators.solution import ActuatorSolution
+from motefield.solvers.problem import Problem
+
+ACTUATOR_PLACEMENT = Problem(
+    name="actuator-placement",
+    objective="cost",
+    unit="",
+    sense="min",
+    solution_type=ActuatorSolution,
+    validate=validate,
+    methods={"milp": solve_milp, "greedy": solve_greedy},
+    baselines=("greedy",),
+    check=check,
+    describe=describe,
+    draw=draw,
+)
