@@ -10,6 +10,9 @@ from typing import Any
 _HOMES = {
     "motefield.checking": ["CheckResult", "check"],
     "motefield.comparing": ["Comparison", "compare"],
+    "motefield.dashboard.server": ["Dashboard"],
+    "motefield.generating": ["generate"],
+    "motefield.importing": ["ImportResult", "import_nodes"],
     "motefield.runner.launch": ["run"],
     "motefield.runner.results": ["Operation", "RunResult"],
     "motefield.scenario.load": ["example_names", "load_scenario"],

@@ -1,11 +1,12 @@
 """The command line. A command's module imports its heavy parts inside the command, so `--help` is quick."""
 
+import logging
 import signal
 import sys
 
 import typer
 
-from motefield.cli import check, compare, demo, run, solve
+from motefield.cli import check, compare, dashboard, demo, run, scenarios, solve
 from motefield_protocol.errors import InputError, MotefieldError
 
 app = typer.Typer(
@@ -19,13 +20,17 @@ app.command("demo")(demo.command)
 app.command("solve")(solve.command)
 app.command("run")(run.command)
 app.command("compare")(compare.command)
+app.command("dashboard")(dashboard.command)
 app.command("check")(check.command)
+app.command("import")(scenarios.import_command)
+app.command("generate")(scenarios.generate_command)
 
 
 def main() -> None:
     # SIGTERM takes Ctrl-C's way out, which stops the broker and the hosts.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    logging.basicConfig(format="motefield: %(message)s")
     try:
         app(prog_name="motefield")
     except MotefieldError as error:

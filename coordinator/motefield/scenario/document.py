@@ -3,7 +3,10 @@
 Every scalar stays text, so that the id `no` or `010` and the number `1e-15` mean what the field says.
 """
 
+import json
+import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import yaml
@@ -14,6 +17,7 @@ MAX_DEPTH = 32
 MAX_VALUES = 3_000_000
 
 Key: TypeAlias = tuple[str | int, ...]
+_SURROGATE_PAIR = re.compile(r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 
 
@@ -31,9 +35,16 @@ class Places:
         for size in range(len(key), 0, -1):
             if key[:size] in self.elsewhere:
                 return ": ".join(filter(None, [self.elsewhere[key[:size]], _dotted(key[size:])]))
-            if key[:size] in self.lines:
-                return f"{self.file}:{self.lines[key[:size]]}: {_dotted(key)}"
+            if line := self.lines.get(
+                tuple(fold_key(one) if isinstance(one, str) else one for one in key[:size])
+            ):
+                return f"{self.file}:{line}: {_dotted(key)}"
         return f"{self.file}: {_dotted(key)}" if key else self.file
+
+
+@lru_cache(maxsize=1024)
+def fold_key(key: str) -> str:
+    return re.sub(r"[\s-]+", "_", key.strip().lower())
 
 
 def _dotted(key: Key) -> str:
@@ -41,13 +52,17 @@ def _dotted(key: Key) -> str:
 
 
 def parse_document(text: str, file: str) -> tuple[Any, Places]:
+    if text.lstrip().startswith(("{", "[")):  # JSON escapes an emoji as a pair, which YAML does not know
+        text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     builder = _Builder(text, file)
     try:
         return builder.document(), builder.places
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = f":{mark.line + 1}" if mark else ""
-        raise InputError(f"{file}{line}: not valid YAML: {error.problem}") from error
+        at_tab = mark and re.match(r" *\t", "".join(text.split("\n")[mark.line : mark.line + 1]))
+        cause = "indent with spaces, not tabs" if at_tab else error.problem
+        raise InputError(f"{file}{line}: not valid YAML: {cause}") from error
     except yaml.YAMLError as error:
         raise InputError(f"{file}: not valid YAML: {str(error).splitlines()[0]}") from error
 
@@ -108,9 +123,10 @@ class _Builder:
                 raise self._error(event, "a key must be plain text")
             if event.value in mapping:
                 raise self._error(event, f"the key {event.value!r} stands twice")
+            inner = (*key, fold_key(event.value))
             if event.start_mark:
-                self.places.lines[*key, event.value] = event.start_mark.line + 1
-            mapping[event.value] = self._value(next(self._events), (*key, event.value))
+                self.places.lines[inner] = event.start_mark.line + 1
+            mapping[event.value] = self._value(next(self._events), inner)
         merged = mapping.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):

@@ -1,5 +1,6 @@
 """Read a scenario from a file, an example's name or a mapping."""
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,10 +9,10 @@ from typing import Any, TypeAlias
 from motefield.scenario.document import Places, parse_document
 from motefield.scenario.model import FORMAT_VERSION, Node, Scenario
 from motefield.scenario.text import read_text
-from motefield.scenario.validation import validate
+from motefield.scenario.validation import fold_keys, fold_model_keys, validate
 from motefield_protocol.errors import InputError
 from motefield_protocol.node import Role
-from motefield_protocol.wording import unknown
+from motefield_protocol.wording import listing, unknown
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLES = Path(__file__).with_name("examples")
@@ -27,15 +28,16 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return _build(dict(source), Places(str(source.get("name", "scenario"))))
+        return build_scenario(dict(source), Places(str(source.get("name", "scenario"))))
     path = _locate(os.fspath(source))
     data, places = parse_document(read_text(path), os.fspath(source))
     if not isinstance(data, dict):
         found = "is empty" if data is None else "is not a scenario (`motefield import` reads node tables)"
         raise InputError(f"{places.file}: {found}; expected keys such as version, energy and nodes")
+    data = fold_keys(data, [*Scenario.model_fields, "defaults"])
     if "version" not in data:
         raise InputError(f"{places.file}: version is missing; add `version: {FORMAT_VERSION}`")
-    return _build({"name": path.stem} | data, places)
+    return build_scenario({"name": path.stem} | data, places, path.parent)
 
 
 def _locate(name: str) -> Path:
@@ -50,7 +52,8 @@ def _locate(name: str) -> Path:
     raise InputError(f"no such file, and {unknown('example', name, example_names())}")
 
 
-def _build(data: dict[str, Any], places: Places) -> Scenario:
+def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) -> Scenario:
+    """`folder` is where a node table that the scenario names is looked for."""
     version = data.pop("version", FORMAT_VERSION)
     if str(version) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         raise InputError(
@@ -58,6 +61,9 @@ def _build(data: dict[str, Any], places: Places) -> Scenario:
         )
     data = {key: value for key, value in data.items() if value is not None}
     defaults = _read_defaults(data.pop("defaults", {}), places)
+    if isinstance(data.get("nodes"), str):
+        data["nodes"] = _read_table(folder / data["nodes"], places)
+    data = fold_model_keys(Scenario, data)
     if isinstance(data.get("nodes"), list):
         data["nodes"] = [_with_defaults(node, defaults) for node in data["nodes"]]
     scenario = validate(Scenario, data, places)
@@ -67,10 +73,25 @@ def _build(data: dict[str, Any], places: Places) -> Scenario:
     return scenario
 
 
+def _read_table(path: Path, places: Places) -> list[dict[str, Any]]:
+    from motefield.scenario.importers.nodes import Reading, read_nodes
+
+    if not path.is_file():
+        raise InputError(f"{places.describe(('nodes',))}: no such file: {path}")
+    found = read_nodes(path, Reading())
+    if found.unplaced:
+        raise InputError(f"{next(iter(found.unplaced.values()))}: no position for {listing(found.unplaced)}")
+    for note in found.notes:
+        logging.getLogger("motefield").warning("%s", note)
+    places.elsewhere |= {("nodes", at): place for at, place in enumerate(found.places)}
+    return found.nodes
+
+
 def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
     if not isinstance(defaults, dict):
         raise InputError(f"{places.describe(('defaults',))}: expected a role's name, then its defaults")
-    for role, values in defaults.items():
+    by_role = {role: fold_model_keys(Node, values) for role, values in fold_keys(defaults, Role).items()}
+    for role, values in by_role.items():
         if role not in list(Role):
             raise InputError(
                 f"{places.describe(('defaults', role))}: {unknown('role', role, map(str, Role))}"
@@ -82,7 +103,7 @@ def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
             places.file, elsewhere={(key,): places.describe(("defaults", role, key)) for key in values}
         )
         validate(Node, {"id": role, "role": role, "x": 0, "y": 0} | values, own)
-    return defaults
+    return by_role
 
 
 def _with_defaults(node: Any, defaults: dict[str, dict[str, Any]]) -> Any:
@@ -91,15 +112,15 @@ def _with_defaults(node: Any, defaults: dict[str, dict[str, Any]]) -> Any:
     given = {key: value for key, value in node.items() if value is not None}
     if isinstance(given.get("id"), int):
         given["id"] = str(given["id"])
-    role = given.setdefault("role", Role.SENSOR)
-    return defaults.get(role, {}) | given if isinstance(role, str) else given
+    role = given["role"] = str(given.get("role", Role.SENSOR)).strip().lower()
+    return defaults.get(role, {}) | given
 
 
 def _check_ids(scenario: Scenario) -> None:
     first: dict[str, int] = {}
     for at, node in enumerate(scenario.nodes):
         if first.setdefault(node.id, at) != at:
-            cause = f"duplicate id {node.id!r}: nodes[{first[node.id]}] has it too"
+            cause = f"duplicate id {node.id!r}, first at {scenario._place('nodes', first[node.id])}"
             raise scenario.error(cause, "nodes", at, "id")
 
 

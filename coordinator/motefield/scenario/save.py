@@ -1,6 +1,7 @@
 """Write a scenario so that `load_scenario` reads back the same one."""
 
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,35 @@ def scenario_data(scenario: Scenario) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, "name": scenario.name} | data
 
 
+def scenario_yaml(scenario: Scenario) -> bytes:
+    data = scenario_data(scenario)
+    if nodes := data.pop("nodes", None):
+        defaults = _factor_defaults(nodes)
+        data |= ({"defaults": defaults} if defaults else {}) | {"nodes": nodes}
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    style: dict[str, Any] = {
+        "sort_keys": False,
+        "default_flow_style": None,
+        "allow_unicode": True,
+        "width": 10_000,
+    }
+    return str(yaml.dump(data, Dumper=dumper, **style)).encode()
+
+
+def _factor_defaults(nodes: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Take out of the nodes a battery or rate that all of a role share, so that it is edited in one place."""
+    by_role = defaultdict(list)
+    for node in nodes:
+        by_role[node["role"]].append(node)
+    defaults: dict[str, dict[str, Any]] = {}
+    for role, members in by_role.items():
+        for key in ("battery", "rate"):
+            if len(members) > 1 and key in members[0] and len({node.get(key) for node in members}) == 1:
+                for node in members:
+                    defaults.setdefault(role, {})[key] = node.pop(key)
+    return defaults
+
+
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write the scenario as YAML, replacing the file if there is one."""
-    text = yaml.dump(
-        scenario_data(scenario),
-        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
-        sort_keys=False,
-        default_flow_style=None,
-        allow_unicode=True,
-        width=10_000,
-    )
-    write_atomically(Path(path), text.encode())
+    write_atomically(Path(path), scenario_yaml(scenario))

@@ -8,11 +8,18 @@ from pathlib import Path
 from typing import Any
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(.*)", re.DOTALL)
+_DECIMAL_COMMA = re.compile(r"^([-+]?(?:0|\d+(?=,(?!\d{3}(?!\d))))),(?=\d)")  # 1,5 but not 1,500
 _NON_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)\b.*", re.IGNORECASE)
 # Only names, / and small powers reach pint, which would otherwise evaluate arithmetic.
 _NAME = r"[^\W\d_]{1,20}(?:\s*(?:\^|\*\*)\s*\d(?:\.\d{1,3})?)?"
 _UNIT = re.compile(rf"%|{_NAME}(?:\s*/\s*{_NAME}){{0,3}}")
 _PER_AREA = re.compile(r"\s*/\s*m\s*(?:(?:\^|\*\*)\s*[\d.]+|[²³⁴])$")
+# Units that mean one thing in any letter case, unlike mJ and MJ, or kb and kB.
+_ANY_CASE = {
+    name.lower(): name
+    for name in "m cm km ft feet metres meters J kJ joules Wh kWh W s min h hours day days years".split()  # noqa: SIM905
+}
+_HINTS = {"J": " (mAh × V is mWh)", "b/s": " (letter case matters: b is a bit, B a byte)"}
 _EXAMPLES = {
     "": "a plain number",
     "m": "a length, such as 150 m",
@@ -30,7 +37,7 @@ def read_quantity(text: str, unit: str) -> float:
     cleaned = text.strip().replace("−", "-")
     if _NON_FINITE.fullmatch(cleaned):
         raise ValueError(f"{text!r} is not a finite number")
-    match = _NUMBER.fullmatch(cleaned)
+    match = _NUMBER.fullmatch(_DECIMAL_COMMA.sub(r"\1.", cleaned))
     if not match:
         raise ValueError(f"expected {expected}, not {text[:60]!r}")
     number, given = match[1].replace("_", ""), match[2]
@@ -38,9 +45,10 @@ def read_quantity(text: str, unit: str) -> float:
         raise ValueError(f"{text!r} has a comma; write a decimal point and no thousands separator")
     if unit == "J/b":
         given = _PER_AREA.sub("", given)  # an amplifier's `pJ/b/m^4`
-    factor = _factor(given, unit) if given else Decimal(1)
+    factor = _factor(_ANY_CASE.get(given.lower(), given), unit) if given else Decimal(1)
     if factor is None:
-        raise ValueError(f"wrong unit in {text[:60]!r}: expected {expected}")
+        hint = _HINTS.get(unit, "") if re.search(r"ah$|b/?p?s$", given, re.IGNORECASE) else ""
+        raise ValueError(f"wrong unit in {text[:60]!r}: expected {expected}{hint}")
     # In decimal, `50 nJ/b` is exactly the float that `5e-8` is.
     value = float(Decimal(number) * factor)
     if not math.isfinite(value):

@@ -1,12 +1,13 @@
 """Validate plain data against a model, and word what is wrong for a person."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from motefield.scenario.document import Key, Places
+from motefield.scenario.document import Key, Places, fold_key
 from motefield.scenario.units import read_quantity
 from motefield_protocol.errors import InputError
 from motefield_protocol.wording import unknown
@@ -41,6 +42,38 @@ def read_parameters(model: type[M], given: Mapping[str, Any], owner: str) -> M:
     return validate(model, dict(given), Places(owner))
 
 
+def fold_keys(data: dict[str, Any], known: Iterable[str]) -> dict[str, Any]:
+    """Spell a key such as `Required Lifetime` as it is known, unless that one is there as well."""
+    names = set(known)
+    if names.issuperset(data):
+        return data
+    folded: dict[str, Any] = {}
+    for key, value in data.items():
+        name = fold_key(str(key))
+        folded[name if name in names and name not in data and name not in folded else key] = value
+    return folded
+
+
+def fold_model_keys(model: type[BaseModel], data: Any) -> Any:
+    """Fold the keys of a model and of the models within it. Keys that are the user's own names stay."""
+    if isinstance(data, list):
+        return [fold_model_keys(model, item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    inner = _inner_models(model)
+    return {
+        key: fold_model_keys(within, value) if (within := inner.get(key)) else value
+        for key, value in fold_keys(data, inner).items()
+    }
+
+
+@cache
+def _inner_models(model: type[BaseModel]) -> dict[str, type[BaseModel] | None]:
+    """Return each key of a model, with the model that its value holds, if any."""
+    fields = model.model_fields.items()
+    return {field.alias or name: next(_models_in(field.annotation), None) for name, field in fields}
+
+
 def _cause(model: type[BaseModel], problem: ErrorDetails) -> str:
     key, limits, given = problem["loc"], problem.get("ctx", {}), problem["input"]
     match problem["type"]:
@@ -65,9 +98,8 @@ def _instead(given: Any) -> str:
 
 def _keys_at(model: type[BaseModel], key: Key) -> list[str]:
     for part in key:
-        if isinstance(part, str) and part in model.model_fields:
-            model = next(_models_in(model.model_fields[part].annotation), model)
-    return [field.alias or name for name, field in model.model_fields.items()]
+        model = _inner_models(model).get(str(part)) or model
+    return list(_inner_models(model))
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

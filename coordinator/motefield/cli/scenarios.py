@@ -1,0 +1,99 @@
+"""`motefield import` and `motefield generate`: the commands that write a scenario."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from motefield.cli import options
+from motefield_protocol.errors import InputError
+
+if TYPE_CHECKING:
+    from motefield.scenario.model import Scenario
+
+OutOption = Annotated[
+    Path | None, typer.Option("--out", "-o", metavar="FILE", help="Where to write; else standard output.")
+]
+ForceFlag = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+RangeOption = Annotated[
+    str | None, typer.Option("--range", metavar="R", help="The radio range, as in '150 m'.")
+]
+
+
+def import_command(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, text, .xlsx, IoT-LAB JSON or Cooja .csc.")
+    ],
+    out: OutOption = None,
+    base: Annotated[
+        str | None,
+        typer.Option(metavar="ID|X,Y|centre", help="The node that is the base, or where to add one."),
+    ] = None,
+    battery: Annotated[
+        str | None, typer.Option(metavar="E", help="For nodes with none, as in '20 kJ'.")
+    ] = None,
+    rate: Annotated[
+        str | None, typer.Option(metavar="R", help="For nodes with none, as in '0.2 kb/s'.")
+    ] = None,
+    radio_range: RangeOption = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="What the columns are, as in id,x,y; - skips one.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar=".|,", help="The decimal mark, if it is unclear.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
+    force: ForceFlag = False,
+) -> None:
+    """Make a scenario from a list of nodes."""
+    from motefield.cli.output import print_notes
+    from motefield.importing import import_nodes
+
+    if out and out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"{out}: is the file to import; write the scenario elsewhere")
+    result = import_nodes(
+        file,
+        base=base,
+        battery=battery,
+        rate=rate,
+        radio_range=radio_range,
+        columns=[name.strip() for name in columns.split(",")] if columns else None,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    print_notes(result.notes)
+    _deliver(result.scenario, out, force=force)
+
+
+def generate_command(
+    problem: options.ProblemArgument,
+    out: OutOption = None,
+    nodes: Annotated[
+        int, typer.Option(metavar="N", help="Sensors, edge nodes, areas, points or radios.")
+    ] = 20,
+    seed: options.SeedOption = 0,
+    radio_range: RangeOption = None,
+    force: ForceFlag = False,
+) -> None:
+    """Make a seeded, connected network for a problem."""
+    from motefield.generating import generate
+
+    _deliver(generate(problem, nodes, seed=seed, radio_range=radio_range), out, force=force)
+
+
+def _deliver(scenario: "Scenario", out: Path | None, *, force: bool) -> None:
+    from motefield.files import check_writable, write_atomically
+    from motefield.scenario.save import scenario_yaml
+
+    if out is None:
+        sys.stdout.buffer.write(scenario_yaml(scenario))
+        return
+    check_writable(out)
+    content = scenario_yaml(scenario)
+    if out.is_file() and not force and out.read_bytes() != content:
+        raise InputError(f"{out}: exists; give --force to replace it")
+    write_atomically(out, content)
+    print(f"wrote {out}", file=sys.stderr)

@@ -1,0 +1,24 @@
+import pytest
+
+import motefield
+from motefield.solvers.registry import PROBLEMS
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_every_problem_gets_a_seeded_network_that_can_be_solved(problem):
+    scenario = motefield.generate(problem, 6, seed=3)
+    assert scenario == motefield.generate(problem, 6, seed=3)
+    assert scenario.model_copy(update={"name": ""}) != motefield.generate(problem, 6).model_copy(
+        update={"name": ""}
+    )
+    assert motefield.solve(problem, scenario).objective > 0
+
+
+@pytest.mark.parametrize("problem", ["lifetime", "relay-assignment"])
+@pytest.mark.parametrize("nodes", [1, 2, 40, 300])
+def test_a_network_with_limited_range_is_connected(problem, nodes):
+    for seed in range(3):
+        scenario = motefield.generate(problem, nodes, seed=seed, radio_range="20 m")
+        assert scenario.radio.range == 20
+        assert problem in motefield.check(scenario).problems
+        assert motefield.solvers.registry.load_problem(problem).emulation.cut_off(scenario) == []
