@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Iterable, Mapping
+from pathlib import PureWindowsPath
 from typing import Literal
 
 from pydantic import TypeAdapter
@@ -36,6 +38,7 @@ HEARTBEAT_SECONDS = 1.0
 # State topics get at most this much of each heartbeat, so that they never slow a large host much.
 _STATES_A_BEAT, _STATE_SECONDS_A_BEAT = 200, 0.02
 _MOST_EARLY_BUNDLES = 4096
+_MOST_PAST_RUNS = 1000
 _ORDER: TypeAdapter[Order] = TypeAdapter(Order)
 _BUNDLE = TypeAdapter(Bundle)
 
@@ -53,6 +56,7 @@ class Host:
         """`algorithms` are the user's own, by name. A host never loads a file because the bus names it."""
         self.name = name
         self._topics = Topics(network)
+        self.status_topic = self._topics.status(name)
         self._agents = {facts.id: Agent(facts) for facts in nodes}
         self._algorithms = algorithms or {}
         self._presence = Presence(self._topics, name, self._agents)
@@ -63,7 +67,7 @@ class Host:
         self._played: dict[str, Rounds] = {}
         self._results: dict[str, bytes] = {}
         self._early: dict[str, Bundle] = {}
-        self._closed_run = ""
+        self._past_runs: deque[str] = deque(maxlen=_MOST_PAST_RUNS)
 
     async def serve(self, bus: Bus, *, tidy: bool = True) -> None:
         """Serve until cancelled. With `tidy`, then clear what this host retained on the broker."""
@@ -107,6 +111,7 @@ class Host:
             stage=stage,
             round=self._played[stage].stage.round if stage in self._played else 0,
             rejected=self._reader.rejected,
+            lost=[host for rounds in self._played.values() for host in rounds.lost],
         )
         self._presence.beat(self._connection, status)
 
@@ -126,29 +131,36 @@ class Host:
                 self._on_connect(self._connection)
             case Close(run=run) if self._start and run == run_of(self._start.stage):
                 self._forget_run()
-                self._closed_run = run
+                self._reader.rejected.clear()  # so that each run's result counts its own
                 self._beat()
 
     def _on_bundle(self, topic: str, peer: str, bundle: Bundle) -> None:
         if rounds := self._played.get(bundle.stage):
             if reason := rounds.receive(peer, bundle):
                 self._reader.reject(reason, topic, f"round {bundle.round}")
-        elif bundle.round == 1 and len(self._early) < _MOST_EARLY_BUNDLES:
+        elif (
+            bundle.round == 1
+            and run_of(bundle.stage) not in self._past_runs
+            and len(self._early) < _MOST_EARLY_BUNDLES
+        ):
             self._early[peer] = bundle  # the peer had its order before we had ours
         else:
             self._reader.reject("stale", topic, f"stage {bundle.stage}")
 
     def _on_start(self, topic: str, start: Start) -> None:
         own = start.peers.get(self.name)
-        if own is None or own.boot != self._presence.boot or run_of(start.stage) == self._closed_run:
+        if own is None or own.boot != self._presence.boot or run_of(start.stage) in self._past_runs:
             self._reader.reject("stale", topic, f"stage {start.stage}")
         elif start.stage in self._results:
             self._publish_report(self._results[start.stage])
-        elif not self._start or start.stage != self._start.stage:
+        elif start.stage in self._played or (self._start and start.stage == self._start.stage):
+            self._reader.reject("duplicated", topic, f"stage {start.stage}")
+        else:
             if self._start and run_of(start.stage) != run_of(self._start.stage):
                 self._forget_run()
             if self._playing:
                 self._playing.cancel()
+            log.info("host %r begins stage %r, to %s", self.name, start.stage, start.task.do)
             self._start = start
             self._playing = asyncio.create_task(self._play(start), name=f"stage {start.stage}")
             self._beat()
@@ -175,6 +187,8 @@ class Host:
             result = Report(
                 stage=start.stage, boot=self._presence.boot, round=0, nodes={}, ending=Ending(error=cause)
             )
+        log.info("host %r has ended stage %r in round %d", self.name, start.stage, result.round)
+        self._beat()  # its counts must be there by the time the coordinator has the last result
         self._results[start.stage] = encode(result)
         self._publish_report(self._results[start.stage])
         self._beat()
@@ -182,8 +196,9 @@ class Host:
         self._presence.refresh(self._connection, _STATES_A_BEAT)
 
     def _find_algorithm(self, name: str, problem: str) -> type[Algorithm]:
-        if name in self._algorithms:
-            return self._algorithms[name]
+        for own, kind in self._algorithms.items():
+            if PureWindowsPath(own).name == PureWindowsPath(name).name:  # the folder may differ by machine
+                return kind
         if ":" in name:
             raise RunError(f"host {self.name} was not started with the algorithm {name}")
         return load_algorithm(name, problem)
@@ -200,6 +215,10 @@ class Host:
         self._connection.publish(self._topics.report(self.name), payload)
 
     def _forget_run(self) -> None:
+        for rounds in self._played.values():
+            rounds.abandon()
+        if self._start:
+            self._past_runs.append(run_of(self._start.stage))
         if self._playing:
             self._playing.cancel()
         self._start = self._playing = None

@@ -36,13 +36,14 @@ class Lockstep:
         self._received: dict[int, dict[str, Bundle]] = {1: {}, 2: {}}
         self._sent: dict[int, dict[str, bytes]] = {}
         self._newly_lost: list[str] = []
+        self._late: set[str] = set()
 
     def count_quiet(self, *, busy: bool) -> bool:
         """Note whether this host was busy in the round, and return whether the whole stage is over."""
         self.quiet = 0 if busy else self._least_quiet + 1
         return self.quiet >= self._start.horizon
 
-    def send(self, contents: Mapping[str, Contents]) -> Sends:
+    def send(self, contents: Mapping[str, Contents], **marks: bool) -> Sends:
         """Return this round's bundle for each peer."""
         head = {
             "v": PROTOCOL_VERSION,
@@ -50,7 +51,7 @@ class Lockstep:
             "boot": self._start.peers[self._host].boot,
             "round": self.round,
             "quiet": self.quiet,
-        } | ({"last": True} if self.ended else {})
+        } | marks
         self._sent.pop(self.round - 2, None)
         self._sent[self.round] = bundles = {}
         for peer, (messages, changes) in contents.items():
@@ -58,12 +59,15 @@ class Lockstep:
             bundles[peer] = b'%b,"messages":[%b]}' % (start, b",".join(messages))
         return list(bundles.items())
 
-    def end(self) -> Sends:
-        """Leave the stage, and return the bundles that say so."""
+    def end(self, *, gone: bool = False) -> Sends:
+        """Leave the stage, and return the bundles that say so. With `gone`, its nodes leave the network."""
+        if self.ended:
+            return []
         if self.round in self._sent:
             self.round += 1
         self.ended = True
-        return self.send({peer: ([], {}) for peer in self.peers - {self._host}})
+        marks = {"last": True, "gone": True} if gone else {"last": True}
+        return self.send({peer: ([], {}) for peer in self.peers - {self._host}}, **marks)
 
     def send_again(self) -> Sends:
         """Return the bundles that a waiting peer may lack, marked so that one which has ended answers."""
@@ -84,7 +88,12 @@ class Lockstep:
         """Keep a bundle, or return why it is ignored."""
         if peer not in self.peers or bundle.boot != self._start.peers[peer].boot:
             return "stale"
-        self.silence.heard(peer)
+        if bundle.gone and peer != self._host:
+            self._lose(peer)
+            return None
+        # A board that is late in every round would keep the stage from ever falling quiet.
+        if peer not in self._late or bundle.round in self._received:
+            self.silence.heard(peer)
         if bundle.round not in self._received:
             return "duplicated" if bundle.round == self.round - 1 else "stale"
         if peer in self._received[bundle.round]:
@@ -106,13 +115,17 @@ class Lockstep:
         self.silence.tick(seconds)
         for peer in self.silence.longer_than(self._start.patience):
             if peer in self.peers:
-                self.peers.remove(peer)
-                self._newly_lost.append(peer)
-                self.lost.append(peer)
+                self._lose(peer)
+
+    def _lose(self, peer: str) -> None:
+        self.peers.remove(peer)
+        self._newly_lost.append(peer)
+        self.lost.append(peer)
 
     def advance(self) -> tuple[list[Bundle], list[str]]:
         """Close the round with what has come. Returns its bundles, and the hosts lost in it."""
-        missing = bool(self.awaited)
+        self._late = self.awaited
+        missing = bool(self._late)
         self.missed_deadline |= missing
         received = self._received.pop(self.round)
         lost, self._newly_lost = self._newly_lost, []

@@ -5,10 +5,13 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
+from pydantic import ValidationError
+
 from motefield_agents.agent import Agent, Turn
 from motefield_agents.lockstep import Lockstep, Sends
-from motefield_agents.program import Message
+from motefield_agents.program import EVERYONE, Message
 from motefield_agents.stage import Stage
+from motefield_protocol.bodies import body_shape
 from motefield_protocol.codec import Reason
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import Adopt, Bundle, Ending, Report
@@ -41,12 +44,36 @@ class Rounds:
             if bundle.again:
                 self._post(self._lockstep.answer(peer))
             return None
-        if not self.stage.vouches_for(peer, bundle):
+        if not self.stage.vouches_for(peer, bundle) or self._strays(peer, bundle):
             return "malformed"
         reason = self._lockstep.receive(peer, bundle)
         if reason is None and not self._turns_left and not self._lockstep.awaited:
             self._wake.set()
         return reason
+
+    def _strays(self, peer: str, bundle: Bundle) -> bool:
+        """Whether a board sends where it has no link, or what would make a node here fail."""
+        start = self.stage.start
+        if peer not in start.peers or not start.peers[peer].is_board:
+            return False
+        shape = body_shape(start)
+        for sender, receiver, body in bundle.messages:
+            if receiver != EVERYONE and sender not in start.links.get(receiver, ()):
+                return True
+            try:
+                if shape:
+                    shape.validate_python(body)
+            except ValidationError:
+                return True
+        return False
+
+    @property
+    def lost(self) -> list[str]:
+        return self._lockstep.lost
+
+    def abandon(self) -> None:
+        """Tell the peers, if the stage has not ended, to go on without this host's nodes."""
+        self._post(self._lockstep.end(gone=True))
 
     async def play(self) -> Report:
         """Play the stage to its end, and return the final report."""

@@ -12,6 +12,7 @@ from motefield_protocol.messages import PROTOCOL_VERSION, Fragment, Wire
 
 MAX_MESSAGE_BYTES = 64_000_000
 _MQTT_HEADER_BYTES = 7  # the fixed header at its longest, and the topic's length
+_LEAST_PART_BYTES = 16
 _MOST_PARTIAL_MESSAGES = 10_000
 
 T = TypeVar("T")
@@ -22,6 +23,12 @@ log = logging.getLogger("motefield")
 def encode(message: Wire) -> bytes:
     """Return the message as compact JSON, without the keys that have their defaults."""
     return orjson.dumps({"v": PROTOCOL_VERSION} | message.model_dump(mode="json", exclude_defaults=True))
+
+
+def least_packet_limit(topic: str) -> int:
+    """Return the packet limit under which `split` has no useful room beside the topic."""
+    envelope = len(encode(Fragment(part=99_999, parts=99_999, text="")))
+    return _MQTT_HEADER_BYTES + len(topic) + envelope + _LEAST_PART_BYTES
 
 
 def split(payload: bytes, topic: str, packet_limit: int | None) -> list[bytes]:
@@ -47,6 +54,8 @@ class Reader:
     def __init__(self) -> None:
         self.rejected: Counter[str] = Counter()
         self._partial: dict[str, tuple[list[str], int]] = {}
+        """Each topic's parts so far and their size, the longest untouched first."""
+        self._partial_size = 0
 
     def read(self, shape: TypeAdapter[T], topic: str, payload: bytes) -> T | None:
         """Return the message, or None if it is unreadable or only a part of one."""
@@ -87,16 +96,21 @@ class Reader:
 
     def _join(self, topic: str, fragment: Fragment) -> bytes | None:
         texts, size = self._partial.pop(topic, ([], 0))
+        self._partial_size -= size
         if fragment.part == 0:
             texts, size = [], 0
         size += len(fragment.text) + 1
         if fragment.part != len(texts):
             self.reject("stale", topic, "a part is missing before this one")
-        elif size > MAX_MESSAGE_BYTES or len(self._partial) >= _MOST_PARTIAL_MESSAGES:
-            self.reject("oversized", topic, "too many parts")
-        else:
-            texts.append(fragment.text)
-            if len(texts) == fragment.parts:
-                return "".join(texts).encode()
-            self._partial[topic] = (texts, size)
+            return None
+        texts.append(fragment.text)
+        if len(texts) >= fragment.parts:
+            return "".join(texts).encode()
+        self._partial[topic] = (texts, size)
+        self._partial_size += size
+        # Messages that are never finished must neither fill the memory nor keep later ones out.
+        while self._partial_size > MAX_MESSAGE_BYTES or len(self._partial) > _MOST_PARTIAL_MESSAGES:
+            oldest = next(iter(self._partial))
+            self._partial_size -= self._partial.pop(oldest)[1]
+            self.reject("oversized", oldest, "too many unfinished parts")
         return None

@@ -36,6 +36,11 @@ class Peer(Model):
         default=None, gt=0, le=60, description="Seconds after which a round goes on without its bundle."
     )
 
+    @property
+    def is_board(self) -> bool:
+        """A board is a device that runs code of its own. Nobody waits for its reports, but for the last."""
+        return bool(self.round_deadline or self.packet_limit)
+
 
 class HostStatus(Wire, Peer):
     """A host's heartbeat, sent every second. Its last will is the same with the state `offline`."""
@@ -46,6 +51,7 @@ class HostStatus(Wire, Peer):
     stage: Token | None = None
     round: int = 0
     rejected: dict[str, int] = Field(default={}, description="Messages that it has ignored, by reason.")
+    lost: list[str] = Field(default=[], description="The hosts that it has given up on in this run.")
 
 
 class NodeState(Wire, NodeFacts):
@@ -71,6 +77,7 @@ class Bundle(Wire):
         default=0, ge=0, description="0 if the host was busy, else 1 + the least `quiet` of the round before."
     )
     last: bool = Field(default=False, description="The host has ended the stage; wait for it no more.")
+    gone: bool = Field(default=False, description="The host is stopping, and its nodes are lost with it.")
     again: bool = Field(default=False, description="Sent again because the host is still waiting.")
     messages: list[tuple[str, str, Any]] = Field(
         default=[], description='[sender, receiver, body] in order of sender; the receiver "" is everyone.'
@@ -210,6 +217,7 @@ class Progress(Model):
 class RunStatus(Wire):
     """The coordinator's heartbeat, for whoever watches."""
 
+    boot: Token | None = Field(default=None, description="Drawn afresh each time a coordinator starts.")
     run: Token | None = None
     scenario: str
     problem: str

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from motefield_protocol.codec import Reason
 from motefield_protocol.messages import Ending, NodeReport, Peer, Report
 from motefield_protocol.tally import Traffic
 
@@ -27,24 +28,29 @@ class Collector:
         self._finals: dict[str, Report] = {}
         self._scored = 0
 
-    def add(self, host: str, report: Report) -> bool:
-        """Keep a report. Returns False if it is not of this stage, or speaks for another host's nodes."""
+    def add(self, host: str, report: Report) -> Reason | None:
+        """Keep a report, or return why it is ignored."""
         if report.stage != self.stage or host not in self._peers or report.boot != self._peers[host].boot:
-            return False
+            return "stale"
         if any(self._host_of.get(node) != host for node in report.nodes):
-            return False
+            return "malformed"
+        if host in self._finals or (not report.ending and host in self._pending.get(report.round, ())):
+            return "duplicated"
         self._latest[host] = report
         if report.ending:
             self._finals[host] = report
         elif report.round > self._scored:
             self._pending[report.round][host] = report
-        return True
+        return None
 
     def drop(self, hosts: Collection[str]) -> None:
         """Wait for these hosts no more. One that has already given its result still counts."""
         self._peers = {
             host: peer for host, peer in self._peers.items() if host not in hosts or host in self._finals
         }
+
+    def awaits(self, host: str) -> bool:
+        return host in self._peers and host not in self._finals
 
     @property
     def awaited(self) -> list[str]:
@@ -61,7 +67,7 @@ class Collector:
             for host, peer in self._peers.items():
                 final = self._finals.get(host)
                 report = self._pending[round].get(host) or (final if final and final.round <= round else None)
-                if report is None and not (peer.round_deadline or peer.packet_limit):
+                if report is None and not peer.is_board:
                     break
                 reports.append(report or self._latest.get(host))
             else:

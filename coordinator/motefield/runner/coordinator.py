@@ -13,6 +13,7 @@ from motefield.runner.collector import Collector, Snapshot
 from motefield.runner.exchange import Exchange
 from motefield.runner.orders import start_orders
 from motefield.runner.results import Operation, RunResult, StopReason
+from motefield.runner.roster import Roster
 from motefield.runner.scoring import Scorer, Verdict
 from motefield.runner.settings import Job
 from motefield.scenario.model import Scenario
@@ -29,7 +30,6 @@ from motefield_protocol.messages import (
     Operate,
     Progress,
     RunStatus,
-    run_of,
 )
 from motefield_protocol.node import Role
 from motefield_protocol.tally import Traffic
@@ -61,7 +61,9 @@ class Coordinator:
             algorithm=job.algorithm_name,
             state="gathering",
         )
-        self._exchange = Exchange(network, job.scenario, status, job.patience)
+        described = orjson.dumps([job.settings(), scenario_data(job.scenario)])
+        self._job_mark = blake2b(described, digest_size=4).hexdigest()
+        self._exchange = Exchange(network, Roster(job.scenario, self._job_mark), status, job.patience)
         self._began = time.monotonic()
         self._stages = 0
         self._trace: list[Progress] = []
@@ -85,23 +87,13 @@ class Coordinator:
         """
         try:
             self._network = await self._exchange.gather(wait, expected_hosts or {}, check_launch)
-            self._run = self._name_run()
+            self._run = self._exchange.roster.run_in_progress() or self._job_mark + secrets.token_hex(3)
             result = await self._conduct()
         except MotefieldError:
             self._close("failed")
             raise
         self._close("finished")  # not when cancelled: another coordinator may take the run over
         return result
-
-    def _name_run(self) -> str:
-        """Return the id of this very job if the hosts are in the middle of it, else a new one."""
-        described = orjson.dumps([self._job.settings(), scenario_data(self._job.scenario)])
-        fingerprint = blake2b(described, digest_size=4).hexdigest()
-        for host in self._exchange.peers:
-            stage = self._exchange.roster.statuses[host].stage
-            if stage and stage.startswith(fingerprint):
-                return run_of(stage)
-        return fingerprint + secrets.token_hex(3)
 
     def _close(self, state: str) -> None:
         self._exchange.update(state=state)

@@ -50,9 +50,15 @@ def start_orders(
     events = [event for event in network.events if (event.round is not None) == deciding]
     least_gap = 1 + len(ids) // _NODES_A_REPORT_ROUND
     physics = Physics(**{name: getattr(network, name) for name in Physics.model_fields})
+    known_to = {
+        host: dict.fromkeys([*own, *(other for others in own.values() for other in others)])
+        for host, own in links.items()
+    }
+    partners = {host: {host_of[node] for node in known} for host, known in known_to.items()}
+    if not isinstance(task, Adopt):
+        _tie_boards(partners, peers)
     orders = {}
     for host, own in links.items():
-        known = dict.fromkeys([*own, *(other for others in own.values() for other in others)])
         own_task = task
         if isinstance(task, Adopt):
             own_task = Adopt(do="adopt", decisions={n: d for n, d in task.decisions.items() if n in own})
@@ -64,9 +70,9 @@ def start_orders(
             physics=physics,
             seed=job.seed,
             max_rounds=job.rounds if deciding else MAX_OPERATING_ROUNDS,
-            peers={name: peers[name] for name in sorted({host_of[node] for node in known})},
+            peers={name: peers[name] for name in sorted(partners[host])},
             horizon=len(links),
-            contacts={node: contacts[node] for node in known},
+            contacts={node: contacts[node] for node in known_to[host]},
             links=own,
             events=[event for event in events if event.node in own],
             report_gap=(least_gap, 100) if deciding else (max(5, least_gap), 20),
@@ -75,3 +81,16 @@ def start_orders(
             pace=job.pace,
         )
     return orders
+
+
+def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> None:
+    """Make one host without a round deadline a peer of every host that has one, and of their peers.
+
+    Nobody waits past a deadline, so hosts that only such a board joins would drift apart for good.
+    """
+    hasty = {host for host in partners if peers[host].round_deadline}
+    hub = next((host for host in partners if host not in hasty), None)
+    if hub is not None:
+        for host in set().union(*(partners[board] for board in hasty)):
+            partners[host].add(hub)
+            partners[hub].add(host)

@@ -1,7 +1,6 @@
 """Where a broker is, and how to log in to it."""
 
 import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -37,18 +36,24 @@ class BrokerAddress:
         try:
             parts = urlsplit(url)
             port = parts.port or _PORTS[parts.scheme]
-            if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/") or parts.fragment:
+            # A password with a bare /, ? or # would otherwise pass for a host and port, and be logged.
+            if parts.scheme not in _PORTS or parts.path.strip("/") or parts.query or parts.fragment:
+                raise ValueError(url)
+            if not parts.hostname or not parts.hostname.encode("idna"):
                 raise ValueError(url)
         except (ValueError, KeyError):
-            shown = re.sub(r"(^|(?<=//))[^/].*@", "…@", url.partition("//")[2] or url)
-            raise InputError(f"broker {shown!r}: expected mqtt://host:port or mqtts://host:port") from None
+            _, has_login, place = url.rpartition("@")
+            shown, hint = (f"…@{place}", ", with any login percent-encoded") if has_login else (url, "")
+            raise InputError(
+                f"broker {shown!r}: expected mqtt://host:port or mqtts://host:port{hint}"
+            ) from None
         return cls(
             parts.hostname,
             port,
             parts.scheme == "mqtts",
-            unquote(parts.username) if parts.username else os.environ.get("MOTEFIELD_USERNAME"),
+            unquote(parts.username) if parts.username else os.environ.get("MOTEFIELD_USERNAME") or None,
             unquote(parts.password) if parts.password else _password_from_environment(),
-            os.environ.get("MOTEFIELD_CA_FILE"),
+            os.environ.get("MOTEFIELD_CA_FILE") or None,
         )
 
 
@@ -59,4 +64,4 @@ def _password_from_environment() -> str | None:
         except (OSError, UnicodeError) as error:
             cause = error.strerror if isinstance(error, OSError) else "not UTF-8 text"
             raise InputError(f"MOTEFIELD_PASSWORD_FILE: {path}: {cause}") from None
-    return os.environ.get("MOTEFIELD_PASSWORD")
+    return os.environ.get("MOTEFIELD_PASSWORD") or None

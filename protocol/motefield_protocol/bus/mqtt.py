@@ -21,6 +21,10 @@ _RETRY_SECONDS = 0.25
 _FLUSH_SECONDS = 10.0
 _KEEPALIVE_SECONDS = 15
 _REFUSED_LOGIN = (4, 5, 134, 135)
+_SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+if hasattr(socket, "TCP_USER_TIMEOUT"):
+    # The keepalive would take longer than a run's patience to notice a link that died without a word.
+    _SOCKET_OPTIONS.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 8000))
 
 log = logging.getLogger("motefield")
 # aiomqtt warns of every broken connection, which we report once and mend.
@@ -137,7 +141,7 @@ class _MqttConnection:
             timeout=_CONNECT_SECONDS,
             keepalive=_KEEPALIVE_SECONDS,
             logger=_library_log,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            socket_options=_SOCKET_OPTIONS,
         )
 
     async def _read(self, client: aiomqtt.Client) -> None:
