@@ -20,11 +20,12 @@ _ROUTING = {
     "primal-dual": "routing.primal_dual:PrimalDual",
     "admm": "routing.admm:Admm",
 }
+_LIFETIMES = _ROUTING | {"min-power": "min_power:MinPower"}
 
 # The first algorithm of each problem is its default.
 BUILT_IN: dict[str, dict[str, str]] = {
-    "lifetime": _ROUTING,
-    "node-lifetimes": _ROUTING,
+    "lifetime": _LIFETIMES,
+    "node-lifetimes": _LIFETIMES,
     "rates": _ROUTING,
     "fair-rates": {"subgradient": "routing.log_utility:LogUtility"},
     "relay-assignment": {"auction": "relays.auction:Auction", "nearest": "relays.nearest:Nearest"},
@@ -55,7 +56,7 @@ def check_algorithm(name: str, found: type, problem: str) -> type[Algorithm]:
         raise InputError(f"{name} is not a subclass of motefield_agents.Algorithm")
     if inspect.isabstract(found):
         raise InputError(f"{name} does not define {' or '.join(sorted(found.__abstractmethods__))}")
-    if found.problems and problem not in found.problems:
+    if problem and found.problems and problem not in found.problems:
         raise InputError(f"{name} solves {', '.join(found.problems)}, not {problem}")
     return found
 
