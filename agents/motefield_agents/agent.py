@@ -107,9 +107,12 @@ class Agent:
                 if not isinstance(self.decision, Decision):
                     raise TypeError(f"decision must return a Decision, not {type(self.decision).__name__}")
         operating = isinstance(program, Behaviour)
+        decision = self.decision if self.alive else None
+        if isinstance(program, Behaviour):  # for those who watch; the final report is in the digest
+            decision = program.acted(round) if self.alive and not final else None
         return NodeReport(
             alive=self.alive,
-            decision=self.decision if self.alive and not operating else None,
+            decision=decision,
             battery=self.battery if operating else None,
             position=self.position if self.position != self._first_position else None,
             tally=program.tally if isinstance(program, Behaviour) else None,

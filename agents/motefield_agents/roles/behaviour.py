@@ -24,12 +24,22 @@ class Behaviour(Program):
         self.fails_at = fails_at
         """The emulated time of a scripted fault, at which the behaviour calls `die`."""
         self.tally = Tally()
+        self._latest: tuple[int, Outbox] = (0, {})
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         if self.tally.died_at is None:
-            return self.operate(round, inbox)
+            outbox = self.operate(round, inbox)
+            self._latest = (round, outbox)
+            return outbox
         self.tally.lost += sum(self.data_in(message) for message in inbox)
         return {}
+
+    def acted(self, round: int) -> Decision:
+        """Return where its data went in this round. After a death nearby that is not what it decided."""
+        outbox = (self._latest[1] if self._latest[0] == round else None) or {}
+        sent = {hop: self.data_in(Message(self.node.id, round, body)) for hop, body in outbox.items() if hop}
+        shares = {hop: amount for hop, amount in sent.items() if amount > 0}
+        return Decision(shares=shares, rate=self.decision.rate, position=self.decision.position)
 
     def die(self, time: float, *, failed: bool = False) -> None:
         self.tally.died_at = self.tally.clock = time
