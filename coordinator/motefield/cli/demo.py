@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from motefield.cli import options
+from motefield.cli.dashboard import DashboardFlag, WatchingPaceOption, optional_dashboard
 
 if TYPE_CHECKING:
     from motefield.runner.results import RunResult
@@ -23,7 +24,9 @@ def command(
     seed: options.SeedOption = 0,
     broker: options.BrokerOption = None,
     hosts: options.HostsOption = 1,
-    pace: options.PaceOption = 0.0,
+    watch: DashboardFlag = False,
+    pace: WatchingPaceOption = None,
+    out: options.RecordOption = None,
     plot: options.PlotOption = None,
     as_json: options.JsonFlag = False,
 ) -> None:
@@ -31,28 +34,42 @@ def command(
     from motefield.cli.output import print_json, print_tables, run_progress
     from motefield.plots.figures import check_figure_path
     from motefield.runner.launch import run
+    from motefield.study.recorder import check_unused
     from motefield.summaries import run_tables
 
     if plot:
         check_figure_path(plot)
+    if out:
+        for problem, _, _ in ACTS:
+            check_unused(out / problem)
     results = []
-    for problem, scenario, story in ACTS:
-        if not as_json:
-            print(
-                f"{story} Each node is an agent on MQTT.\n  motefield run {problem} {scenario}\n", flush=True
-            )
-        with run_progress(problem) as progress:
-            result = run(
-                problem, scenario, seed=seed, broker=broker, hosts=hosts, pace=pace, progress=progress
-            )
-        results.append(result)
-        if not as_json:
-            head, *rest = run_tables(result)
-            print_tables([_convergence(result), head, *rest])
-    if as_json:
-        print_json({result.problem: result.to_dict() for result in results})
-    if plot:
-        results[0].plot(plot)
+    with optional_dashboard(watch) as dashboard:
+        for problem, scenario, story in ACTS:
+            if not as_json:
+                print(
+                    f"{story} Each node is an agent on MQTT.\n  motefield run {problem} {scenario}\n",
+                    flush=True,
+                )
+            with run_progress(problem) as progress:
+                result = run(
+                    problem,
+                    scenario,
+                    seed=seed,
+                    broker=broker,
+                    hosts=hosts,
+                    pace=pace,
+                    out=out and out / problem,
+                    dashboard=dashboard,
+                    progress=progress,
+                )
+            results.append(result)
+            if not as_json:
+                head, *rest = run_tables(result)
+                print_tables([_convergence(result), head, *rest])
+        if as_json:
+            print_json({result.problem: result.to_dict() for result in results})
+        if plot:
+            results[0].plot(plot)
 
 
 def _convergence(result: "RunResult") -> "Table":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from motefield.cli import options
+from motefield.cli.dashboard import DashboardFlag, WatchingPaceOption, optional_dashboard
 
 if TYPE_CHECKING:
     from motefield.runner.results import RunResult
@@ -31,7 +32,8 @@ def command(
     network: Annotated[
         str | None, typer.Option(metavar="NAME", help="The name in every topic; random by default.")
     ] = None,
-    pace: options.PaceOption = 0.0,
+    watch: DashboardFlag = False,
+    pace: WatchingPaceOption = None,
     patience: options.PatienceOption = 20.0,
     out: options.RecordOption = None,
     plot: options.PlotOption = None,
@@ -44,34 +46,36 @@ def command(
 
     if plot:
         check_figure_path(plot)
-    with run_progress(problem) as progress:
-        result = run(
-            problem,
-            scenario,
-            algorithm=algorithm,
-            parameters=options.read_assignments(assignments),
-            seed=seed,
-            rounds=rounds,
-            tolerance=tolerance,
-            loss=loss,
-            burst=burst,
-            delay=delay,
-            jitter=jitter,
-            sleep=sleep,
-            events=options.read_events(events),
-            operate=operate,
-            bus=bus,
-            broker=broker,
-            hosts=hosts,
-            network=network,
-            pace=pace,
-            patience=patience,
-            out=out,
-            progress=progress,
-        )
-    print_result(result, as_json=as_json)
-    if plot:
-        result.plot(plot)
+    with optional_dashboard(watch) as dashboard:
+        with run_progress(problem) as progress:
+            result = run(
+                problem,
+                scenario,
+                algorithm=algorithm,
+                parameters=options.read_assignments(assignments),
+                seed=seed,
+                rounds=rounds,
+                tolerance=tolerance,
+                loss=loss,
+                burst=burst,
+                delay=delay,
+                jitter=jitter,
+                sleep=sleep,
+                events=options.read_events(events),
+                operate=operate,
+                bus=bus,
+                broker=broker,
+                hosts=hosts,
+                network=network,
+                pace=pace,
+                patience=patience,
+                out=out,
+                dashboard=dashboard,
+                progress=progress,
+            )
+        print_result(result, as_json=as_json)
+        if plot:
+            result.plot(plot)
     if result.objective is None:
         raise typer.Exit(1)
 

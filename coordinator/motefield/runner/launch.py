@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack, ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from motefield.runner.broker import embedded_broker
 from motefield.runner.coordinator import Coordinator, Observer
@@ -23,7 +23,11 @@ from motefield_protocol.errors import InputError
 from motefield_protocol.messages import DEFAULT_PATIENCE, NodeReport, Progress
 from motefield_protocol.wording import listing, unknown
 
+if TYPE_CHECKING:
+    from motefield.dashboard.server import Dashboard
+
 _SECONDS_TO_ANNOUNCE = 60.0
+_WATCHABLE_PACE = 0.02
 MAX_HOST_PROCESSES = 256
 
 
@@ -47,9 +51,10 @@ def run(
     broker: str | None = None,
     hosts: int = 1,
     network: str | None = None,
-    pace: float = 0.0,
+    pace: float | None = None,
     patience: float = DEFAULT_PATIENCE,
     out: str | os.PathLike[str] | None = None,
+    dashboard: "Dashboard | None" = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> RunResult:
     """Let the scenario's nodes solve `problem` among themselves, score them, and operate the network.
@@ -57,8 +62,11 @@ def run(
     `algorithm` is a name, `file.py:Class`, a class, or `central` for the coordinator's own plan.
     Link conditions override the scenario's, and `events` (such as `{"round": 500, "fail": "n7"}`) add to
     its own. Without `broker`, MQTT runs on an embedded one. `out` is a folder for the run's record.
-    It blocks, and works in a notebook too.
+    With a `dashboard`, a round takes 0.02 s unless `pace` says otherwise. It blocks, and works in a
+    notebook too.
     """
+    if pace is None:
+        pace = _WATCHABLE_PACE if dashboard else 0.0
     job = prepare(
         problem,
         load_scenario(scenario),
@@ -81,7 +89,7 @@ def run(
         observers: list[Observer] = [] if out is None else [stack.enter_context(recording(out, job))]
         if progress:
             observers.append(ProgressRelay(progress))
-        return block_on(launch(job, Venue(bus, broker, hosts, network), observers))
+        return block_on(launch(job, Venue(bus, broker, hosts, network), observers, dashboard))
 
 
 class ProgressRelay(Observer):
@@ -118,7 +126,9 @@ class Venue:
             )
 
 
-async def launch(job: Job, venue: Venue, observers: Sequence[Observer] = ()) -> RunResult:
+async def launch(
+    job: Job, venue: Venue, observers: Sequence[Observer] = (), dashboard: "Dashboard | None" = None
+) -> RunResult:
     venue.check(job)
     spread = spread_nodes(job.scenario, venue.hosts)
     network = venue.network or secrets.token_hex(4)
@@ -134,6 +144,10 @@ async def launch(job: Job, venue: Venue, observers: Sequence[Observer] = ()) -> 
             else:
                 address = await stack.enter_async_context(embedded_broker())
             bus = MqttBus(address)
+        if dashboard:
+            from motefield.dashboard.server import watching
+
+            await stack.enter_async_context(watching(dashboard, bus, network))
         # Connected first, so that a bad broker is one error, and announcements are heard as they come.
         await stack.enter_async_context(coordinator.connected(bus, tidy=True))
         if address and import_target(job):

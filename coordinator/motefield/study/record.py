@@ -18,6 +18,7 @@ from motefield.study.tidy import write_csv
 from motefield_protocol.decision import Decision
 from motefield_protocol.errors import InputError
 from motefield_protocol.messages import NodeReport, Progress
+from motefield_protocol.node import NodeFacts, Position
 from motefield_protocol.quantities import Model
 from motefield_protocol.wording import unknown
 
@@ -44,7 +45,7 @@ _COLUMNS = {
 
 
 class Frame(NamedTuple):
-    """Every node after one round. While operating, a node has the decision that it ended deciding with."""
+    """Every node after one round. While operating, a decision's shares say where the data really went."""
 
     progress: Progress
     nodes: dict[str, NodeReport]
@@ -111,12 +112,11 @@ class Record:
             for node in self.scenario.nodes:
                 report = reports.get(node.id) or NodeReport(alive=False)
                 decision = report.decision or Decision()
-                position = report.position or decision.position or node.position
                 yield {
                     **when,
                     "node": node.id,
                     "role": node.role.value,
-                    **dict(zip("xyz", position, strict=True)),
+                    **dict(zip("xyz", position_of(node, report), strict=True)),
                     "alive": report.alive,
                     "battery": node.battery if report.battery is None else report.battery,
                     "rate": node.rate if decision.rate is None else decision.rate,
@@ -130,6 +130,10 @@ class Record:
                 if report.alive and report.decision:
                     for receiver, share in shares_at(report.decision, progress.time).items():
                         yield {**when, "sender": node, "receiver": receiver, "share": share}
+
+
+def position_of(node: NodeFacts, report: NodeReport) -> Position:
+    return report.position or (report.decision.position if report.decision else None) or node.position
 
 
 def shares_at(decision: Decision, time: float | None) -> dict[str, float]:
@@ -211,11 +215,15 @@ def _read_frames(path: Path) -> Iterator[Frame]:
 
 
 def _without_superseded(entries: Iterable[T], progress_of: Callable[[T], Progress]) -> list[T]:
-    """Hosts report a few idle rounds before they know that a phase is over; its last entry goes back."""
     kept: list[T] = []
     for entry in entries:
-        now = progress_of(entry)
-        while kept and (last := progress_of(kept[-1])).phase == now.phase and last.round >= now.round:
-            kept.pop()
-        kept.append(entry)
+        append_superseding(kept, entry, progress_of)
     return kept
+
+
+def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progress]) -> None:
+    """Hosts report a few idle rounds before they know that a phase is over; its last entry goes back."""
+    now = progress_of(entry)
+    while kept and (last := progress_of(kept[-1])).phase == now.phase and last.round >= now.round:
+        kept.pop()
+    kept.append(entry)

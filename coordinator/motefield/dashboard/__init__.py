@@ -1,0 +1,1 @@
+"""A page that shows a run live from the bus, or replays its record."""

@@ -1,0 +1,197 @@
+// The network seen from above. It is drawn only when it changes; moving data has a canvas of its own.
+
+import { blank, colours, line, roundStep } from "./canvas.js";
+import { drawNode, drawRing } from "./marks.js";
+
+const PADDING = 52;
+const MOST_LABELS = 70;
+const MOST_MOVING_FLOWS = 250;
+const MOST_ARROWS = 150;
+const FAINTEST_FLOW = 2e-4;
+const DOT_SPACING = 46;
+const DOT_PIXELS_A_SECOND = 34;
+const stillness = matchMedia("(prefers-reduced-motion: reduce)");
+
+export class NetworkMap {
+  nodes = { ids: [], roles: [], x: [], y: [] };
+  moment = { alive: [], charge: [], moved: [], flows: [] };
+  chosen = null;
+  moving = false;
+  /** Each node's place on the screen, as [x, y]. */
+  spots = [];
+  #zoom = 1;
+  #shift = [0, 0];
+  #bounds = null;
+  #lanes = [];
+  #hovered = -1;
+  #stale = true;
+
+  constructor(canvas, motion, onChoose) {
+    Object.assign(this, { canvas, motion });
+    this.#listen(onChoose);
+    const paint = (now) => {
+      if (this.#stale) this.#draw();
+      if (this.#stale || (this.moving && !stillness.matches)) this.#drawDots(now / 1000);
+      this.#stale = false;
+      requestAnimationFrame(paint);
+    };
+    requestAnimationFrame(paint);
+  }
+
+  update(changes = {}) {
+    if (changes.nodes) this.#bounds = null;
+    Object.assign(this, changes);
+    this.#stale = true;
+  }
+
+  fit() {
+    [this.#zoom, this.#shift, this.#bounds, this.#stale] = [1, [0, 0], null, true];
+  }
+
+  #listen(onChoose) {
+    const canvas = this.canvas;
+    let dragged = 0;
+    canvas.addEventListener("pointerdown", (event) => {
+      dragged = 0;
+      canvas.setPointerCapture(event.pointerId);
+    });
+    canvas.addEventListener("pointermove", (event) => {
+      if (event.buttons) {
+        dragged += Math.hypot(event.movementX, event.movementY);
+        this.#shift = [this.#shift[0] + event.movementX, this.#shift[1] + event.movementY];
+      }
+      const hovered = this.#nodeAt(event);
+      this.#stale ||= event.buttons > 0 || hovered !== this.#hovered;
+      this.#hovered = hovered;
+      canvas.classList.toggle("over-node", hovered >= 0);
+    });
+    canvas.addEventListener("click", (event) => {
+      if (dragged < 5) onChoose(this.nodes.ids[this.#nodeAt(event)] ?? null);
+    });
+    canvas.addEventListener("wheel", (event) => {
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+      const zoom = Math.min(Math.max(this.#zoom * Math.exp(-pixels / 500), 0.5), 1000);
+      const pointer = [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2];
+      this.#shift = pointer.map((along, axis) => along + ((this.#shift[axis] - along) * zoom) / this.#zoom);
+      [this.#zoom, this.#stale] = [zoom, true];
+    });
+  }
+
+  #nodeAt({ offsetX, offsetY }) {
+    let [nearest, least] = [-1, 18];
+    this.spots.forEach(([x, y], at) => {
+      const distance = Math.hypot(x - offsetX, y - offsetY);
+      if (distance < least) [nearest, least] = [at, distance];
+    });
+    return nearest;
+  }
+
+  /** Fill in `spots`, and return the pixels to a metre. The bounds only grow, so the map stays still. */
+  #place(width, height) {
+    const places = this.nodes.x.map((x, at) => [x, this.nodes.y[at]]);
+    for (const [at, x, y] of this.moment.moved) places[at] = [x, y];
+    let [west, east, south, north] = this.#bounds ?? [Infinity, -Infinity, Infinity, -Infinity];
+    for (const [x, y] of places) {
+      [west, east, south, north] = [Math.min(west, x), Math.max(east, x), Math.min(south, y), Math.max(north, y)];
+    }
+    this.#bounds = [west, east, south, north];
+    const room = (pixels) => Math.max(pixels - 2 * PADDING, 50);
+    const fitting = Math.min(room(width) / (east - west), room(height) / (north - south));
+    const scale = this.#zoom * (Number.isFinite(fitting) ? fitting : 1);
+    this.spots = places.map(([x, y]) => [
+      width / 2 + this.#shift[0] + (x - (west + east) / 2) * scale,
+      height / 2 + this.#shift[1] - (y - (south + north) / 2) * scale,
+    ]);
+    return scale;
+  }
+
+  #draw() {
+    const { pen, width, height } = blank(this.canvas);
+    const { ids, roles } = this.nodes;
+    [this.spots, this.#lanes] = [[], []];
+    if (!ids.length) return;
+    const scale = this.#place(width, height);
+    const inView = ids.map((_, at) => at).filter((at) => {
+      const [x, y] = this.spots[at];
+      return x > -20 && x < width + 20 && y > -20 && y < height + 20;
+    });
+    const radius = Math.min(Math.max(0.085 * Math.sqrt((width * height) / (inView.length || 1)), 1.6), 7);
+    const chosen = ids.indexOf(this.chosen);
+    this.#drawFlows(pen, radius, chosen);
+    const size = radius < 5 ? Math.min(radius * 1.4, 4.9) : radius;
+    const basesLast = [false, true].flatMap((base) => inView.filter((at) => (roles[at] === "base") === base));
+    for (const at of basesLast) {
+      drawNode(pen, roles[at], ...this.spots[at], size, this.moment.alive[at], this.moment.charge[at]);
+    }
+    const reach = size < 5 ? size + 2 : 2 * size;
+    pen.lineWidth = 2;
+    if (chosen >= 0) drawRing(pen, ...this.spots[chosen], reach + 4, colours.ink);
+    const named = new Set([...(inView.length <= MOST_LABELS ? inView : []), this.#hovered, chosen]);
+    for (const at of named) if (at in ids) this.#drawLabel(pen, at, reach + (at === chosen ? 7 : 3), width);
+    drawScale(pen, scale, width, height);
+  }
+
+  #drawFlows(pen, radius, chosen) {
+    const flows = this.moment.flows.toSorted((one, other) => other[2] - one[2]);
+    const most = flows[0]?.[2];
+    const shown = flows.filter((flow) => flow[2] >= FAINTEST_FLOW * most);
+    Object.assign(pen, { strokeStyle: colours.flow, fillStyle: colours.flow, lineCap: "round" });
+    for (const [sender, receiver, amount] of shown) {
+      const [[x1, y1], [x2, y2]] = [this.spots[sender], this.spots[receiver]];
+      const weight = Math.sqrt(amount / most);
+      const length = Math.hypot(x2 - x1, y2 - y1);
+      if (length < 1) continue;
+      const lane = { x: x1, y: y1, dx: (x2 - x1) / length, dy: (y2 - y1) / length, length, weight };
+      pen.globalAlpha = sender === chosen || receiver === chosen ? 0.95 : 0.28 + 0.3 * weight;
+      pen.lineWidth = 0.6 + (2 + radius * 0.6) * weight;
+      line(pen, x1, y1, x2, y2);
+      if (shown.length <= MOST_ARROWS && length > 50) drawArrowhead(pen, lane, 3.5 + pen.lineWidth);
+      if (this.#lanes.length < MOST_MOVING_FLOWS) this.#lanes.push({ ...lane, clear: 2 * radius });
+    }
+    pen.globalAlpha = 1;
+  }
+
+  #drawLabel(pen, at, offset, width) {
+    const [x, y] = this.spots[at];
+    const id = this.nodes.ids[at];
+    const text = id.length > 32 ? `${id.slice(0, 31)}…` : id;
+    const fits = x + offset + pen.measureText(text).width < width;
+    Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3, lineJoin: "round", textBaseline: "middle" });
+    pen.fillStyle = this.moment.alive[at] ? colours.ink : colours.dead;
+    pen.textAlign = fits ? "left" : "right";
+    pen.strokeText(text, x + (fits ? offset : -offset), y);
+    pen.fillText(text, x + (fits ? offset : -offset), y);
+  }
+
+  #drawDots(seconds) {
+    const { pen } = blank(this.motion);
+    if (!this.moving || stillness.matches) return;
+    pen.fillStyle = colours.flow;
+    for (const { x, y, dx, dy, length, weight, clear } of this.#lanes) {
+      const spacing = Math.max(DOT_SPACING, length / 20);
+      for (let along = clear + ((seconds * DOT_PIXELS_A_SECOND) % spacing); along < length - clear; along += spacing) {
+        pen.beginPath();
+        pen.arc(x + dx * along, y + dy * along, 1 + (clear / 6) * weight, 0, 2 * Math.PI);
+        pen.fill();
+      }
+    }
+  }
+}
+
+function drawArrowhead(pen, { x, y, dx, dy, length }, size) {
+  const [middleX, middleY] = [x + dx * length * 0.55, y + dy * length * 0.55];
+  pen.beginPath();
+  pen.moveTo(middleX + dx * size * 1.5, middleY + dy * size * 1.5);
+  pen.lineTo(middleX - dy * size * 0.8, middleY + dx * size * 0.8);
+  pen.lineTo(middleX + dy * size * 0.8, middleY - dx * size * 0.8);
+  pen.fill();
+}
+
+function drawScale(pen, scale, width, height) {
+  const metres = roundStep(45 / scale);
+  const [right, level] = [width - 16, height - 12];
+  Object.assign(pen, { strokeStyle: colours.muted, fillStyle: colours.muted, lineWidth: 1.5, textAlign: "right" });
+  line(pen, right - metres * scale, level, right, level);
+  pen.fillText(`${metres.toLocaleString("en")} m`, right, level - 10);
+}
