@@ -20,8 +20,9 @@ def check(scenario: Scenario, solution: IndoorSolution) -> Score:
     bases = {base.id: base for base in solution.bases}
     if len(bases) < len(solution.bases) or bases.keys() & areas.keys():
         raise CheckError("a base shares its id with another node")
-    if len(bases) > building.stations:
-        raise CheckError(f"{len(bases)} bases are more than the {building.stations} stations")
+    stations = building.stations or len(scenario.with_role(Role.BASE))
+    if len(bases) > stations:
+        raise CheckError(f"{len(bases)} bases are more than the {stations} stations")
     for base in solution.bases:
         _check_site(scenario, building, base)
     if differing := areas.keys() ^ solution.areas.keys():

@@ -22,10 +22,14 @@ def areas_of(scenario: Scenario) -> list[Node]:
     return scenario.with_role(Role.SENSOR, Role.EDGE)
 
 
+def stations_of(scenario: Scenario) -> int:
+    return building_of(scenario).stations or len(scenario.with_role(Role.BASE))
+
+
 def base_ids(scenario: Scenario) -> list[str]:
     """Return the ids of the scenario's own bases, then unused ids for as many more as can be of use."""
     own = [node.id for node in scenario.with_role(Role.BASE)]
-    useful = min(building_of(scenario).stations, len(areas_of(scenario)))
+    useful = min(stations_of(scenario), len(areas_of(scenario)))
     taken = {node.id for node in scenario.nodes}
     unused = (name for number in count(1) if (name := f"base-{number}") not in taken)
     return own + list(islice(unused, max(0, useful - len(own))))
@@ -51,7 +55,9 @@ def validate(scenario: Scenario) -> None:
     for at, node in enumerate(scenario.nodes):
         _validate_node(scenario, building, at, node)
     bases = len(scenario.with_role(Role.BASE))
-    if bases > building.stations:
+    if not stations_of(scenario):
+        raise scenario.missing("is missing: how many bases should be placed?", "building", "stations")
+    if bases > stations_of(scenario):
         cause = f"is {building.stations}, but {bases} nodes are bases; raise it or remove some"
         raise scenario.error(cause, "building", "stations")
     _validate_magnitudes(scenario, building, areas)

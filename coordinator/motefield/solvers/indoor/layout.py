@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from motefield.scenario.building import Building
 from motefield.scenario.model import Scenario
-from motefield.solvers.indoor.inputs import areas_of, base_ids, building_of
+from motefield.solvers.indoor.inputs import areas_of, base_ids, building_of, stations_of
 from motefield.solvers.indoor.solution import Base, IndoorSolution, Uplink
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -40,7 +40,7 @@ class Layout:
         self.ids = [area.id for area in areas]
         self.base_ids = base_ids(scenario)
         self.size = len(areas)
-        self.stations = min(building.stations, self.size)
+        self.stations = min(stations_of(scenario), self.size)
         self.exponent = building.path_loss_exponent
         self.cap = building.max_power or math.inf
         self.floor = np.array([area.floor or 1 for area in areas], dtype=np.intp)

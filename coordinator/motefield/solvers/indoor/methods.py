@@ -11,7 +11,7 @@ import numpy as np
 from motefield.scenario.model import Scenario
 from motefield.solvers.indoor.ecpc import EcpcParameters, ecpc
 from motefield.solvers.indoor.exact import MAX_EXACT_AREAS, best_partition
-from motefield.solvers.indoor.inputs import areas_of
+from motefield.solvers.indoor.inputs import areas_of, stations_of
 from motefield.solvers.indoor.layout import Indices, Layout, Sites
 from motefield.solvers.indoor.local_search import local_search
 from motefield.solvers.indoor.solution import IndoorSolution
@@ -44,10 +44,8 @@ def _method(
         notes = list(answer.notes)
         if not options.time_left() and answer.status not in ("optimal", "infeasible"):
             notes.append("the time limit ended the search")
-        if layout.building.stations > layout.size:
-            notes.append(
-                f"{layout.size} of the {layout.building.stations} stations suffice: one for each area"
-            )
+        if stations_of(scenario) > layout.size:
+            notes.append(f"{layout.size} of the {stations_of(scenario)} stations suffice: one for each area")
         if scenario.radio.range:
             notes.append("radio.range does not apply in a building, where max_power limits reach")
         return replace(answer, notes=tuple(notes))

@@ -2,6 +2,7 @@
 
 from motefield.solvers.indoor import methods
 from motefield.solvers.indoor.check import check
+from motefield.solvers.indoor.emulation import IndoorEmulation
 from motefield.solvers.indoor.inputs import validate, with_bases
 from motefield.solvers.indoor.present import describe, draw
 from motefield.solvers.indoor.solution import IndoorSolution
@@ -26,4 +27,5 @@ INDOOR_PLACEMENT = Problem(
     describe=describe,
     draw=draw,
     place=lambda scenario, solution: with_bases(scenario, solution.bases),
+    emulation=IndoorEmulation(),
 )
