@@ -18,10 +18,14 @@ from motefield_protocol.errors import MotefieldError
 from motefield_protocol.node import NodeFacts
 
 
-def serve_until_signalled(host: Host, bus: Bus, *, tidy: bool = True) -> None:
-    """Serve in this process's main thread until SIGTERM or Ctrl-C, then leave cleanly."""
+def collect_garbage_rarely() -> None:
     # A round makes many short-lived objects and no cycles; collecting every 700 would rescan every agent.
     gc.set_threshold(1_000_000)
+
+
+def serve_until_signalled(host: Host, bus: Bus, *, tidy: bool = True) -> None:
+    """Serve in this process's main thread until SIGTERM or Ctrl-C, then leave cleanly."""
+    collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     # aiomqtt needs the selector loop, which is not the default on Windows.

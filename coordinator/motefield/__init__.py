@@ -11,6 +11,8 @@ _HOMES = {
     "motefield.checking": ["CheckResult", "check"],
     "motefield.comparing": ["Comparison", "compare"],
     "motefield.dashboard.server": ["Dashboard"],
+    "motefield.deploy.project": ["Deployment", "write_deployment"],
+    "motefield.deploy.services": ["coordinate", "serve_agents", "serve_bridge"],
     "motefield.generating": ["generate"],
     "motefield.importing": ["ImportResult", "import_nodes"],
     "motefield.runner.launch": ["run"],

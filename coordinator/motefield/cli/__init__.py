@@ -6,7 +6,20 @@ import sys
 
 import typer
 
-from motefield.cli import check, compare, dashboard, demo, run, scenarios, solve
+from motefield.cli import (
+    agent,
+    bridge,
+    check,
+    compare,
+    coordinator,
+    dashboard,
+    demo,
+    deploy,
+    run,
+    scenarios,
+    serving,
+    solve,
+)
 from motefield_protocol.errors import InputError, MotefieldError
 
 app = typer.Typer(
@@ -24,6 +37,10 @@ app.command("dashboard")(dashboard.command)
 app.command("check")(check.command)
 app.command("import")(scenarios.import_command)
 app.command("generate")(scenarios.generate_command)
+app.command("deploy")(deploy.command)
+app.command("agent", context_settings=serving.FROM_ENVIRONMENT)(agent.command)
+app.command("coordinator", context_settings=serving.FROM_ENVIRONMENT)(coordinator.command)
+app.command("bridge", context_settings=serving.FROM_ENVIRONMENT)(bridge.command)
 
 
 def main() -> None:

@@ -8,6 +8,9 @@ from urllib.parse import unquote, urlsplit
 
 from motefield_protocol.errors import InputError
 
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+DEFAULT_WAIT = 300.0
+"""Seconds for which a long-running piece waits for the others to start."""
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 

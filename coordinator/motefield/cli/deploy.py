@@ -1,0 +1,58 @@
+"""`motefield deploy`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from motefield.cli import options, serving
+
+
+def command(
+    context: typer.Context,
+    scenario: options.ScenarioArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new or empty folder; NAME-deployment by default.")
+    ] = None,
+    problem: Annotated[
+        str | None, typer.Option(metavar="P", help="By default the first that the scenario is ready for.")
+    ] = None,
+    hosts: Annotated[
+        int | None, typer.Option(metavar="N", help="Agent containers; by default one for each node.")
+    ] = None,
+    network: serving.NetworkOption = None,
+    algorithm: options.AlgorithmOption = None,
+    seed: options.SeedOption = 0,
+    rounds: options.RoundsOption = None,
+    tolerance: options.ToleranceOption = None,
+    operate: options.OperateFlag = True,
+    pace: options.PaceOption = 0.0,
+    patience: options.PatienceOption = 20.0,
+    set: options.SetOption = None,
+    event: options.EventOption = None,
+    loss: options.LossOption = None,
+    burst: options.BurstOption = None,
+    delay: options.DelayOption = None,
+    jitter: options.JitterOption = None,
+    sleep: options.SleepOption = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Write a Compose project that runs a scenario as containers."""
+    from motefield.cli.output import print_json, print_tables, printable
+    from motefield.deploy.project import write_deployment
+    from motefield.tables import Table
+    from motefield_protocol.wording import listing
+
+    settings = serving.run_settings(context)
+    made = write_deployment(scenario, out, problem=problem, hosts=hosts, network=network, **settings)
+    if as_json:
+        print_json(vars(made) | {"folder": str(made.folder)})
+        return
+    rows = [(host, listing(nodes, 8)) for host, nodes in made.hosts.items()]
+    tables = [Table(f"{made.problem} by {made.algorithm} on {made.network}", ("container", "nodes"), rows)]
+    if made.devices:
+        logins = [(node, host, f"secrets/{host}.password") for host, node in made.devices.items()]
+        tables.append(Table("Left to devices", ("node", "host name and login", "password"), logins))
+    print_tables(tables)
+    print(printable(f"Start it with: cd {shlex.quote(str(made.folder))} && docker compose up"))

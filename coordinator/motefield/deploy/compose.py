@@ -1,0 +1,101 @@
+"""The Compose file of a deployment."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import yaml
+
+from motefield.deploy.naming import BROKER, COORDINATOR, DASHBOARD
+
+ALGORITHM_FOLDER = "/config/algorithm"
+_HEALTH_FILE = "/tmp/healthy"
+_HEARD_LATELY = f"find {_HEALTH_FILE} -mmin -0.25 | grep -q ."
+_DASHBOARD_PORT = 8750
+
+
+def compose_file(
+    network: str, hosts: Iterable[str], run: Sequence[str], own_algorithm: str | None, *, devices: bool
+) -> str:
+    """`run` is the coordinator's arguments. `own_algorithm` is `file.py:Class`, as the containers see it."""
+    mounts = [f"./algorithm:{ALGORITHM_FOLDER}:ro"] if own_algorithm else []
+    named = f"--network={network}"
+    services = {
+        BROKER: _broker(published=devices),
+        COORDINATOR: _client(COORDINATOR, "coordinator", ["coordinator", *run, named, "--out=/results"])
+        | {"volumes": ["./scenario.yaml:/config/scenario.yaml:ro", *mounts, "results:/results"]},
+        DASHBOARD: _client(DASHBOARD, "coordinator", ["dashboard", named, "--bind=0.0.0.0"])
+        | {
+            "ports": [f"127.0.0.1:${{MOTEFIELD_DASHBOARD_PORT:-{_DASHBOARD_PORT}}}:{_DASHBOARD_PORT}"],
+            "healthcheck": _check(_listens(_DASHBOARD_PORT)),
+            "restart": "on-failure",
+        },
+    }
+    for host in hosts:
+        command = ["/config/host.json", *([f"--algorithm={own_algorithm}"] if own_algorithm else [])]
+        services[host] = _client(host, "agent", command) | {
+            "volumes": [f"./hosts/{host}.json:/config/host.json:ro", *mounts],
+            "restart": "on-failure",
+        }
+    secrets = [secret for service in services.values() for secret in service["secrets"]]
+    project = {
+        "services": services,
+        "secrets": {secret: {"file": f"./secrets/{secret}"} for secret in secrets},
+        "volumes": {"results": {}},
+    }
+    head = "# Written by `motefield deploy`. Start it with `docker compose up`.\n"
+    return head + yaml.safe_dump(project, sort_keys=False, width=1000)
+
+
+def _service(target: str) -> dict[str, Any]:
+    return {
+        "build": {"context": "./image", "target": target, "args": ["BASE_IMAGE", "AGENT_PACKAGES"]},
+        "init": True,
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+    }
+
+
+def _broker(*, published: bool) -> dict[str, Any]:
+    # Mosquitto wants these two files to be its own and private, which a mounted file cannot be.
+    start = (
+        "umask 077 && cp /config/acl /run/secrets/passwords /tmp && exec mosquitto -c /config/mosquitto.conf"
+    )
+    return _service("broker") | {
+        "command": ["sh", "-c", start],
+        "volumes": ["./broker:/config:ro"],
+        "secrets": ["passwords"],
+        **({"ports": ["${MOTEFIELD_LISTEN:-127.0.0.1:1883}:1883"]} if published else {}),
+        "healthcheck": _check(_listens(1883)),
+        "restart": "on-failure",
+    }
+
+
+def _client(login: str, target: str, command: Sequence[str]) -> dict[str, Any]:
+    environment = {
+        "MOTEFIELD_BROKER": f"mqtt://{BROKER}:1883",
+        "MOTEFIELD_USERNAME": login,
+        "MOTEFIELD_PASSWORD_FILE": f"/run/secrets/{login}.password",
+        "MOTEFIELD_HEALTH_FILE": _HEALTH_FILE,
+    }
+    return _service(target) | {
+        "command": [_literal(word) for word in command],
+        "environment": environment,
+        "secrets": [f"{login}.password"],
+        "depends_on": [BROKER],
+        "healthcheck": _check(_HEARD_LATELY),
+    }
+
+
+def _listens(port: int) -> str:
+    return f"grep -q ':{port:04X} 00000000:0000 0A' /proc/net/tcp"
+
+
+def _check(command: str) -> dict[str, Any]:
+    return {"test": ["CMD-SHELL", command], "interval": "5s", "timeout": "5s", "start_period": "60s"}
+
+
+def _literal(text: str) -> str:
+    """Keep Compose from reading a user's `$` as a variable."""
+    return text.replace("$", "$$")
