@@ -13,8 +13,8 @@ ENERGY = {"tx_fixed": 5e-8, "tx_amplifier": 1.3e-15, "rx": 5e-8, "path_loss_expo
 def random_network(count, seed=0, *, radio_range=200.0, relays=0.0, edges=0.0, bases=1, spread=0.5):
     """Return `count` nodes on batteries, n1 and up, scattered over a square. Each has a path to a base.
 
-    The default range gives about 12 neighbours; None is unlimited. `relays` and `edges` are the shares of those
-    roles, and n1 is always a sensor. Batteries and rates lie within a factor `1 + spread` of 50 kJ and
+    The default range gives about 12 neighbours; None is unlimited. `relays` and `edges` are the shares of
+    those roles, and n1 is always a sensor. Batteries and rates lie within a factor `1 + spread` of 50 kJ and
     200 b/s. The first base, `base`, is in the centre; `base2` and up are anywhere.
     """
     rng = random.Random(seed)

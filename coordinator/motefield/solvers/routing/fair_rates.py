@@ -21,7 +21,7 @@ from motefield.solvers.problem import Answer, Options, SolveProgress
 from motefield.solvers.routing.first_guess import first_guess
 from motefield.solvers.routing.interior_point import central_path
 from motefield.solvers.routing.network import Floats, Links, Network
-from motefield.solvers.routing.paths import best_per_sender, link_prices, priced_paths
+from motefield.solvers.routing.paths import battery_prices, best_per_sender, link_prices, priced_paths
 from motefield.solvers.routing.scaling import Scaling
 from motefield.solvers.routing.solutions import RatesSolution, required_lifetime
 from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, fit_to_batteries
@@ -54,11 +54,15 @@ class _Search:
         self._sources = np.flatnonzero(network.is_source)
         self._weight = network.weight[self._sources] / network.weight.sum()
         guess = first_guess(network, network.weight)
-        self._scaling = Scaling(network, guess.bound * network.weight.sum())
+        # What the sources would send if every battery were worth 1, as a guess at the scale of things.
+        own = np.zeros(network.size)
+        path_price = priced_paths(network, battery_prices(network)).price
+        own[self._sources] = network.size * self._weight / path_price[self._sources]
+        self._scaling = Scaling(network, own.sum())
         self._chosen = np.zeros(len(network.links), dtype=bool)
         self._chosen[guess.links] = True
         self.mean, self.bound = 0.0, np.inf
-        self._offer(guess.flows, network.weight * guess.bound, guess.energy_price)
+        self._offer(guess.flows, own, guess.energy_price)
 
     def run(self, options: Options) -> None:
         links, every = self._network.links, np.arange(len(self._network.links))

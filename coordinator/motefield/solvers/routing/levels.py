@@ -1,8 +1,8 @@
 """Lexicographic max-min by serial LPs: the method for both `node-lifetimes` and `rates`.
 
 Source i delivers the volume `demand_i·level_i`. For lifetimes the demand is its rate and the level its
-lifetime; for rates the demand is the required lifetime and the level its rate. Each LP raises the sources that
-are left, together, as far as it can. Those whose path then has a price can go no higher, and are frozen.
+lifetime; for rates the demand is the required lifetime and the level its rate. Each LP raises the sources
+that are left, together, as far as it can. Those whose path then has a price can go no higher, and are frozen.
 
 The paper settles a source whose price is zero by parametric analysis, or an LP of its own. Here it stays for
 the next LP, which gains nothing if the source was stuck, and prices it then. Each LP freezes at least one.
@@ -53,7 +53,7 @@ def max_min_levels(network: Network, demand: Floats, options: Options) -> Levels
     bound, best = guess.bound, None
     stage = np.zeros(network.size, dtype=np.intp)
     rising = np.ones(network.size, dtype=bool)
-    while (demand[rising] > 0).any():
+    while demand[rising].any():
         vertex = None
         for vertex in program.improve(options):
             best, stage[rising] = vertex, len(vertex.levels) - 1
@@ -70,7 +70,8 @@ def max_min_levels(network: Network, demand: Floats, options: Options) -> Levels
         if not demand[frozen].any():
             break
         rising &= ~frozen
-        program.next_level(vertex, rising, GIVE_UP)
+        if demand[rising].any():
+            program.next_level(vertex, rising, GIVE_UP)
     if best is None:
         lowest = time_to_empty(network.battery, guess.flows.drain(network)).min()
         level, volumes = np.full(network.size, lowest), guess.flows

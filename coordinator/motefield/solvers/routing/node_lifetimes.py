@@ -1,7 +1,7 @@
 """`node-lifetimes`: the earliest death as late as can be, then the next, and so on.
 
 `levels` finds each source's lifetime and each link's volume. A node that splits what it sends in proportion
-to its volumes, at all times, spends just those volumes, which gives the routing between one death and the next.
+to its volumes, at all times, spends just those volumes, which gives the routing between deaths.
 
 Reference: Y. Shi, dissertation (2007), Section 2.3 and Algorithm 2.
 """

@@ -72,9 +72,9 @@ def worst_downstream(network: Network, links: Links, value: Floats) -> Floats:
     tails = np.concatenate([inner.sender, order]).astype(np.int32)
     length = np.concatenate([np.zeros(len(inner)), np.arange(size)])
     rank = csgraph.dijkstra(
-        sparse.csr_array((length, (heads, tails)), shape=(size + 1, size + 1)), indices=size
+        sparse.csr_array((length, (heads, tails)), shape=(size + 1, size + 1)), indices=[size]
     )
-    return np.asarray(value[order[rank[:size].astype(np.intp)]])
+    return np.asarray(value[order[rank[0, :size].astype(np.intp)]])
 
 
 def best_per_sender(links: Links, merit: Floats, among: Indices, most: int) -> Indices:

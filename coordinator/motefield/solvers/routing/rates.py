@@ -6,6 +6,8 @@ with the two exchanged.
 Reference: Y. Shi, dissertation (2007), Sections 2.4 and 2.5.
 """
 
+import numpy as np
+
 from motefield.scenario.model import Scenario
 from motefield.solvers.problem import Answer, Options
 from motefield.solvers.routing.levels import max_min_levels
@@ -16,7 +18,7 @@ from motefield.solvers.routing.verdict import verdict
 
 def solve_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
     network = network_of(scenario)
-    found = max_min_levels(network, required_lifetime(scenario) * network.is_source, options)
+    found = max_min_levels(network, np.where(network.is_source, required_lifetime(scenario), 0.0), options)
     rates = network.by_source(found.level)
     solution = RatesSolution(rates=rates, flows=found.forwarding.carry(found.level).to_flows(network))
     lowest = min(rates.values())

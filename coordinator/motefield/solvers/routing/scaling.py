@@ -1,4 +1,4 @@
-"""Units of its own for each row and column, so that a solver sees the same numbers in any scenario's units."""
+"""A unit for each row and column, so that a solver sees the same numbers whatever the scenario's units."""
 
 import numpy as np
 from scipy import sparse

@@ -99,7 +99,7 @@ def first_death(network: Network, flows: Traffic) -> float:
 def fit_to_batteries(network: Network, forwarding: Forwarding, volumes: Floats) -> Floats:
     """Scale each source's volume down by the worst overload among the nodes that its data passes."""
     load = forwarding.carry(volumes).drain(network) * battery_prices(network)
-    return volumes / np.maximum(worst_downstream(network, forwarding.links, load), 1)
+    return np.asarray(volumes / np.maximum(worst_downstream(network, forwarding.links, load), 1))
 
 
 def completed(network: Network, volumes: Traffic, tree: Links) -> Traffic:

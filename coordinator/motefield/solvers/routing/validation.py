@@ -87,7 +87,7 @@ def unused_notes(network: Network) -> tuple[str, ...]:
 def _connected_network(scenario: Scenario, *, needs_rates: bool) -> Network:
     validate_nodes(scenario, needs_rates=needs_rates)
     if not scenario.with_role(Role.BASE):
-        raise scenario.missing("no base station; add a node with `role: base`", "nodes")
+        raise scenario.error("no base station; add a node with `role: base`", "nodes")
     _check_span(scenario)
     network = Network.of(scenario) if scenario.radio.range is None else network_of(scenario)
     if names := network.named(stranded(network)):

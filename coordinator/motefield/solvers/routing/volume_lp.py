@@ -122,8 +122,11 @@ class VolumeProgram:
 
     def _add_step(self, rising: Mask, unit: float) -> None:
         """Add a column for how far these nodes get past the last level, and maximize the new level."""
+        need = self._demand * rising / self._scaling.node_volume
+        # The unit grows where only sources with next to no data are left, or the column would vanish.
+        unit = max(unit, 1e-4 / need.max())
         entries = np.zeros((self._lp.rows, 1))
-        entries[: len(rising), 0] = -self._demand * rising * unit / self._scaling.node_volume
+        entries[: len(rising), 0] = -need * unit
         entries[entries > -NEGLIGIBLE] = 0
         self._step_columns.append(int(self._lp.add_columns(0.0, entries=entries)[0]))
         self._step_units.append(unit)

@@ -1,0 +1,84 @@
+"""Plain, slow answers to the routing problems, written apart from the solvers, to test and time them against."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+
+from motefield.scenario.load import load_scenario
+
+TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+class FullModel:
+    """Every link in range, with volumes in units of `unit` bits: balance·x = generated, energy·x ≤ battery."""
+
+    def __init__(self, source):
+        self.scenario = scenario = load_scenario(source)
+        nodes, model = scenario.nodes, scenario.energy
+        roles = np.array([node.role.value for node in nodes])
+        distance = cdist(*[[node.position for node in nodes]] * 2)
+        exists = np.outer(roles != "base", roles != "edge") & (distance <= scenario.radio.reach)
+        np.fill_diagonal(exists, False)
+        sender, receiver = np.nonzero(exists)
+        cost = model.tx_fixed + model.tx_amplifier * distance[exists] ** model.path_loss_exponent
+        self.links = len(cost)
+        leaving, entering = (
+            sparse.csr_array((np.ones(self.links), (end, np.arange(self.links))), (len(nodes), self.links))
+            for end in (sender, receiver)
+        )
+        powered = np.flatnonzero(roles != "base")
+        self.nodes = [nodes[at] for at in powered]
+        self.sources = [at for at, node in enumerate(self.nodes) if node.generates]
+        battery = np.array([node.battery for node in self.nodes])
+        joules = np.median(battery[battery > 0])
+        self.unit = (
+            joules / (np.quantile(cost, min(0.5, 3 * len(nodes) / self.links)) + model.rx) / len(nodes)
+        )
+        self.balance = (leaving - entering)[powered]
+        self.energy = (leaving * cost + entering * model.rx).tocsr()[powered] * (self.unit / joules)
+        self.battery = battery / joules
+
+    def highest(self, demand, least, raised, **options):
+        """Return the highest common level of the `raised` nodes, while the others have the level `least`."""
+        fixed = demand * least * ~raised
+        answer = linprog(
+            np.append(np.zeros(self.links), -1),
+            A_ub=sparse.hstack([self.energy, np.zeros((len(demand), 1))]),
+            b_ub=self.battery,
+            A_eq=sparse.hstack([self.balance, -(demand * raised)[:, None]]),
+            b_eq=fixed,
+            options=options,
+        )
+        if answer.status:
+            raise ArithmeticError(answer.message)
+        return -answer.fun
+
+    def demand(self, problem):
+        """Return each node's demand, scaled to about 1, and what a level of 1 then stands for."""
+        each = [node.rate if problem != "rates" else self.scenario.required_lifetime for node in self.nodes]
+        demand = np.array(
+            [value if node.generates else 0.0 for value, node in zip(each, self.nodes, strict=True)]
+        )
+        return demand / demand.max(), self.unit / demand.max()
+
+
+def full_lifetime(source, **options):
+    model = FullModel(source)
+    demand, seconds = model.demand("lifetime")
+    return seconds * model.highest(demand, 0.0, demand > 0, **options)
+
+
+def cold_levels(source, problem, give_up=1e-10):
+    """Return each source's lifetime or rate, by a cold LP for each level and then one for each node."""
+    model = FullModel(source)
+    demand, unit = model.demand(problem)
+    level, rising = np.zeros(len(demand)), demand > 0
+    while rising.any():
+        level[rising] = model.highest(demand, level * (1 - give_up), rising, **TIGHT)
+        room = np.full(len(demand), np.inf)
+        for at in np.flatnonzero(rising):
+            alone = np.arange(len(demand)) == at
+            room[at] = model.highest(demand, level * (1 - give_up), alone, **TIGHT) / level[at] - 1
+        rising &= room > max(1e-4, room.min())
+    return {model.nodes[at].id: unit * level[at] for at in model.sources}
