@@ -22,7 +22,10 @@ _HOMES = {
     "motefield.scenario.save": ["save_scenario"],
     "motefield.solvers.problem": ["SolveProgress"],
     "motefield.solving": ["SolveResult", "solve"],
+    "motefield.study.outcomes": ["Sweep", "load_sweep"],
     "motefield.study.record": ["Record", "load_record"],
+    "motefield.study.reporting": ["report"],
+    "motefield.study.sweeping": ["sweep"],
     "motefield_protocol.errors": ["InputError", "MotefieldError", "RunError"],
     "motefield_protocol.messages": ["Progress"],
 }

@@ -15,10 +15,12 @@ from motefield.cli import (
     dashboard,
     demo,
     deploy,
+    report,
     run,
     scenarios,
     serving,
     solve,
+    sweep,
 )
 from motefield_protocol.errors import InputError, MotefieldError
 
@@ -33,6 +35,8 @@ app.command("demo")(demo.command)
 app.command("solve")(solve.command)
 app.command("run")(run.command)
 app.command("compare")(compare.command)
+app.command("sweep")(sweep.command)
+app.command("report")(report.command)
 app.command("dashboard")(dashboard.command)
 app.command("check")(check.command)
 app.command("import")(scenarios.import_command)

@@ -34,14 +34,15 @@ def command(
     from motefield.cli.output import print_json, print_tables, run_progress
     from motefield.plots.figures import check_figure_path
     from motefield.runner.launch import run
-    from motefield.study.recorder import check_unused
+    from motefield.study.recorder import RECORD_FILES
+    from motefield.study.storage import check_unused
     from motefield.summaries import run_tables
 
     if plot:
         check_figure_path(plot)
     if out:
         for problem, _, _ in ACTS:
-            check_unused(out / problem)
+            check_unused(out / problem, RECORD_FILES)
     results = []
     with optional_dashboard(watch) as dashboard:
         for problem, scenario, story in ACTS:

@@ -48,11 +48,11 @@ def check_figure_path(path: Path) -> None:
     check_writable(path)
 
 
-def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+def save_figure(figure: "Figure", path: str | os.PathLike[str], *, dpi: int = 160) -> None:
     import matplotlib
 
     target, content = Path(path), io.BytesIO()
     check_figure_path(target)
     with matplotlib.rc_context(_STYLE):
-        figure.savefig(content, format=target.suffix[1:].lower(), dpi=160)
+        figure.savefig(content, format=target.suffix[1:].lower(), dpi=dpi)
     write_atomically(target, content.getvalue())

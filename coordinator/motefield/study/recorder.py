@@ -14,30 +14,21 @@ from motefield.scenario.model import Scenario
 from motefield.scenario.save import save_scenario
 from motefield.study.storage import (
     RUN_HEAD,
-    SWEEP_HEAD,
     append_line,
+    check_unused,
     indented,
     make_folder,
     new_head,
+    taken_name,
     write_json,
 )
 from motefield_protocol.errors import InputError, MotefieldError
 from motefield_protocol.messages import NodeReport, Progress
 
 SCENARIO, TRACE, STATES, RESULT = "scenario.yaml", "trace.jsonl", "states.jsonl", "result.json"
-_FILES = (RUN_HEAD, SCENARIO, TRACE, STATES, RESULT)
+RECORD_FILES = (RUN_HEAD, SCENARIO, TRACE, STATES, RESULT)
 BYTES_A_HALVING = 4_000_000
 """Each time a phase's node states have taken this much more, they are kept half as often."""
-
-
-def _taken_name(folder: Path) -> str | None:
-    return next((name for name in (*_FILES, SWEEP_HEAD) if os.path.lexists(folder / name)), None)
-
-
-def check_unused(folder: Path) -> None:
-    if name := _taken_name(folder):
-        held = {RUN_HEAD: "a run's record", SWEEP_HEAD: "a sweep"}.get(name, f"a file named {name}")
-        raise InputError(f"{folder}: already holds {held}, which is never overwritten; name another folder")
 
 
 @contextmanager
@@ -48,8 +39,8 @@ def recording(out: str | os.PathLike[str], job: Job, *, beside: bool = False) ->
     over a run, the first free one of `out`, `out/run-2`, `out/run-3`, … is used instead.
     """
     folder = Path(out)
-    if beside and _taken_name(folder):
-        folder = next(later for n in count(2) if not _taken_name(later := Path(out, f"run-{n}")))
+    if beside and taken_name(folder, RECORD_FILES):
+        folder = next(later for n in count(2) if not taken_name(later := Path(out, f"run-{n}"), RECORD_FILES))
     recorder = Recorder(folder, job)
     try:
         yield recorder
@@ -65,7 +56,7 @@ class Recorder(Observer):
         self.folder = folder
         self._made_folder = not folder.exists()
         make_folder(folder)
-        check_unused(folder)
+        check_unused(folder, RECORD_FILES)
         try:
             with (folder / RUN_HEAD).open("xb") as head:  # exclusive, in case two runs start together
                 head.write(indented(new_head(settings=job.settings())))
@@ -121,7 +112,7 @@ class Recorder(Observer):
         with self._trace, self._states, suppress(MotefieldError):
             self._write_states()
         if not self._began:
-            for name in _FILES:
+            for name in RECORD_FILES:
                 (self.folder / name).unlink(missing_ok=True)
             if self._made_folder:
                 with suppress(OSError):

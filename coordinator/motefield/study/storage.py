@@ -1,7 +1,8 @@
 """What run records and sweeps share on disk: a versioned head, and lines of JSON that survive a kill."""
 
+import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -40,6 +41,17 @@ def make_folder(folder: Path) -> None:
     except OSError as error:
         cause = "is a file; name a folder" if folder.is_file() else f"cannot be made: {error.strerror}"
         raise InputError(f"{folder}: {cause}") from None
+
+
+def taken_name(folder: Path, names: Iterable[str]) -> str | None:
+    return next((name for name in (RUN_HEAD, SWEEP_HEAD, *names) if os.path.lexists(folder / name)), None)
+
+
+def check_unused(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder that has a record, a sweep, or anything with one of these names."""
+    if name := taken_name(folder, names):
+        held = {RUN_HEAD: "a run's record", SWEEP_HEAD: "a sweep"}.get(name, name)
+        raise InputError(f"{folder}: already holds {held}, which is never overwritten; name another folder")
 
 
 def indented(data: Mapping[str, Any]) -> bytes:

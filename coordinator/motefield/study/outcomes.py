@@ -1,0 +1,132 @@
+"""A sweep's outcome, read from its folder: every run, and each cell's means with confidence intervals."""
+
+import math
+import os
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, TypeAdapter
+
+from motefield.study.grid import Cell
+from motefield.study.storage import SWEEP_HEAD, make_folder, parse_object, read_head, reading, whole_lines
+from motefield.study.tidy import write_csv
+
+RUNS = "runs.jsonl"
+CONFIDENCE = 0.95
+MEASURES = ("objective", "gap", "rounds", "messages", "bytes", "joules", "first_death", "delivered")
+RUN_KEYS = ("optimum", *MEASURES, "certified_gap", "stop_reason", "digest")
+_RUN_COLUMNS = (*Cell._fields, "seed", *RUN_KEYS, "error")
+
+
+class _Line(BaseModel):
+    """What a line of runs.jsonl must have, beside a value for each of RUN_KEYS."""
+
+    cell: Cell
+    seed: int
+    curve: list[tuple[int, float | None]] = []
+    error: str | None = None
+
+
+class Head(BaseModel):
+    """sweep.json."""
+
+    started: str
+    versions: dict[str, str]
+    problem: str
+    options: dict[str, Any]
+    scenarios: dict[str, str]
+    """Name to fingerprint, which is also the name of its copy in scenarios/."""
+    parameters: dict[str, dict[str, Any]]
+    sources: dict[str, str | None]
+    seeds: list[int]
+    cells: list[Cell]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """A grid of runs, in SI base units. Make one with `sweep` or `load_sweep`."""
+
+    folder: Path
+    problem: str
+    table: list[dict[str, Any]] = field(repr=False)
+    """A row for each cell, with `gap`, `gap_ci` and so on: a mean, and the half-width of its 95% interval."""
+    runs: list[dict[str, Any]] = field(repr=False)
+    """A row for each run so far, in the grid's order. One that failed has an `error`."""
+    missing: int
+    """The runs that are yet to be done."""
+    _head: Head = field(repr=False)
+    _curves: dict[Cell, list[list[tuple[int, float | None]]]] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return {"problem": self.problem, "table": self.table, "runs": self.runs, "missing": self.missing}
+
+    def export_csv(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write table.csv and runs.csv to `folder`, and return them."""
+        make_folder(Path(folder))
+        return [
+            write_csv(Path(folder, "table.csv"), list(self.table[0]), self.table),
+            write_csv(Path(folder, "runs.csv"), _RUN_COLUMNS, self.runs),
+        ]
+
+
+def mean_and_interval(values: Sequence[float]) -> tuple[float | None, float | None]:
+    """Return the mean, and the half-width of its confidence interval by Student's t."""
+    from scipy.special import stdtrit
+
+    if len(values) < 2:
+        return (float(values[0]) if values else None), None
+    factor = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2))
+    return float(statistics.mean(values)), factor * statistics.stdev(values) / math.sqrt(len(values))
+
+
+def read_sweep_head(folder: Path) -> Head:
+    data = read_head(folder, SWEEP_HEAD)
+    with reading(folder / SWEEP_HEAD):
+        head = Head.model_validate(data)
+        if not head.cells:
+            raise ValueError("it has no cells")
+    return head
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
+    """Return the sweep in `folder`, as far as it has got."""
+    path = Path(folder)
+    head = read_sweep_head(path)
+    numbers = TypeAdapter(list[float | None])
+    found = {}
+    for place, text in whole_lines(path / RUNS):
+        with reading(place):
+            data = parse_object(text)
+            line = _Line.model_validate(data)
+            numbers.validate_python([data.get(name) for name in MEASURES], strict=True)
+        outcome = {name: data.get(name) for name in (*RUN_KEYS, "error")}
+        found[line.cell, line.seed] = (line.cell._asdict() | {"seed": line.seed} | outcome, line.curve)
+    by_cell = {
+        cell: [found[cell, seed] for seed in head.seeds if (cell, seed) in found] for cell in head.cells
+    }
+    runs = [row for done in by_cell.values() for row, _ in done]
+    return Sweep(
+        folder=path,
+        problem=head.problem,
+        table=[_summarise(cell, [row for row, _ in done]) for cell, done in by_cell.items()],
+        runs=runs,
+        missing=len(head.cells) * len(head.seeds) - len(runs),
+        _head=head,
+        _curves={cell: [curve for _, curve in done if curve] for cell, done in by_cell.items()},
+    )
+
+
+def _summarise(cell: Cell, runs: list[dict[str, Any]]) -> dict[str, Any]:
+    row = cell._asdict() | {
+        "runs": len(runs),
+        "failed": sum(run["error"] is not None for run in runs),
+        "scored": sum(run["objective"] is not None for run in runs),
+        "converged": sum(run["stop_reason"] in ("converged", "planned") for run in runs),
+    }
+    for name in MEASURES:
+        row[name], row[f"{name}_ci"] = mean_and_interval([run[name] for run in runs if run[name] is not None])
+    return row

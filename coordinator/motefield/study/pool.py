@@ -1,0 +1,140 @@
+"""Carry out a sweep's orders on this machine's cores or on a Dask cluster.
+
+Either way a thread hands each order to a worker process of its own. So a run that crashes or hangs takes
+only that process with it, and it is known which run it was.
+"""
+
+import os
+import secrets
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager, suppress
+from importlib import import_module
+from itertools import islice
+from typing import Any, TypeVar
+
+import orjson
+
+from motefield.runner.children import start_child
+from motefield_protocol.errors import InputError, RunError
+
+K = TypeVar("K")
+_MOST_SUBMITTED = 2048
+_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 600
+# Each core already has a run of its own.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_lock = threading.Lock()
+_workers: dict[tuple[str, int], subprocess.Popen[bytes]] = {}
+"""By sweep and thread. It is global because a Dask task can keep nothing else between calls."""
+_stopped_sweeps: set[str] = set()
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _carry_out(sweep: str, order: dict[str, Any], time_limit: float | None) -> dict[str, Any]:
+    key = (sweep, threading.get_ident())
+    with _lock:
+        if sweep in _stopped_sweeps:
+            return {"error": "the sweep was stopped"}
+        if key not in _workers or _workers[key].poll() is not None:
+            command = [sys.executable, "-P", "-m", "motefield.study.worker"]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            _workers[key] = start_child(command, env=_ONE_THREAD | dict(os.environ), **pipes)
+        worker = _workers[key]
+    assert worker.stdin and worker.stdout
+    seconds = min(time_limit or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX)
+    alarm, began = threading.Timer(seconds, worker.kill), time.monotonic()
+    alarm.daemon = True
+    alarm.start()
+    answer = b""
+    with suppress(OSError, ValueError):  # it has died, or was stopped from another thread
+        worker.stdin.write(orjson.dumps(order, option=orjson.OPT_APPEND_NEWLINE))
+        worker.stdin.flush()
+        answer = worker.stdout.readline()
+    alarm.cancel()
+    late, whole = time.monotonic() - began >= seconds, answer.endswith(b"\n")
+    if late or not whole:
+        _bury(worker)
+    if whole:
+        return dict(orjson.loads(answer))
+    return {"error": f"over the time limit of {time_limit:g} s" if late else _cause(worker.returncode)}
+
+
+def _cause(status: int) -> str:
+    return f"its process ended with {f'signal {-status}' if status < 0 else f'status {status}'}"
+
+
+def _bury(worker: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), worker:  # leaving it closes the pipes and waits
+        worker.kill()
+
+
+def _stop_workers(sweep: str) -> None:
+    with _lock:
+        _stopped_sweeps.add(sweep)
+        stopping = [_workers.pop(key) for key in list(_workers) if key[0] == sweep]
+    for worker in stopping:
+        _bury(worker)
+
+
+@contextmanager
+def _local_executor(sweep: str, jobs: int) -> Iterator[Executor]:
+    with ThreadPoolExecutor(jobs, "sweep") as executor:
+        try:
+            yield executor
+        finally:
+            _stop_workers(sweep)
+
+
+@contextmanager
+def _dask_executor(sweep: str, address: str) -> Iterator[Executor]:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError("a sweep on Dask needs the extra: pip install 'motefield[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"Dask scheduler {address!r}: {error}") from None
+    except OSError:
+        raise RunError(f"cannot reach a Dask scheduler at {address}") from None
+    with closing(client):
+        try:
+            client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        except TimeoutError:
+            raise RunError(f"the Dask cluster has had no worker for {_SECONDS_FOR_A_WORKER} s") from None
+        try:
+            yield client.get_executor(pure=False)
+        finally:
+            if client.status == "running":
+                with suppress(Exception):  # a cluster that is gone has no workers to stop
+                    client.run(_stop_workers, sweep, on_error="ignore")
+
+
+def carry_out_all(
+    orders: Iterable[tuple[K, dict[str, Any]]], *, jobs: int, dask: str | None, time_limit: float | None
+) -> Generator[tuple[K, dict[str, Any]], None, None]:
+    """Yield each order's key with its outcome, as they finish. Closing the generator ends the workers."""
+    sweep, waiting = secrets.token_hex(8), iter(orders)
+    running: dict[Future[dict[str, Any]], K] = {}
+    with _dask_executor(sweep, dask) if dask else _local_executor(sweep, jobs) as executor:
+        while True:
+            for key, order in islice(waiting, (_MOST_SUBMITTED if dask else 2 * jobs) - len(running)):
+                running[executor.submit(_carry_out, sweep, order, time_limit)] = key
+            if not running:
+                return
+            for future in wait(running, 1.0, FIRST_COMPLETED).done:
+                try:
+                    outcome = future.result()
+                except CancelledError:
+                    raise RunError("lost the Dask cluster; the same command resumes the sweep") from None
+                except Exception as error:  # such as a Dask worker that died, or has no Motefield
+                    outcome = {"error": repr(error)}
+                yield running.pop(future), outcome

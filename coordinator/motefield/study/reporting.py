@@ -1,0 +1,154 @@
+"""`report`: a run or a sweep as one page that needs no other file, with its figures and data beside it."""
+
+import base64
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from motefield.files import write_atomically
+from motefield.plots.figures import FORMATS, save_figure
+from motefield.solvers.registry import load_problem
+from motefield.study.outcomes import Sweep, load_sweep
+from motefield.study.record import Record, load_record
+from motefield.study.run_figures import Exhibit, run_exhibits
+from motefield.study.storage import SWEEP_HEAD, make_folder
+from motefield.study.sweep_figures import MOST_SCENARIOS, sweep_exhibits
+from motefield.study.wording import show_level, sweep_notes, sweep_table
+from motefield.summaries import run_progress_line, run_tables
+from motefield.tables import Table, show, show_percent
+
+_PRINT_DPI = 300
+_MOST_ROWS = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Page:
+    title: str
+    subtitle: str
+    notes: list[str]
+    headlines: list[tuple[str, str]]
+    lead: list[Table]
+    """The tables that come before the figures."""
+    exhibits: Iterable[Exhibit]
+    details: list[Table]
+
+
+def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write report.html, figures/ and csv/ for the run or sweep in `folder`, and return the page.
+
+    They go to `folder` too, or to `out`, and replace an earlier report.
+    """
+    target = Path(folder if out is None else out)
+    study = load_sweep(folder) if Path(folder, SWEEP_HEAD).exists() else load_record(folder)
+    page = _sweep_page(study) if isinstance(study, Sweep) else _run_page(study)
+    make_folder(target)
+    make_folder(target / "figures")
+    study.export_csv(target / "csv")
+    figures = [_save(exhibit, target / "figures") for exhibit in page.exhibits]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
+    text = template.render(page=page, figures=figures, most_rows=_MOST_ROWS)
+    write_atomically(target / "report.html", text.encode())
+    return target / "report.html"
+
+
+def _save(exhibit: Exhibit, folder: Path) -> dict[str, Any]:
+    for kind in FORMATS:
+        save_figure(exhibit.figure, folder / f"{exhibit.name}.{kind}", dpi=_PRINT_DPI)
+        exhibit.figure.set_layout_engine("none")  # laid out once, which is most of the work
+    picture = base64.b64encode((folder / f"{exhibit.name}.svg").read_bytes()).decode()
+    wide = exhibit.figure.get_figwidth() > 5
+    return {"name": exhibit.name, "caption": exhibit.caption, "picture": picture, "wide": wide}
+
+
+def _facts(title: str, facts: Mapping[str, Any]) -> Table:
+    return Table(title, ("", ""), [(name, _plain(value)) for name, value in facts.items()])
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_plain(part)}" for name, part in value.items()) or "none"
+    if isinstance(value, list):
+        return ("; " if value and isinstance(value[0], Mapping) else ", ").join(map(_plain, value)) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "default" if value is None else str(value)
+
+
+def _run_page(record: Record) -> _Page:
+    problem, result, scenario = load_problem(record.settings["problem"]), record.result, record.scenario
+    tables, notes = [], list(result.notes) if result else []
+    if result:
+        outcome, *rest = run_tables(result)
+        tables = [replace(outcome, title="Outcome"), *reversed(rest)]
+    else:
+        cause = (
+            f"failed: {record.error}" if record.error else "did not finish: it was stopped, or is still going"
+        )
+        notes.append(f"This run {cause.rstrip('.')}.")
+        if record.trace:
+            notes.append(f"Its record ends at {run_progress_line(record.trace[-1], problem)}.")
+    headlines = []
+    if last := next((point for point in reversed(record.trace) if point.phase == "deciding"), None):
+        headlines = [
+            (problem.objective, show(last.objective, problem.unit)),
+            ("central optimum", show(last.optimum, problem.unit)),
+            ("gap", show_percent(last.gap)),
+            ("rounds", f"{result.rounds if result else last.round:,}"),
+            ("messages", f"{last.messages:,}"),
+        ]
+    imperfections = {
+        "link conditions": scenario.links.model_dump(exclude_defaults=True),
+        "events": [event.model_dump(exclude_none=True) for event in scenario.events],
+    }
+    settings = [_facts("Settings", record.settings | imperfections), _facts("Software", record.versions)]
+    return _Page(
+        title=f"{problem.name} of {scenario.name}, by {record.settings['algorithm']}",
+        subtitle=f"A run of {len(scenario.nodes):,} nodes, begun {_date(record.started)}",
+        notes=notes,
+        headlines=headlines,
+        lead=[],
+        exhibits=run_exhibits(record),
+        details=[*tables, *settings],
+    )
+
+
+def _sweep_page(sweep: Sweep) -> _Page:
+    head, table, notes = sweep._head, sweep_table(sweep), sweep_notes(sweep)
+    title, _, basis = table.title.rpartition(": ")
+    if len(head.scenarios) > MOST_SCENARIOS:
+        notes.append(f"Only the first {MOST_SCENARIOS} scenarios have figures of their own.")
+    levels = {
+        name: list(dict.fromkeys(show_level(name, row[name]) for row in sweep.table))
+        for name in head.cells[0]._fields
+    }
+    parameters = {f"parameters of {name}": values for name, values in head.parameters.items() if values}
+    problem = load_problem(sweep.problem)
+    optima = {run["optimum"] for run in sweep.runs if run["optimum"] is not None}
+    headlines = [("central optimum", show(optima.pop(), problem.unit))] if len(optima) == 1 else []
+    headlines += [
+        ("scenarios", f"{len(head.scenarios):,}"),
+        ("algorithms", f"{len(head.parameters):,}"),
+        ("link conditions", f"{len({cell[2:] for cell in head.cells}):,}"),
+        ("seeds", f"{len(head.seeds):,}"),
+    ]
+    return _Page(
+        title=title,
+        subtitle=f"A sweep of {len(sweep.runs) + sweep.missing:,} runs, begun {_date(head.started)}",
+        notes=notes,
+        headlines=headlines,
+        lead=[replace(table, title=basis.capitalize())],
+        exhibits=sweep_exhibits(sweep),
+        details=[
+            _facts("Settings", levels | {"seeds": head.seeds} | head.options | parameters),
+            _facts("Software", head.versions),
+        ],
+    )
+
+
+def _date(started: str) -> str:
+    return started.replace("T", " ").replace("+00:00", " UTC")

@@ -1,0 +1,112 @@
+"""The figures of one run, each the size of one column of a paper, or of two."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from motefield.plots.convergence import SMALLEST_GAP, draw_gaps, draw_survival
+from motefield.plots.figures import COLOURS, new_figure
+from motefield.plots.network import draw_flows, draw_nodes
+from motefield.runner.results import Operation
+from motefield.solvers.registry import load_problem
+from motefield.study.flows import flows_of
+from motefield.study.record import Frame, Record, position_of
+from motefield_protocol.node import Role
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLUMN = (3.5, 2.6)
+"""Inches."""
+PAGE_WIDTH = 7.16
+FLOOR_REMARK = f"Gaps under {100 * SMALLEST_GAP:g}% are drawn at that level."
+_MOST_BATTERY_LINES = 60
+_DAY = 86400
+
+
+class Exhibit(NamedTuple):
+    name: str
+    caption: str
+    figure: "Figure"
+
+
+def run_exhibits(record: Record) -> Iterator[Exhibit]:
+    problem, result = load_problem(record.settings["problem"]), record.result
+    time_unit = problem.emulation.time_unit if problem.emulation else "s"
+    with new_figure(PAGE_WIDTH, 4.6) as figure:
+        if result and result.solution is not None:
+            problem.draw(figure, result.scenario, problem.solution_type.model_validate(result.solution))
+            caption = "The network, as it decided."
+        else:
+            _draw_last_state(figure.subplots(), record, two_tier=time_unit == "periods")
+            caption = "The living nodes and their flows, where the record ends."
+    yield Exhibit("network", caption, figure)
+
+    if deciding := [point for point in record.trace if point.phase == "deciding"]:
+        with new_figure(*COLUMN) as figure:
+            draw_gaps(figure.subplots(), {short_name(record.settings["algorithm"]): deciding}, certified=True)
+        yield Exhibit("gap", f"How far acting on the decisions falls short. {FLOOR_REMARK}", figure)
+        with new_figure(*COLUMN) as figure:
+            axes = figure.subplots()
+            rounds, messages = zip((0, 0), *((one.round, one.messages) for one in deciding), strict=True)
+            axes.plot(rounds, messages, color=COLOURS[0])
+            axes.set(xlabel="round", ylabel="messages sent")
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+            axes.grid(alpha=0.3)
+        yield Exhibit("messages", "The price of deciding. A broadcast is one message.", figure)
+
+    if frames := [frame for frame in record.states if frame.progress.phase == "operating"]:
+        with new_figure(*COLUMN) as figure:
+            operation = result.operation if result else Operation.from_reports(frames[-1].nodes)
+            assert operation
+            draw_survival(figure.subplots(), [frames[-1].progress], operation, time_unit)
+        yield Exhibit("alive", "Nodes alive while the network operates.", figure)
+        with new_figure(*COLUMN) as figure:
+            caption = _draw_batteries(figure.subplots(), record, frames, time_unit)
+        yield Exhibit("batteries", caption, figure)
+
+
+def short_name(algorithm: str) -> str:
+    """A legend has no room for a file's path."""
+    return algorithm.rpartition(":")[2]
+
+
+def _draw_last_state(axes: "Axes", record: Record, *, two_tier: bool) -> None:
+    scenario = record.scenario
+    nodes = scenario.nodes
+    if record.states:
+        progress, reports = record.states[-1]
+        living = [node for node in nodes if node.id in reports and reports[node.id].alive]
+        positions = {node.id: position_of(node, reports[node.id]) for node in living}
+        flows = flows_of(living, reports, progress.time, two_tier=two_tier)
+        draw_flows(axes, positions, ((living[one].id, living[other].id, rate) for one, other, rate in flows))
+        nodes = scenario.with_nodes(living).moved(positions).nodes
+    draw_nodes(axes, nodes)
+    if nodes:
+        axes.legend()
+
+
+def _draw_batteries(axes: "Axes", record: Record, frames: list[Frame], time_unit: str) -> str:
+    """Draw the charge left over time, and return the caption."""
+    capacity = {
+        one.id: one.battery for one in record.scenario.nodes if one.battery and one.role is not Role.BASE
+    }
+    times = np.array([0.0, *(frame.progress.time or 0.0 for frame in frames)])
+    left = [dict(capacity)]
+    for _, reports in frames:
+        heard = {node: report.battery for node, report in reports.items() if report.battery is not None}
+        left.append({node: heard.get(node, before) for node, before in left[-1].items()})
+    percent = 100 * np.array([list(row.values()) for row in left]) / list(capacity.values())
+    scale, name = (_DAY, "days") if time_unit == "s" and times[-1] >= 2 * _DAY else (1, time_unit)
+    axes.set(xlabel=f"time ({name})", ylabel="battery left (%)", ylim=(0, 102))
+    axes.grid(alpha=0.3)
+    if len(capacity) <= _MOST_BATTERY_LINES:
+        axes.plot(times / scale, percent, color=COLOURS[0], linewidth=0.9, alpha=0.6)
+        return "Each node's battery."
+    least, low, median, high, most = np.percentile(percent, [0, 25, 50, 75, 100], axis=1)
+    for lower, upper in ((least, most), (low, high)):
+        axes.fill_between(times / scale, lower, upper, color=COLOURS[0], alpha=0.18, linewidth=0)
+    axes.plot(times / scale, median, color=COLOURS[0])
+    return "The nodes' batteries: the median, the middle half and the range."

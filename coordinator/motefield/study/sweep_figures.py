@@ -1,0 +1,197 @@
+"""The figures of a sweep: each measure against what was varied, and the gap by round."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from motefield.plots.convergence import SMALLEST_GAP
+from motefield.plots.figures import COLOURS, literal, new_figure
+from motefield.study.grid import CONDITIONS, Cell
+from motefield.study.outcomes import CONFIDENCE, Sweep
+from motefield.study.run_figures import COLUMN, FLOOR_REMARK, PAGE_WIDTH, Exhibit, short_name
+from motefield.study.wording import show_level, varying
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Row: TypeAlias = Mapping[str, Any]
+MOST_SCENARIOS = 6
+_MOST_PANELS = 12
+_MARKERS = "os^Dv<>P"
+_LINES = ("-", "--", ":", "-.")
+_LOG_FROM_RATIO = 30
+_AXIS_LABELS = {
+    "loss": "messages lost (%)",
+    "burst": "mean spell of loss (rounds)",
+    "delay": "delay (rounds)",
+    "jitter": "jitter (rounds)",
+    "sleep": "rounds asleep (%)",
+}
+_MEASURES = {
+    "gap": "gap to the optimum (%)",
+    "rounds": "rounds",
+    "messages": "messages sent",
+    "joules": "energy spent on deciding (J)",
+}
+
+
+def sweep_exhibits(sweep: Sweep) -> Iterator[Exhibit]:
+    names = list(sweep._head.parameters)
+    short = list(map(short_name, names))
+    labels = dict(zip(names, short if len(set(short)) == len(short) else names, strict=True))
+    scenarios = list(sweep._head.scenarios)
+    across_scenarios = len(scenarios) > 1 and not varying(sweep.table)
+    if across_scenarios:
+        yield from _measure_exhibits(sweep.table, "scenario", labels, "", "")
+    for number, scenario in enumerate(scenarios[:MOST_SCENARIOS], 1):
+        rows = [row for row in sweep.table if row["scenario"] == scenario]
+        suffix, place = (f"-{number}", f" of {scenario}") if len(scenarios) > 1 else ("", "")
+        if not across_scenarios:
+            axis = max(varying(rows), key=lambda name: len({row[name] for row in rows}), default="algorithm")
+            yield from _measure_exhibits(rows, axis, labels, suffix, place)
+        if any(row["scored"] for row in rows):
+            yield _convergence_exhibit(sweep, rows, labels, suffix, place)
+
+
+def _grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(", ".join(f"{name} {show_level(name, row[name])}" for name in names), []).append(
+            row
+        )
+    return groups
+
+
+def _measure_exhibits(
+    rows: Sequence[Row], axis: str, labels: Mapping[str, str], suffix: str, place: str
+) -> Iterator[Exhibit]:
+    for measure, label in _MEASURES.items():
+        if any(row[measure] is not None for row in rows):
+            with new_figure(*COLUMN) as figure:
+                axes = figure.subplots()
+                floored = _draw_measure(axes, rows, axis, measure, labels)
+                axes.set_ylabel(label)
+            subject = label.partition(" (")[0].capitalize()
+            caption = f"{subject}{place}: means over seeds, with {CONFIDENCE:.0%} confidence intervals."
+            yield Exhibit(measure + suffix, f"{caption} {FLOOR_REMARK}" if floored else caption, figure)
+
+
+def _draw_measure(
+    axes: "Axes", rows: Sequence[Row], axis: str, measure: str, labels: Mapping[str, str]
+) -> bool:
+    """Returns whether a gap was raised to the floor of a logarithmic axis."""
+    scale, floor = (100, SMALLEST_GAP) if measure == "gap" else (1, 0.0)
+    means = [max(row[measure], floor) for row in rows if row[measure] is not None]
+    logarithmic = min(means) > 0 and max(means) > _LOG_FROM_RATIO * min(means)
+    place_of, numeric = _lay_out_axis(axes, rows, axis, labels)
+    groups = _grouped(rows, [name for name in varying(rows) if name != axis])
+    handles, names = [], []
+    for style, (conditions, group) in enumerate(groups.items()):
+        for at, (algorithm, label) in enumerate(labels.items()):
+            own = [row for row in group if row["algorithm"] == algorithm and row[measure] is not None]
+            own.sort(key=lambda row: place_of[row[axis]])
+            nudge = 0.6 * ((at + 0.5) / len(labels) - 0.5) if axis == "scenario" else 0
+            line = axes.errorbar(
+                [place_of[row[axis]] + nudge for row in own],
+                [scale * max(row[measure], floor * logarithmic) for row in own],
+                [scale * (row[f"{measure}_ci"] or 0) for row in own],
+                color=COLOURS[at % len(COLOURS)],
+                marker=_MARKERS[at % len(_MARKERS)],
+                markersize=4,
+                linestyle=_LINES[style % len(_LINES)] if numeric else "none",
+                linewidth=1.2,
+                elinewidth=0.8,
+                capsize=2,
+            ).lines[0]
+            if not style:
+                handles.append(line)
+                names.append(label)
+        if conditions:
+            handles += axes.plot([], [], color="#555555", linestyle=_LINES[style % len(_LINES)])
+            names.append(conditions)
+    if logarithmic:
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=scale * min(means) / 2)
+    else:
+        axes.set_ylim(bottom=0)
+        axes.set_ylim(top=1.05 * axes.get_ylim()[1])
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.grid(alpha=0.3)
+    if axis != "algorithm":
+        _legend(axes, handles, names, columns=3 if sum(map(len, names[:3])) < 32 else 2)
+    return logarithmic and min(means) == floor
+
+
+def _lay_out_axis(
+    axes: "Axes", rows: Sequence[Row], axis: str, labels: Mapping[str, str]
+) -> tuple[dict[Any, float], bool]:
+    """Set the x axis, and return each level's place on it and whether levels are numbers."""
+    levels = list(dict.fromkeys(row[axis] for row in rows))
+    axes.set_xlabel(_AXIS_LABELS.get(axis, ""))
+    if axis in CONDITIONS and None not in levels:
+        places = {level: level * (100 if axis in ("loss", "sleep") else 1) for level in levels}
+        if len(levels) <= 6:
+            axes.set_xticks(list(places.values()))
+        return places, True
+    texts = [literal(labels[level] if axis == "algorithm" else show_level(axis, level)) for level in levels]
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, texts)) > 32 else {}
+    step = 1 + len(levels) // 13
+    axes.set_xticks(range(0, len(levels), step), [text[-24:] for text in texts[::step]], **slant)
+    axes.set_xlim(-0.5, len(levels) - 0.5)
+    return {level: at for at, level in enumerate(levels)}, False
+
+
+def _legend(axes: "Axes", handles: Sequence[Any], names: Sequence[str], columns: int) -> None:
+    spacing: dict[str, Any] = {"fontsize": 8, "columnspacing": 1.2, "handletextpad": 0.5}
+    axes.figure.legend(
+        handles, list(map(literal, names)), loc="outside upper center", ncols=columns, **spacing
+    )
+
+
+def _convergence_exhibit(
+    sweep: Sweep, rows: Sequence[Row], labels: Mapping[str, str], suffix: str, place: str
+) -> Exhibit:
+    every = _grouped(rows, varying(rows))
+    panels = list(every.items())[:_MOST_PANELS]
+    columns = min(3, len(panels))
+    lines = math.ceil(len(panels) / columns)
+    with new_figure(*(COLUMN if len(panels) == 1 else (PAGE_WIDTH, 0.6 + 2.1 * lines))) as figure:
+        grid = list(figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).flat)
+        handles = {}
+        for number, (axes, (title, group)) in enumerate(zip(grid, panels, strict=False)):
+            for row in group:
+                at = list(labels).index(row["algorithm"])
+                if curves := sweep._curves[Cell.of(row)]:
+                    handles[labels[row["algorithm"]]] = _draw_curves(axes, curves, at)
+            axes.update_datalim([(1, 1), (10, 10)])  # a log axis needs some extent
+            axes.set(xscale="log", yscale="log", xlabel="round")
+            axes.set_title(title, fontsize=9)
+            axes.set_ylabel("" if number % columns else _MEASURES["gap"])
+            axes.tick_params(labelbottom=True)
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.grid(alpha=0.3)
+        for axes in grid[len(panels) :]:
+            axes.remove()
+        _legend(grid[0], list(handles.values()), list(handles), columns=2 * columns)
+    caption = (
+        f"The gap by round{place}: the median and range over seeds. A mark is where the last run stopped."
+    )
+    rest = f" The first {_MOST_PANELS} conditions are shown." if len(every) > _MOST_PANELS else ""
+    return Exhibit(f"convergence{suffix}", f"{caption} {FLOOR_REMARK}{rest}", figure)
+
+
+def _draw_curves(axes: "Axes", curves: Sequence[Sequence[tuple[int, float | None]]], style: int) -> Any:
+    """A run that has stopped keeps its last gap. One with no score yet counts as the worst."""
+    rounds = np.unique([max(1, round) for curve in curves for round, _ in curve])
+    gaps = []
+    for curve in curves:
+        values = [math.inf, *(math.inf if gap is None else 100 * max(gap, SMALLEST_GAP) for _, gap in curve)]
+        gaps.append(np.array(values)[np.searchsorted([round for round, _ in curve], rounds, side="right")])
+    colour, median = COLOURS[style % len(COLOURS)], np.median(gaps, axis=0)
+    axes.fill_between(
+        rounds, np.min(gaps, axis=0), np.max(gaps, axis=0), color=colour, alpha=0.18, linewidth=0
+    )
+    marker: dict[str, Any] = {"marker": _MARKERS[style % len(_MARKERS)], "markersize": 4, "markevery": [-1]}
+    return axes.plot(rounds, median, color=colour, linewidth=1.2, **marker)[0]

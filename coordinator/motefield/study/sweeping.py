@@ -1,0 +1,178 @@
+"""`sweep`: run a grid into a folder, and pick up where an earlier call left off."""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from motefield.scenario.load import ScenarioSource
+from motefield.scenario.model import Scenario
+from motefield.scenario.save import save_scenario, scenario_data
+from motefield.study.grid import CONDITIONS, Cell, Grid, build_grid, scenario_fingerprint
+from motefield.study.outcomes import RUNS, Head, Sweep, load_sweep, read_sweep_head
+from motefield.study.pool import carry_out_all, core_count
+from motefield.study.storage import (
+    SWEEP_HEAD,
+    append_line,
+    check_unused,
+    make_folder,
+    new_head,
+    reading,
+    write_json,
+)
+from motefield_protocol.errors import InputError
+
+DEFAULT_SEEDS = 5
+MAX_JOBS = 1024
+_FILES = (RUNS, "scenarios", "table.csv", "runs.csv")
+
+
+def sweep(
+    problem: str,
+    scenarios: ScenarioSource | Iterable[ScenarioSource],
+    *,
+    out: str | os.PathLike[str],
+    algorithms: str | Iterable[str] = (),
+    loss: float | Iterable[float] = (),
+    burst: float | Iterable[float] = (),
+    delay: int | Iterable[int] = (),
+    jitter: int | Iterable[int] = (),
+    sleep: float | Iterable[float] = (),
+    seeds: int | Sequence[int] = DEFAULT_SEEDS,
+    parameters: Mapping[str, Any] | None = None,
+    rounds: int | None = None,
+    tolerance: float | None = None,
+    events: Iterable[Mapping[str, Any]] = (),
+    operate: bool = False,
+    jobs: int | None = None,
+    dask: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Run every scenario, algorithm, link condition and seed on the memory bus, and keep them in `out`.
+
+    Without `algorithms`, the problem's built-in ones run. A number of `seeds` means 0, 1, and so on. Each
+    of `parameters` goes to the algorithms that have it. Runs go to `jobs` processes (one a core), or to the
+    Dask scheduler at the address `dask`; one that fails, or takes over `time_limit` seconds, is noted and
+    the rest go on. Called again, it does what is missing or failed. `progress` is given (done, all).
+    """
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs must be from 1 to {MAX_JOBS}, but is {jobs}")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"the time limit must be over 0 seconds, but is {time_limit}")
+    grid = build_grid(
+        problem,
+        _several(scenarios),
+        _several(algorithms),
+        dict(zip(CONDITIONS, map(_several, (loss, burst, delay, jitter, sleep)), strict=True)),
+        range(seeds) if isinstance(seeds, int) else seeds,
+        parameters or {},
+        {"rounds": rounds, "tolerance": tolerance, "events": list(map(dict, events)), "operate": operate},
+    )
+    folder, tell = Path(out), progress or (lambda done, total: None)
+    with _claimed(folder, grid) as log:
+        so_far = load_sweep(folder)
+        done = {(Cell.of(run), run["seed"]) for run in so_far.runs if not run["error"]}
+        # Seed by seed, so that a sweep that is cut short has something of every cell.
+        keys = [(cell, seed) for seed, cell in product(grid.seeds, grid.cells) if (cell, seed) not in done]
+        total = len(done) + len(keys)
+        tell(len(done), total)
+        orders = _orders(grid, keys, so_far._head.versions["motefield"])
+        outcomes = carry_out_all(orders, jobs=jobs or core_count(), dask=dask, time_limit=time_limit)
+        with closing(outcomes):
+            for count, ((cell, seed), outcome) in enumerate(outcomes, len(done) + 1):
+                append_line(log, {"cell": cell._asdict(), "seed": seed} | outcome)
+                tell(count, total)
+        result = load_sweep(folder)
+        result.export_csv(folder)
+    return result
+
+
+def _several(given: Any) -> list[Any]:
+    single = isinstance(given, str | Mapping | Scenario) or not isinstance(given, Iterable)
+    return [given] if single else list(given)
+
+
+def _orders(
+    grid: Grid, keys: Iterable[tuple[Cell, int]], version: str
+) -> Iterator[tuple[tuple[Cell, int], dict[str, Any]]]:
+    scenarios = {name: scenario_data(scenario) for name, scenario in grid.scenarios.items()}
+    shared = {"version": version, "folder": os.getcwd(), "path": sys.path}
+    for cell, seed in keys:
+        arguments = cell._asdict() | grid.options | {"problem": grid.problem, "seed": seed}
+        arguments |= {"scenario": scenarios[cell.scenario], "parameters": grid.parameters[cell.algorithm]}
+        yield (cell, seed), shared | {"source": grid.sources[cell.algorithm], "arguments": arguments}
+
+
+@contextmanager
+def _claimed(folder: Path, grid: Grid) -> Iterator[BinaryIO]:
+    """Write the grid to the folder, if it is free or holds a part of it, and yield the file for its runs."""
+    make_folder(folder)
+    head = new_head(
+        problem=grid.problem,
+        options=grid.options,
+        scenarios={name: scenario_fingerprint(scenario) for name, scenario in grid.scenarios.items()},
+        parameters=grid.parameters,
+        sources=grid.sources,
+        seeds=grid.seeds,
+        cells=[cell._asdict() for cell in grid.cells],
+    )
+    if not (folder / SWEEP_HEAD).exists():
+        check_unused(folder, _FILES)
+        write_json(folder / SWEEP_HEAD, head)
+    with reading(folder / RUNS):
+        log = (folder / RUNS).open("a+b", buffering=0)
+    with log:
+        _lock(log, folder)
+        earlier = read_sweep_head(folder)
+        if difference := _difference(earlier, Head.model_validate(head)):
+            raise InputError(f"{folder}: holds a different sweep: {difference}; name another folder")
+        write_json(folder / SWEEP_HEAD, head | {"started": earlier.started})
+        make_folder(folder / "scenarios")
+        for name, scenario in grid.scenarios.items():
+            save_scenario(scenario, folder / "scenarios" / f"{head['scenarios'][name]}.yaml")
+        log.seek(0)
+        log.truncate(log.read().rfind(b"\n") + 1)  # a kill may have torn the last line
+        yield log
+
+
+def _lock(log: BinaryIO, folder: Path) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another sweep is running in it") from None
+        except OSError:  # some cluster file systems have no locks
+            pass
+
+
+def _difference(old: Head, new: Head) -> str | None:
+    """Say why the old runs cannot stand in the new grid. A grid may grow, but not change or shrink."""
+    if old.problem != new.problem:
+        return f"its problem is {old.problem}"
+    if old.versions.get("motefield") != new.versions["motefield"]:
+        return f"it was begun by Motefield {old.versions.get('motefield')}"
+    for name, value in old.options.items():
+        if new.options.get(name) != value:
+            return f"its setting of {name} is {'the default' if value in (None, []) else value}"
+    for name, fingerprint in old.scenarios.items():
+        if new.scenarios.get(name, fingerprint) != fingerprint:
+            return f"the scenario {name} has changed since"
+    for name in old.parameters.keys() & new.parameters.keys():
+        if old.sources.get(name) != new.sources[name]:
+            return f"the file of {name} has changed since"
+        if old.parameters[name] != new.parameters[name]:
+            return f"its parameters of {name} are {old.parameters[name]}"
+    if dropped := sorted(set(old.seeds) - set(new.seeds)):
+        return f"it has the seed {dropped[0]}, which this grid lacks"
+    cells = set(new.cells)
+    if cell := next((cell for cell in old.cells if cell not in cells), None):
+        described = ", ".join(f"{name} {value}" for name, value in cell._asdict().items() if value)
+        return f"it has a cell that this grid lacks ({described})"
+    return None

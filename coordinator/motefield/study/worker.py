@@ -1,0 +1,60 @@
+"""A sweep's worker process: for each line of JSON on standard input, one run, and one line in answer."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import orjson
+
+from motefield.runner.launch import run
+from motefield.study.grid import source_fingerprint
+from motefield.study.outcomes import RUN_KEYS
+from motefield_protocol.errors import MotefieldError, RunError
+from motefield_protocol.messages import Progress
+
+_CURVE_STEP = 1.05
+
+
+def carry_out(order: dict[str, Any]) -> dict[str, Any]:
+    arguments = order["arguments"]
+    if os.path.isdir(order["folder"]):  # a cluster's machine may not have it
+        os.chdir(order["folder"])
+    if order["version"] != version("motefield"):
+        raise RunError(f"the worker has Motefield {version('motefield')}, not {order['version']}")
+    if order["source"] != source_fingerprint(arguments["algorithm"]):
+        raise RunError(f"{arguments['algorithm']} has changed since the sweep began, or the worker lacks it")
+    result = run(**arguments, bus="memory")
+    found = vars(result) | (vars(result.operation) if result.operation else {})
+    return {key: found.get(key) for key in RUN_KEYS} | {"curve": _curve(result.trace)}
+
+
+def _curve(trace: Sequence[Progress]) -> list[tuple[int, float | None]]:
+    """Return the gap by round, at steps that are even on a logarithmic axis."""
+    *earlier, last = [(point.round, point.gap) for point in trace if point.phase == "deciding"]
+    kept: list[tuple[int, float | None]] = []
+    for point in earlier:
+        if not kept or point[0] >= _CURVE_STEP * kept[-1][0]:
+            kept.append(point)
+    return [*kept, last]
+
+
+def main() -> None:
+    # The pipes are taken for ourselves, so that an algorithm may print, or even ask for input.
+    with os.fdopen(os.dup(0), "rb") as orders, os.fdopen(os.dup(1), "wb") as answers:
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(2, 1)
+        for line in orders:
+            order = orjson.loads(line)
+            sys.path += [place for place in order["path"] if place not in sys.path]
+            try:
+                answer = carry_out(order)
+            except Exception as error:
+                answer = {"error": str(error) if isinstance(error, MotefieldError) else repr(error)}
+            answers.write(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))
+            answers.flush()
+
+
+if __name__ == "__main__":
+    main()
