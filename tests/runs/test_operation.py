@@ -1,0 +1,69 @@
+"""The agents' own batteries are a second witness beside the solvers."""
+
+import pytest
+
+import motefield
+from motefield_agents import Decision
+from support.networks import line_network, random_network
+from support.programs import CHEAPEST_PATH, Direct
+
+DAY = 86_400
+
+
+def operate(problem, scenario, algorithm="central", **options):
+    result = motefield.run(problem, scenario, algorithm=algorithm, **{"bus": "memory"} | options)
+    books = result.operation
+    assert books.delivered + books.lost == pytest.approx(books.generated, rel=1e-9)
+    return result
+
+
+def test_the_central_plan_of_afn_10_dies_when_the_paper_says():
+    books = operate("node-lifetimes", "afn-10", bus="mqtt").operation
+    expected = {f"n{number}": (45.71 if number in (3, 6, 7) else 146.08) * DAY for number in range(1, 11)}
+    assert books.deaths == pytest.approx(expected, rel=0.005)
+    assert books.generated == pytest.approx(200 * sum(expected.values()), rel=0.005)
+    assert books.lost < 0.005 * books.generated
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_death_is_the_predicted_one(seed):
+    result = operate("lifetime", random_network(12, seed, relays=0.2, edges=0.2, bases=1 + seed % 2))
+    assert result.operation.first_death == pytest.approx(result.objective, rel=1e-4)
+
+
+def test_a_deep_network_dies_on_time_and_its_far_end_is_cut_off():
+    result = operate("lifetime", line_network(30))
+    assert result.operation.deaths == pytest.approx({"n1": result.objective}, rel=1e-6)
+    assert len(result.operation.cut_off) == 29
+
+
+def test_planned_rates_empty_the_batteries_at_the_required_lifetime():
+    assert operate("rates", "afn-10").operation.first_death == pytest.approx(100 * DAY, rel=1e-4)
+
+
+@pytest.mark.parametrize("scenario", ["afn-10", random_network(12, 4)], ids=["afn-10", "limited range"])
+def test_every_death_after_detours_is_the_one_that_was_scored(scenario):
+    result = operate("node-lifetimes", scenario, CHEAPEST_PATH)
+    deaths = result.operation.deaths
+    assert deaths == pytest.approx({node: result.values[node] for node in deaths}, rel=0.02)
+    assert deaths.keys() | set(result.operation.cut_off) == result.values.keys()
+
+
+def test_shares_with_a_cycle_cost_what_the_score_says():
+    class Loop(Direct):
+        def decision(self):
+            return Decision(shares={"n1": {"base": 1, "n2": 1}, "n2": {"n1": 1}}.get(self.node.id, {}))
+
+    result = operate("lifetime", line_network(2), Loop)
+    assert result.objective == pytest.approx(5e4 / (200 * (4 * 1.8e-7 + 3 * 5e-8)))
+    assert result.operation.first_death == pytest.approx(result.objective, rel=1e-6)
+
+
+def test_data_goes_round_a_node_that_fails_while_operating():
+    network = line_network(2, radio_range=250)
+    result = operate("lifetime", network, CHEAPEST_PATH, events=[{"time": "100 days", "fail": "n1"}])
+    near, far = (200 * (5e-8 + 1.3e-15 * metres**4) for metres in (100, 200))
+    assert result.operation.failures == {"n1": 100 * DAY}
+    assert result.operation.deaths["n2"] == pytest.approx(
+        100 * DAY + (5e4 - near * 100 * DAY) / far, rel=0.01
+    )
