@@ -1,0 +1,12 @@
+"""Distributed algorithms for the routing problems.
+
+Each of subgradient, primal_dual, admm and log_utility is one iteration on flows and prices. The rest is shared:
+
+    synchroniser   turns rounds, in which messages may be late or lost, into ticks, in which they are not
+    tree           carries network-wide sums and maxima
+    stage          one node's part of the problem that an iteration works on
+    audit          turns a snapshot of an iteration into a feasible routing and a bound on the optimum
+    levels         audits until the gap is small, freezes a level, and goes on to the next
+    member         puts the best routing into force, with its certificate
+    algorithm      runs all of this on one node, and starts again when the network changes
+"""

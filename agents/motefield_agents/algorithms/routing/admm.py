@@ -1,0 +1,71 @@
+"""`admm`: the alternating direction method of multipliers, with a local step in closed form."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from motefield_agents.algorithms.routing.algorithm import MaxMin
+from motefield_agents.algorithms.routing.audit import Findings
+from motefield_agents.algorithms.routing.splitting import Point, Splitting, SplittingParameters
+from motefield_agents.algorithms.routing.stage import Iteration, Stage, Totals
+
+_DAMPING = 0.1
+"""δ. Without it, a node that cannot carry its own demand at the level U would have no local step."""
+
+
+class Admm(MaxMin):
+    """Solves the problem in `stage` by consensus: each end of a link has a copy of its flow.
+
+    A node projects its copies onto its own two rows, conservation and energy, with penalty 1/(2·τ) on each
+    link (τ is as in `splitting`). The agreed flow is the mean of the two copies, or 0 if that is negative.
+    The copies and their multipliers follow from the multipliers (y, p) of the projections, which leaves
+
+        f⁺_ij = max(0, f_ij + τ_ij·(y_i − p_i·c_ij − y_j − p_j·ρ))          f̄ = 2·f⁺ − f
+
+        2·⎡ Σ τ           −Σ ±τ·joules       ⎤·⎡ y⁺ − y ⎤ = ⎡ a_i + U·w_i − Σ_j f̄_ij + Σ_k f̄_ki ⎤
+          ⎣ −Σ ±τ·joules  (1 + δ)·Σ τ·joules² ⎦ ⎣ p⁺ − p ⎦   ⎣ Σ_j c_ij·f̄_ij + ρ·Σ_k f̄_ki − B_i ⎦
+
+    over the node's own links, + for outgoing ones. If p⁺ is negative it is 0, and the first row gives y⁺.
+    The point then moves `relaxation` times as far as that step. The answer is the epoch's mean.
+
+    A node knows its battery, its rate, its links' costs, and what its neighbours say. U, the scale of the
+    prices and the decision to stop come from audits, whose sums travel up and down a tree.
+    (Boyd, Parikh, Chu, Peleato and Eckstein, 2011.)
+    """
+
+    default_tolerance = 0.001
+
+    class Parameters(SplittingParameters):
+        relaxation: Annotated[float, Field(gt=0, lt=2, description="How many plain steps a move is.")] = 1.6
+
+    parameters: Parameters
+
+    def start(self, stage: Stage, findings: Findings, target: float) -> Iteration:
+        return _Relaxed(stage, findings.totals, target, self.parameters)
+
+
+class _Relaxed(Splitting):
+    def __init__(self, stage: Stage, totals: Totals, target: float, parameters: Admm.Parameters) -> None:
+        super().__init__(stage, totals, target, parameters)
+        self._relaxation = parameters.relaxation
+
+    def step_prices(self, unsent: float, overspent: float) -> tuple[float, float]:
+        (_, path_price, energy_price), (flow, mixed, energy) = self.point, self.curvature
+        joules_per_bit = mixed / flow
+        stiffness = 2 * ((1 + _DAMPING) * energy - mixed * joules_per_bit)
+        rise = max((overspent + unsent * joules_per_bit) / stiffness, -energy_price) if stiffness else 0.0
+        return path_price + unsent / (2 * flow) + rise * joules_per_bit, energy_price + rise
+
+    def move(self, stepped: Point, ahead: Sequence[float]) -> None:
+        self.point = _towards(self.point, stepped, self._relaxation)
+        self.answer = _towards(self.answer, stepped, 2 / (self.ticks + 1))
+
+
+def _towards(here: Point, there: Point, share: float) -> Point:
+    stay = 1 - share
+    return Point(
+        [stay * old + share * new for old, new in zip(here.flows, there.flows, strict=True)],
+        stay * here.path_price + share * there.path_price,
+        stay * here.energy_price + share * there.energy_price,
+    )

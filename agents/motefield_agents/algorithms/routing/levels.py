@@ -1,0 +1,140 @@
+"""Raise the lowest level as far as it goes; then, if asked, freeze the nodes that hold it down and go on.
+
+A stage runs an iteration and audits it again and again. It keeps the best routing and the best bound, and
+ends when they are close. A source with a high path price cannot rise without lowering another, so such nodes
+freeze their level and their own flows, and the rest open the next stage.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import count
+
+from motefield_agents.algorithms.routing.audit import Findings
+from motefield_agents.algorithms.routing.member import Member
+from motefield_agents.algorithms.routing.stage import Iteration, Stage, open_stage
+from motefield_agents.algorithms.routing.synchroniser import Talk
+
+Start = Callable[[Stage, Findings, float], Iteration]
+"""Makes a stage's iteration, given its first audit and the level to aim at."""
+
+_NOISE = 30.0
+"""Path prices under this many times the stage's gap, relative to a typical one, may be noise."""
+_LOWEST_CUT, _HIGHEST_CUT = 0.003, 0.3
+_CUT_FACTORS = (1.0, 1.3, 1.7, 2.3, 3.0)
+
+
+@dataclass(frozen=True)
+class Goal:
+    demand: float
+    chooses_rate: bool
+    staged: bool
+    stage_gap: float
+    """The gap at which a stage ends."""
+    stage_ticks: int
+    """The ticks after which it ends anyway."""
+
+
+class Levels:
+    """One pass through the stages. If it is not `live`, it leaves the routing in force alone."""
+
+    def __init__(
+        self, member: Member, goal: Goal, start: Start, flows: Mapping[str, float], *, live: bool = True
+    ) -> None:
+        self._member, self._goal, self._start, self._live = member, goal, start, live
+        self._active = member.connected
+        self.flows = flows
+        self._level = 0.0
+        """The best so far for the nodes that are still active."""
+        self._own_level = self._lowest_level = 0.0
+        self._lowest_bound = math.inf
+        self._allowance = 1.0
+        """How far the routing may overdraw a battery. Every level is divided by it."""
+
+    @property
+    def gap(self) -> float:
+        return 1 - self._lowest_level / self._allowance / self._lowest_bound
+
+    @property
+    def rate(self) -> float | None:
+        chosen = self._goal.chooses_rate and self._goal.demand and self._member.connected
+        return self._own_level / self._allowance if chosen else None
+
+    def run(self) -> Talk[None]:
+        member, goal, slack = self._member, self._goal, 0.0
+        for number in count(1):
+            # Nodes that frozen traffic has filled need a little room, more in each stage than in the last.
+            allowance = 1 + slack * (1 - 1 / number)
+            stage = yield from open_stage(
+                member.node, active=self._active, demand=goal.demand, flows=self.flows, allowance=allowance
+            )
+            findings = yield from member.begin(stage)
+            if findings.totals.bound == math.inf:  # no source is left
+                return
+            proof = yield from self._raise_level(stage, findings, allowance, first=number == 1)
+            member.iteration = None
+            if not goal.staged:
+                return
+            if number == 1:
+                spare = member.node.tolerance - self.gap
+                slack = min(goal.stage_gap, spare) if spare > 0 else goal.stage_gap
+            yield from self._freeze(stage, proof)
+
+    def _raise_level(
+        self, stage: Stage, findings: Findings, allowance: float, *, first: bool
+    ) -> Talk[Findings]:
+        """Run one stage, and return the audit with the best bound."""
+        member, proof, began = self._member, findings, self._member.agreed_round
+        member.iteration = iteration = self._start(stage, findings, max(findings.totals.bound, self._level))
+        while True:
+            if findings.totals.bound < proof.totals.bound:
+                proof = findings
+            bound = proof.totals.bound
+            if first:
+                self._lowest_bound = bound
+            if (level := min(findings.totals.level, bound)) > self._level:
+                self._level, self._allowance = level, allowance
+                if first:
+                    self._lowest_level = level
+                if self._active:
+                    self.flows, self._own_level = findings.flows(level), level
+                if self._live:
+                    yield from member.adopt(self.flows, self.rate, self.gap)
+            elif self._live:
+                member.certify(self.gap)
+            if self._is_over(bound, began, first=first):
+                return proof
+            _, findings = yield from member.audit_next()
+            iteration.review(findings.totals, max(min(bound, findings.totals.bound), self._level))
+
+    def _is_over(self, bound: float, began: float, *, first: bool) -> bool:
+        member, goal = self._member, self._goal
+        if not goal.staged:
+            return member.certified
+        if self._level >= (1 - goal.stage_gap) * bound:
+            return True
+        # No stage may use up the rounds that the later ones need.
+        used = (member.agreed_round - began) / max(1, member.node.max_rounds - began)
+        if first and self.gap > max(0.9 * member.node.tolerance, goal.stage_gap):
+            return used >= 1 / 2
+        return used >= 1 / 4 or member.stage_ticks >= goal.stage_ticks
+
+    def _freeze(self, stage: Stage, proof: Findings) -> Talk[None]:
+        """Freeze the nodes whose path price is above a cut.
+
+        A frozen node takes no more traffic, so of a few cuts we take one that little flow crosses upwards.
+        """
+        tree = self._member.tree
+        price = proof.path_price if self._active else 0.0
+        bill = price * (stage.inherited + self._level * stage.demand)
+        heard = yield price
+        (bills, weighted), _ = yield from tree.combine([bill, bill * price])
+        gap = 1 - self._level / max(proof.totals.bound, self._level)
+        lowest = min(max(_NOISE * gap, _LOWEST_CUT), _HIGHEST_CUT) * weighted / bills
+        cuts = [factor * lowest for factor in _CUT_FACTORS]
+        sent = [(heard[link.place], self.flows.get(link.name, 0.0)) for link in stage.outgoing]
+        crossing, _ = yield from tree.combine(
+            [sum(flow for theirs, flow in sent if price < cut <= theirs) for cut in cuts]
+        )
+        cut = next(cut for cut, flow in zip(cuts, crossing, strict=True) if flow <= 2 * min(crossing))
+        self._active = self._active and price < cut

@@ -1,0 +1,51 @@
+"""`primal-dual`: the method of Chambolle and Pock, with diagonal steps, Halpern's anchor and restarts."""
+
+from collections.abc import Sequence
+
+from motefield_agents.algorithms.routing.algorithm import MaxMin
+from motefield_agents.algorithms.routing.audit import Findings
+from motefield_agents.algorithms.routing.splitting import Point, Splitting, SplittingParameters
+from motefield_agents.algorithms.routing.stage import Iteration, Stage
+
+
+class PrimalDual(MaxMin):
+    """Solves the problem in `stage`. With path price y, energy price p and steps τ as in `splitting`,
+
+        f⁺_ij = max(0, f_ij + τ_ij·(y_i − p_i·c_ij − y_j − p_j·ρ))          f̄ = 2·f⁺ − f
+        y⁺_i  = y_i + (a_i + U·w_i − Σ_j f̄_ij + Σ_k f̄_ki) / (4·Σ τ)
+        p⁺_i  = max(0, p_i + (Σ_j c_ij·f̄_ij + ρ·Σ_k f̄_ki − B_i) / (4·Σ τ·joules²))
+
+    where the sums of τ are over the node's own links, and 4 is the number of rows that a flow is in. In tick
+    k of an epoch that began at z₀, the point z = (f, y, p) then becomes (k·(2·z⁺ − z) + z₀) / (k + 1).
+
+    A node knows its battery, its rate, its links' costs, and what its neighbours say. U, the scale of the
+    prices and the decision to stop come from audits, whose sums travel up and down a tree.
+    (Pock and Chambolle, 2011; Lu and Yang, 2024.)
+    """
+
+    default_tolerance = 0.001
+
+    class Parameters(SplittingParameters):
+        pass
+
+    parameters: Parameters
+
+    def start(self, stage: Stage, findings: Findings, target: float) -> Iteration:
+        return _Anchored(stage, findings.totals, target, self.parameters)
+
+
+class _Anchored(Splitting):
+    def step_prices(self, unsent: float, overspent: float) -> tuple[float, float]:
+        (_, path_price, energy_price), curvature = self.point, self.curvature
+        rise = overspent / (4 * curvature.energy) if curvature.energy else 0.0
+        return path_price + unsent / (4 * curvature.flow), max(0.0, energy_price + rise)
+
+    def move(self, stepped: Point, ahead: Sequence[float]) -> None:
+        point, anchor, pull = self.point, self.anchor, 1 / (self.ticks + 1)
+        keep = 1 - pull
+        self.answer = stepped
+        self.point = Point(
+            [keep * flow + pull * first for flow, first in zip(ahead, anchor.flows, strict=True)],
+            keep * (2 * stepped.path_price - point.path_price) + pull * anchor.path_price,
+            keep * (2 * stepped.energy_price - point.energy_price) + pull * anchor.energy_price,
+        )
