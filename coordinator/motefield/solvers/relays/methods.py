@@ -53,7 +53,7 @@ def _place(search: Search, scenario: Scenario, options: Options) -> Answer[Relay
         return Answer("unknown", bound=bound, notes=(str(error),))
     notes = _notes(scenario, solution)
     if not options.time_left():
-        notes += ("the time limit ended the search",)
+        notes += ("The time limit ended the search.",)
     if not solution.lifetime:
         return Answer("unknown" if bound else "infeasible", notes=notes)
     layout = Layout(network, [relay.position for relay in solution.relays.values()])
@@ -73,24 +73,24 @@ def _wcbip(network: Network, options: Options) -> RelaySolution:
 
 
 def _notes(scenario: Scenario, solution: RelaySolution) -> tuple[str, ...]:
-    notes = [f"{cause}: {listing(names)}" for cause, names in solution.left_out().items()]
+    notes = [f"{cause.capitalize()}: {listing(names)}." for cause, names in solution.left_out().items()]
     buffers, served = sum(relay.buffer for relay in solution.relays.values()), len(solution.schedule)
     if not served:
-        notes.append("no edge node can be served")
+        notes.append("No edge node can be served.")
     elif not solution.lifetime:
         notes.append(
-            f"buffers of {buffers} packets in all do not serve the {served} edge nodes for one period"
+            f"Buffers of {buffers} packets in all do not serve the {served} edge nodes for one period."
         )
     elif solution.lifetime < buffers // served:
         notes.append(
-            f"the lifetime is {solution.lifetime} periods, not the {buffers // served} that the buffers "
-            "hold: by then an edge node has no relay left in range"
+            f"The lifetime is {solution.lifetime} periods, not the {buffers // served} that the buffers "
+            "hold: by then an edge node has no relay left in range."
         )
     assert scenario.relaying is not None
     needed = solution.lifetime * scenario.relaying.edge_packet_cost
     edges = [edge for edge in scenario.with_role(Role.EDGE) if edge.id in solution.schedule]
     if short := [edge.id for edge in edges if edge.battery is not None and edge.battery < needed]:
-        notes.append(f"edge nodes are taken to outlast the relays, but these will run out: {listing(short)}")
+        notes.append(f"Edge nodes are taken to outlast the relays, but these will not: {listing(short)}.")
     return tuple(notes)
 
 

@@ -142,7 +142,7 @@ class Transport:
         outcome = self._lp.solve(time_limit=self._time_left())
         if outcome.status != "optimal":
             if not self._time_left():
-                raise OutOfTimeError("the time limit came before the assignment was solved")
+                raise OutOfTimeError("The time limit came before the assignment was solved.")
             raise RunError(f"the LP solver ended the relay assignment as {outcome.status}")
         return outcome
 
