@@ -90,14 +90,17 @@ class _Search:
         """Try a point of the box, and return prices that bound the box well."""
         field = self._field
         point, nearest = probe(field, box), nearest_costs(field, box)
+        costs, paths = field.exit_costs(point), None
+        # The point's own prices would say nothing of nodes that can reach only other parts of the box.
+        straddles = not np.isfinite(costs[np.isfinite(nearest)]).all()
+        if self.lifetime and straddles and (hopeful := self._lp.solve(nearest, self._options.time_left())):
+            paths = Paths(field, hopeful.weights)
+            if paths.priced_loads(costs) * self.lifetime >= 1:
+                return paths
         weights = self._try(point)
         if point is self.point and weights is not None:
             self._try_weakest_node(int(weights.argmax()))
-        # The point's prices say nothing of nodes that can reach only other parts of the box.
-        if self.lifetime and not np.isfinite(field.exit_costs(point)[np.isfinite(nearest)]).all():
-            hopeful = self._lp.solve(nearest, self._options.time_left())
-            weights = hopeful.weights if hopeful else weights
-        return self._even if weights is None else Paths(field, weights)
+        return paths or Paths(field, weights)
 
     def _try_weakest_node(self, node: int) -> None:
         """The optimum is often on the node with the highest price, which halving would only come near."""

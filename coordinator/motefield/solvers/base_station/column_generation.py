@@ -3,10 +3,14 @@
 The base takes no time to move and data is not held back for it, so only how long it stays where matters.
 That is an LP with a column for every position and routing (`sojourns`). It starts from the best static
 answer, and so never does worse. New positions come from a branch and bound over the plane (`sites`), which
-also proves the bound.
+also proves the bound. Last, stops are merged for as long as the lifetime stays within ε of that bound.
 
 Reference: Y. Shi, dissertation (2007), Section 4.3, for the step from a path in time to sojourn times.
 """
+
+from collections import defaultdict
+
+import numpy as np
 
 from motefield.scenario.model import Scenario
 from motefield.solvers.base_station.answers import answered, part_of, target_gap, unanswered
@@ -15,10 +19,15 @@ from motefield.solvers.base_station.branch_and_bound import DEFAULT_EPSILON, bes
 from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.paths import Paths
 from motefield.solvers.base_station.sites import Plane
-from motefield.solvers.base_station.sojourns import Master, column_of, generate_columns
+from motefield.solvers.base_station.sojourns import Column, Master, column_of, generate_columns
 from motefield.solvers.base_station.solutions import Tour
 from motefield.solvers.base_station.tour import tour_of
+from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Answer, Options
+
+_PAIRS_TRIED = 3
+_SEARCHED_SHARE = 0.7
+"""The search closes the gap to this share of ε. The rest is spent on having fewer stops."""
 
 
 def solve_by_column_generation(scenario: Scenario, options: Options) -> Answer[Tour]:
@@ -26,6 +35,41 @@ def solve_by_column_generation(scenario: Scenario, options: Options) -> Answer[T
     static, static_bound = best_placement(field, DEFAULT_EPSILON, part_of(options))
     if static is None:
         return unanswered(field, rough_bound(field) if static_bound else 0.0, options)
-    master = Master(field, column_of(field, static))
-    bound = generate_columns(master, Plane(field), Paths(field), target_gap(epsilon), options)
+    master, gap = Master(field, column_of(field, static)), target_gap(epsilon)
+    bound = generate_columns(master, Plane(field), Paths(field), _SEARCHED_SHARE * gap, options)
+    if static.lifetime >= bound * (1 - gap):
+        master = Master(field, column_of(field, static))
+    master = _with_fewer_stops(field, master, bound * (1 - gap), options)
     return answered(tour_of(field, master.used(), static), bound, epsilon, options)
+
+
+def _with_fewer_stops(field: Field, master: Master, enough: float, options: Options) -> Master:
+    """Merge the two stops that are closest for their times into one between them, while that is enough."""
+    while options.time_left():
+        stays: dict[tuple[float, ...], float] = defaultdict(float)
+        for column, time in master.used():
+            stays[tuple(column.point)] += time
+        points, times = np.array(list(stays)), np.array(list(stays.values()))
+        one, other = np.triu_indices(len(points), 1)
+        upset = ((points[one] - points[other]) ** 2).sum(axis=1) / (1 / times[one] + 1 / times[other])
+        columns = [column for column in master.columns if tuple(column.point) in stays]
+        for pair in np.column_stack([one, other])[np.argsort(upset)[:_PAIRS_TRIED]]:
+            middle = field.allow(np.average(points[pair], axis=0, weights=times[pair]))
+            moved = [
+                _moved(field, column, middle) if (column.point == points[pair]).all(axis=1).any() else column
+                for column in columns
+            ]
+            in_reach = [column for column in moved if np.isfinite(column.flows.links.cost).all()]
+            if in_reach and (merged := Master(field, *in_reach)).lifetime >= enough:
+                master = merged
+                break
+        else:
+            break
+    return master
+
+
+def _moved(field: Field, column: Column, point: Floats) -> Column:
+    links = column.flows.links
+    return Column(
+        point, field.costed(links.sender, links.receiver, column.flows.amount, field.exit_costs(point))
+    )

@@ -2,11 +2,12 @@
 
     maximize T   subject to   out_i − in_i = rate_i·T,   Σ_j cost_ij·V_ij + rx·in_i ≤ battery_i,   V ≥ 0
 
-Each solve starts from the last one's basis. A link between two nodes gets a column only once its reduced
-cost asks for it, which keeps a few links a node rather than all of them.
+Each solve starts from the last one's basis. A node starts with its shortest links, and another gets a column
+only once its reduced cost asks for it.
 """
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from scipy import sparse
 
 from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.paths import Paths
-from motefield.solvers.highs import SMALLEST_ENTRY, Floats, LinearProgram
+from motefield.solvers.base_station.warm_lp import TOLERANCE, solve_warm, storable, warm_program
+from motefield.solvers.highs import Floats
 from motefield.solvers.routing.network import Indices
 from motefield_protocol.errors import RunError
 
-_TOLERANCE = 1e-9
+_FIRST_LINKS = 12
+_CLOCK_SLACK = 0.05
 _LONGEST = 1e12
 """The cap on T in scaled units. Only costs of 0, which no real position has for every node, reach it."""
 
@@ -41,18 +44,17 @@ class ExitLp:
         self._absent = np.isfinite(field.link_cost)
         self._exit_entries = np.ones(size)
 
-        self._lp = LinearProgram(
-            maximize=True,
-            presolve="off",
-            primal_feasibility_tolerance=_TOLERANCE,
-            dual_feasibility_tolerance=_TOLERANCE,
-        )
+        self._lp = warm_program()
         self._lp.add_columns(1.0, upper=_LONGEST)
         self._exits = self._lp.add_columns(np.zeros(size))
         generated = storable(field.rate / field.rate.mean())[:, None]
         each = sparse.eye_array(size)
         self._lp.add_rows(sparse.hstack([sparse.coo_array(-generated), each]), 0.0, 0.0)
         self._energy_rows = self._lp.add_rows(sparse.hstack([sparse.coo_array((size, 1)), each]), upper=1.0)
+        senders = np.repeat(np.arange(size), min(size, _FIRST_LINKS))
+        receivers = np.argsort(field.link_cost, axis=1)[:, :_FIRST_LINKS].ravel()
+        exists = self._absent[senders, receivers]
+        self._add_links(senders[exists], receivers[exists])
 
     def solve(self, exit_costs: Floats, time_limit: float = math.inf) -> Priced | None:
         """Return the longest lifetime, which is 0 if a source has no way out; None if time ran out."""
@@ -63,13 +65,11 @@ class ExitLp:
         self._lp.set_entries(self._energy_rows[changed], self._exits[changed], entries[changed])
         self._lp.set_column_bounds(self._exits, 0.0, np.where(heard, np.inf, 0.0))
         self._exit_entries = entries
+        deadline = time.monotonic() + time_limit
         while True:
-            outcome = self._lp.solve(time_limit=time_limit)
+            outcome = solve_warm(self._lp, deadline)
             if outcome.status != "optimal":
-                self._lp.forget_basis()
-                outcome = self._lp.solve(time_limit=time_limit)
-            if outcome.status != "optimal":
-                if math.isfinite(time_limit):
+                if time.monotonic() >= deadline - _CLOCK_SLACK:
                     return None
                 raise RunError("the LP solver failed; the scenario's numbers may span too wide a range")
             potentials, weights = np.split(outcome.row_duals, 2)
@@ -82,7 +82,7 @@ class ExitLp:
         prices = weights * self._scale
         reduced = prices[:, None] * np.where(self._absent, field.link_cost, 0.0)
         reduced += potentials[:, None] + (prices * field.energy.rx - potentials)
-        wanted = self._absent & (reduced < -_TOLERANCE)
+        wanted = self._absent & (reduced < -TOLERANCE)
         senders = np.flatnonzero(wanted.any(axis=1))
         if len(senders):
             self._add_links(senders, np.where(wanted, reduced, np.inf)[senders].argmin(axis=1))
@@ -98,8 +98,3 @@ class ExitLp:
         places = (rows, np.tile(np.arange(count), 4))
         entries = sparse.coo_array((values, places), shape=(2 * field.size, count))
         self._lp.add_columns(np.zeros(count), entries=entries)
-
-
-def storable(entries: Floats) -> Floats:
-    """Round entries into the range that HiGHS stores. No bound or answer rests on an LP's own arithmetic."""
-    return np.where(entries > SMALLEST_ENTRY, np.minimum(entries, 1 / SMALLEST_ENTRY), 0.0)

@@ -9,14 +9,14 @@ from motefield.solvers.highs import Floats
 
 
 def lifetime_grid(field: Field, through: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return x, y, and a row of lifetimes for each y. The grid covers the nodes, and `through` is on it.
+    """Return x, y, and a row of lifetimes for each y. The grid covers the region, and `through` is on it.
 
     A lifetime is 0 where the base may not stand, or some source has no path. Each other is an LP's optimum,
     so the grid is coarser for a larger network.
     """
-    corners = np.vstack([field.xy, through])
-    extent = np.ptp(corners, axis=0).max() or min(field.range, 1.0)
-    step = extent / np.clip(round(130 / field.size**0.55), 3, 28)
+    corners = np.vstack([field.region, through])
+    extent = np.ptp(corners, axis=0).max() or np.ptp(field.xy, axis=0).max() or min(field.range, 1.0)
+    step = extent / np.clip(round(220 / field.size**0.75), 2, 24)
     least, most = (
         np.floor((corners.min(axis=0) - through) / step),
         np.ceil((corners.max(axis=0) - through) / step),

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motefield.solvers.base_station.exit_lp import storable
 from motefield.solvers.base_station.field import Field, Points
 from motefield.solvers.base_station.paths import Paths, lifetime_of
 from motefield.solvers.base_station.sites import Sites
 from motefield.solvers.base_station.solutions import Placement
-from motefield.solvers.highs import Floats, LinearProgram
+from motefield.solvers.base_station.warm_lp import solve_warm, storable, warm_program
+from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options, SolveProgress
 from motefield.solvers.routing.traffic import Traffic
 
@@ -40,23 +40,17 @@ def column_of(field: Field, placement: Placement) -> Column:
 class Master:
     """The LP over the columns so far. `lifetime` and `times` are exact for those columns."""
 
-    def __init__(self, field: Field, first: Column) -> None:
+    def __init__(self, field: Field, first: Column, *others: Column) -> None:
         self._field = field
         self._seconds = lifetime_of(field.loads(first.flows).max())
-        self._lp = LinearProgram(
-            maximize=True,
-            presolve="off",
-            simplex_strategy=4,  # primal, since new columns leave the basis feasible
-            primal_feasibility_tolerance=1e-9,
-            dual_feasibility_tolerance=1e-9,
-        )
+        self._lp = warm_program()
         self._lp.add_rows(np.zeros((field.size, 0)), upper=1.0)
         self.columns: list[Column] = []
         self._loads = np.empty((0, field.size))
         self.times = np.array([self._seconds])
         self.lifetime = self._seconds
         self.weights = np.full(field.size, 1 / field.size)
-        self._append([first], field.loads(first.flows)[None])
+        self._append([first, *others], np.array([field.loads(column.flows) for column in (first, *others)]))
         self._solve()
 
     def used(self) -> list[tuple[Column, float]]:
@@ -90,10 +84,7 @@ class Master:
             self._loads, self.times = self._loads[kept], self.times[kept]
 
     def _solve(self) -> None:
-        outcome = self._lp.solve()
-        if outcome.status != "optimal":
-            self._lp.forget_basis()
-            outcome = self._lp.solve()
+        outcome = solve_warm(self._lp)
         if outcome.status == "optimal":
             times = np.where(outcome.values > 1e-11 * outcome.objective, outcome.values, 0.0)
             self.times = times / (times @ self._loads).max()
