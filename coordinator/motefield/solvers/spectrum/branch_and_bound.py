@@ -6,11 +6,11 @@ variable with the largest error, and drop problems whose bound is at least (1 âˆ
 Two things are tighter than in the paper. The convex hull is of the points (x, q, footprint, capacity)
 together, with a weight for each level, where the paper takes a hull for each curve. And before a link's x
 and q on one band are split, its totals over all bands are: otherwise the relaxation only moves to another
-band of the same width, and the bound stays where it was.
+band of the same width, and the bound stays where it was. Until there is a first schedule, the search also
+dives, following each split upwards.
 """
 
 import heapq
-import itertools
 import math
 import time
 from collections.abc import Callable
@@ -72,41 +72,54 @@ class _Relaxations:
 
 
 def branch_and_bound(
-    network: Network, seconds: float, progress: Callable[[SolveProgress], None], epsilon: float = 1.0
+    network: Network,
+    seconds: float,
+    progress: Callable[[SolveProgress], None],
+    epsilon: float,
+    most_problems: float = math.inf,
 ) -> Opening[PowerPlan]:
-    """Search until the gap is at most `epsilon`. At 1, stop after the first relaxation and its rounding."""
     deadline = time.monotonic() + seconds
     relaxations = _Relaxations(network)
-    model, order = relaxations.model, itertools.count()
+    model, solved, promising = relaxations.model, 0, None
     best: Settled[PowerPlan] | None = None
-    # A problem waits under its parent's bound. Of equals, the newest goes first, which dives for an answer.
-    waiting: list[tuple[float, int, Limits]] = [(0.0, 0, {})]
-    least_dropped, promising = math.inf, None
-    while waiting and not (best and waiting[0][0] >= (1 - epsilon) * best.cost):
-        outcome = relaxations.solve(waiting[0][2], deadline - time.monotonic())
+    # A problem waits under its parent's bound. Of equals, the newest goes first.
+    waiting: list[tuple[float, int, Limits]] = []
+    current: tuple[float, int, Limits] | None = (0.0, 0, {})
+    least_dropped = math.inf
+
+    def least_bound() -> float:
+        bounds = [problem[0] for problem in (current, *waiting[:1]) if problem]
+        return min(*bounds, least_dropped, best.cost if best else math.inf)
+
+    while current and solved < most_problems and not (best and least_bound() >= (1 - epsilon) * best.cost):
+        limits = current[2]
+        outcome = relaxations.solve(limits, deadline - time.monotonic())
         if outcome.status not in ("optimal", "infeasible"):
             break
-        *_, limits = heapq.heappop(waiting)
-        if outcome.status == "infeasible":
-            continue
-        bound = outcome.objective * model.cost_unit
-        if not limits:
-            promising = model.routing.busy_links(outcome.values)
-        best = _improved(model, outcome.values, best)
-        if split := _largest_error(model, outcome.values):
-            count, value = split
-            least, most = limits.get(count, _UNLIMITED)
-            for part in ((least, math.floor(value)), (math.ceil(value), most)):
-                heapq.heappush(waiting, (bound, -next(order), limits | {count: part}))
-        else:
-            least_dropped = min(least_dropped, bound)
-        if waiting:
-            cost = best.cost if best else None
-            progress(SolveProgress(f"branch and bound, {len(waiting)} open", cost, waiting[0][0]))
-        if epsilon >= 1 or time.monotonic() >= deadline:
+        current, solved = None, solved + 1
+        if outcome.status == "optimal":
+            bound = outcome.objective * model.cost_unit
+            if not limits:
+                promising = model.routing.busy_links(outcome.values)
+            best = _improved(model, outcome.values, best)
+            split = _largest_error(model, outcome.values)
+            if split is None or (best and bound >= (1 - epsilon) * best.cost):
+                least_dropped = min(least_dropped, bound)
+            else:
+                count, value = split
+                least, most = limits.get(count, _UNLIMITED)
+                heapq.heappush(waiting, (bound, -2 * solved, limits | {count: (least, math.floor(value))}))
+                current = (bound, -2 * solved - 1, limits | {count: (math.ceil(value), most)})
+        if current and best:
+            current = heapq.heappushpop(waiting, current)
+        elif not current and waiting:
+            current = heapq.heappop(waiting)
+        if current:
+            activity = f"branch and bound, {solved} problems solved"
+            progress(SolveProgress(activity, best.cost if best else None, least_bound()))
+        if time.monotonic() >= deadline:
             break
-    least_open = waiting[0][0] if waiting else math.inf
-    return Opening(best, min(least_open, least_dropped, best.cost if best else math.inf), promising)
+    return Opening(best, least_bound(), promising)
 
 
 def _improved(

@@ -25,6 +25,7 @@ DEFAULT_SECONDS = 100.0
 EXACT_EPSILON = 1e-5
 PAPER_EPSILON = 0.05
 _OPENING_SHARE = 0.5
+_OPENING_PROBLEMS = 60
 _BLAME_SECONDS = 10.0
 
 
@@ -34,19 +35,27 @@ class _Kind(Generic[S]):
 
     formulate: Callable[[Network], Formulation]
     settle: Callable[[Network, list[Use]], Settled[S] | None]
-    open: Callable[[Network, float, Callable[[SolveProgress], None]], Opening[S]]
 
 
-_SHARING = _Kind(formulate_sharing, settle_sharing, fix_sequentially)
-_POWER = _Kind(PowerMilp, settle_power, branch_and_bound)
+_SHARING = _Kind(formulate_sharing, settle_sharing)
+_POWER = _Kind(PowerMilp, settle_power)
 
 
 def sharing_by_milp(scenario: Scenario, options: Options) -> Answer[SharingPlan]:
-    return _by_milp(_SHARING, scenario, options)
+    def find(network: Network, timed: Options, epsilon: float) -> Opening[SharingPlan]:
+        opening = fix_sequentially(network, _OPENING_SHARE * timed.time_left(), timed.progress)
+        return Search(network, formulate_sharing, settle_sharing, timed, epsilon).run(opening)
+
+    return _answer(_SHARING, scenario, options, EXACT_EPSILON, find)
 
 
 def power_by_milp(scenario: Scenario, options: Options) -> Answer[PowerPlan]:
-    return _by_milp(_POWER, scenario, options)
+    def find(network: Network, timed: Options, epsilon: float) -> Opening[PowerPlan]:
+        seconds = _OPENING_SHARE * timed.time_left()
+        opening = branch_and_bound(network, seconds, timed.progress, epsilon, _OPENING_PROBLEMS)
+        return Search(network, PowerMilp, settle_power, timed, epsilon).run(opening)
+
+    return _answer(_POWER, scenario, options, EXACT_EPSILON, find)
 
 
 def sharing_by_fixing(scenario: Scenario, options: Options) -> Answer[SharingPlan]:
@@ -63,14 +72,6 @@ def power_by_branching(scenario: Scenario, options: Options) -> Answer[PowerPlan
         return branch_and_bound(network, timed.time_left(), timed.progress, epsilon)
 
     return _answer(_POWER, scenario, options, PAPER_EPSILON, find)
-
-
-def _by_milp(kind: _Kind[S], scenario: Scenario, options: Options) -> Answer[S]:
-    def find(network: Network, timed: Options, epsilon: float) -> Opening[S]:
-        opening = kind.open(network, _OPENING_SHARE * timed.time_left(), timed.progress)
-        return Search(network, kind.formulate, kind.settle, timed, epsilon).run(opening)
-
-    return _answer(kind, scenario, options, EXACT_EPSILON, find)
 
 
 def _answer(

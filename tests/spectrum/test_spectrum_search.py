@@ -1,0 +1,93 @@
+"""Time limits, progress, the search in parts, and what a user sees."""
+
+import json
+import math
+
+import pytest
+
+import motefield
+from motefield.solvers.problem import Options
+from motefield.solvers.spectrum import methods
+from motefield.solvers.spectrum.formulation import Opening
+from motefield.solvers.spectrum.network import Network
+from motefield.solvers.spectrum.power_model import PowerMilp
+from motefield.solvers.spectrum.power_plan import settle_power
+from motefield.solvers.spectrum.search import Search
+from motefield.solvers.spectrum.sharing_milp import BySubband, formulate_sharing, list_groups
+from motefield.solvers.spectrum.sharing_plan import settle_sharing
+from support.command import motefield_command
+from support.spectrum import radios
+
+EXAMPLES = [("spectrum-sharing", "spectrum-b", 206.95036), ("power-control", "power-q10", 296.6954)]
+
+
+@pytest.mark.parametrize(("problem", "example", "optimum"), EXAMPLES)
+def test_without_a_time_limit_the_default_one_applies(problem, example, optimum, monkeypatch):
+    monkeypatch.setattr(methods, "DEFAULT_SECONDS", 1e-9)
+    result = motefield.solve(problem, example)
+    assert (result.status, result.solution) == ("unknown", None)
+    assert result.bound <= optimum
+    assert "time limit of 1e-09 s" in result.notes[0]
+
+
+@pytest.mark.parametrize(("problem", "example", "optimum"), EXAMPLES)
+def test_when_time_runs_out_the_best_answer_and_bound_are_returned(problem, example, optimum, monkeypatch):
+    reports = []
+
+    def time_left(_):
+        return 0.0 if any(report.objective for report in reports) else 1000.0
+
+    monkeypatch.setattr(Options, "time_left", time_left)
+    monkeypatch.setattr(methods, "_OPENING_PROBLEMS", 1)
+    result = motefield.solve(problem, example, progress=reports.append)
+    assert result.status == "feasible"
+    assert 0.9 * optimum < result.bound < optimum <= result.objective * (1 + 1e-6)
+    assert "stopped at the time limit" in result.notes[0]
+    assert all(report.bound <= optimum for report in reports)
+
+
+@pytest.mark.parametrize(
+    ("formulate", "settle", "example", "optimum"),
+    [(formulate_sharing, settle_sharing, "spectrum-a", 338.5134), (PowerMilp, settle_power, "power-q1", 500)],
+)
+def test_the_parts_alone_get_from_nothing_to_a_good_schedule(
+    formulate, settle, example, optimum, monkeypatch
+):
+    monkeypatch.setattr(Search, "_solve_whole", lambda *_: False)
+    network = Network.of(motefield.load_scenario(example))
+    found = Search(network, formulate, settle, Options(), epsilon=0.1).run(Opening(bound=optimum))
+    assert optimum * (1 - 1e-6) <= found.best.cost <= optimum / 0.9
+
+
+def test_a_long_chain_with_too_many_groups_to_list_is_solved_exactly():
+    places, bands = [(15 * at, 0) for at in range(40)], [{"id": "I", "width": 50, "subbands": 4}]
+    scenario = motefield.load_scenario(radios(places, [("a", chr(ord("a") + 39), 10)], bands))
+    network = Network.of(scenario)
+    assert list_groups(network) is None
+    model = BySubband(network)
+    every_hop = 39 * 10 / math.log2(1 + (20 / 15) ** 4)
+    assert model.program.solve().objective * model.cost_unit == pytest.approx(every_hop, rel=1e-4)
+    assert motefield.solve("spectrum-sharing", scenario).objective == pytest.approx(every_hop)
+
+
+@pytest.mark.parametrize("problem", ["spectrum-sharing", "power-control"])
+def test_the_plot_shows_the_schedule_and_keeps_names_as_text(problem, tmp_path):
+    scenario = radios([(0, 0), (15, 0)], [("a", "b", 10)], [{"id": r"$\bad$", "width": 50}])
+    figure = motefield.solve(problem, scenario).plot(tmp_path / "plan.png")
+    assert any("a→b" in text.get_text() for axes in figure.axes for text in axes.texts)
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", ["spectrum-sharing", "power-control"])
+def test_the_command_prints_a_plan_or_exits_1_naming_the_flow(problem, tmp_path):
+    path, bands = tmp_path / "line.json", [{"id": name, "width": "20 MHz"} for name in "AB"]
+    path.write_text(json.dumps(radios([(0, 0), (15, 0), (30, 0)], [("a", "c", "5 Mb/s")], bands)))
+    done = motefield_command("solve", problem, path)
+    assert done.returncode == 0
+    assert "a → b → c" in done.stdout
+    assert "MHz" in done.stdout
+    path.write_text(path.read_text().replace("5 Mb/s", "500 Mb/s"))
+    done = motefield_command("solve", problem, path, "--json")
+    assert (done.returncode, json.loads(done.stdout)["status"]) == (1, "infeasible")
+    assert "flows[0] (a to c)" in done.stderr

@@ -1,0 +1,136 @@
+"""Small cognitive-radio scenarios, and their optima by brute force, straight from the dissertation's rules."""
+
+import math
+import random
+from itertools import combinations, combinations_with_replacement, permutations, product
+
+import numpy as np
+from scipy.optimize import linprog
+
+
+def radios(places, flows, bands=None, **settings):
+    """Return a scenario's keys. A place is (x, y) or (x, y, bands); radios are named a, b, c and so on."""
+    nodes = [
+        {"id": chr(ord("a") + at), "role": "radio"} | dict(zip(("x", "y", "bands"), place, strict=False))
+        for at, place in enumerate(places)
+    ]
+    spectrum = {
+        "tx_range": 20,
+        "interference_range": 30,
+        "path_loss_exponent": 4,
+        "edge_snr": 1,
+        "power_levels": 4,
+        "bands": bands or [{"id": "I", "width": 50, "subbands": 2}, {"id": "II", "width": 50}],
+        "flows": [dict(zip(("source", "destination", "rate"), flow, strict=True)) for flow in flows],
+    }
+    return {"version": 1, "name": "small", "spectrum": spectrum | settings, "nodes": nodes}
+
+
+def tiny(seed, **settings):
+    """Five radios strung out far enough for relaying and for reuse of a band both to matter."""
+    draw = random.Random(seed)
+    along = np.cumsum([draw.uniform(6, 16) for _ in range(5)]).tolist()
+    places = [(x, draw.uniform(0, 8), draw.choice([["I"], ["II"], *[["I", "II"]] * 5])) for x in along]
+    flows = [(*draw.sample(ends, 2), draw.uniform(5, 45)) for ends in ("abc", "cde")]
+    bands = [
+        {"id": "I", "width": draw.uniform(20, 60), "subbands": 2},
+        {"id": "II", "width": draw.uniform(20, 60), "subbands": 1},
+    ]
+    physics = {"interference_range": draw.uniform(20, 26), "path_loss_exponent": draw.choice([2, 3, 4])}
+    return radios(places, flows, bands, **physics | {"edge_snr": draw.choice([1, 3])} | settings)
+
+
+class BruteForce:
+    """Try every schedule, with a linear program for the widths and routes of each."""
+
+    def __init__(self, data):
+        self.spectrum = data["spectrum"]
+        self.nodes = {node["id"]: node for node in data["nodes"]}
+        self.pairs = [
+            pair for pair in permutations(self.nodes, 2) if self.apart(*pair) <= self.spectrum["tx_range"]
+        ]
+
+    def apart(self, one, other):
+        return math.dist(*((self.nodes[name]["x"], self.nodes[name]["y"]) for name in (one, other)))
+
+    def range_at(self, key, power):
+        return self.spectrum[key] * power ** (1 / self.spectrum["path_loss_exponent"])
+
+    def bits_per_hertz(self, sender, receiver, power):
+        gain = (self.spectrum["tx_range"] / self.apart(sender, receiver)) ** self.spectrum[
+            "path_loss_exponent"
+        ]
+        return math.log2(1 + self.spectrum["edge_snr"] * power * gain)
+
+    def groups(self, band, powers):
+        """Return every set of (sender, receiver, power) that can be on the band at once."""
+        sends = [
+            (*pair, power)
+            for pair, power in product(self.pairs, powers)
+            if all(band["id"] in self.nodes[end]["bands"] for end in pair)
+            and self.apart(*pair) <= self.range_at("tx_range", power)
+        ]
+        return [
+            group
+            for size in range(len(self.nodes) // 2 + 1)
+            for group in combinations(sends, size)
+            if all(
+                one[0] != other[0]
+                and self.apart(one[0], other[1]) > self.range_at("interference_range", one[2])
+                for one, other in permutations(group, 2)
+            )
+        ]
+
+    def sharing(self):
+        bands = self.spectrum["bands"]
+        choices = [combinations_with_replacement(self.groups(band, [1]), band["subbands"]) for band in bands]
+        owners = [at for at, band in enumerate(bands) for _ in range(band["subbands"])]
+        return min(self.cheapest(sum(chosen, ()), owners) for chosen in product(*choices))
+
+    def power(self):
+        bands, levels = self.spectrum["bands"], self.spectrum["power_levels"]
+        powers = [level / levels for level in range(1, levels + 1)]
+
+        def footprint(chosen):
+            return sum(
+                band["width"] * power ** (2 / self.spectrum["path_loss_exponent"])
+                for band, group in zip(bands, chosen, strict=True)
+                for _, _, power in group
+            )
+
+        schedules = sorted(product(*(self.groups(band, powers) for band in bands)), key=footprint)
+        fitting = (chosen for chosen in schedules if self.cheapest(chosen, range(len(bands))) < math.inf)
+        return next(map(footprint, fitting), math.inf)
+
+    def cheapest(self, groups, owners):
+        """Return the least bandwidth in which `groups[k]`, on part of band `owners[k]`, carry the flows."""
+        flows, bands = self.spectrum["flows"], self.spectrum["bands"]
+        links = sorted({send[:2] for group in groups for send in group})
+        if not all(joined(links, flow["source"], flow["destination"]) for flow in flows):
+            return math.inf
+        leaves = np.array([[(node == one) - (node == other) for one, other in links] for node in self.nodes])
+        balance = np.kron(np.eye(len(flows)), leaves)
+        supply = [
+            flow["rate"] * ((node == flow["source"]) - (node == flow["destination"]))
+            for flow, node in product(flows, self.nodes)
+        ]
+        carried = np.zeros((len(links), len(groups)))
+        for at, group in enumerate(groups):
+            for send in group:
+                carried[links.index(send[:2]), at] = self.bits_per_hertz(*send)
+        totals = np.zeros((len(bands), len(groups) + balance.shape[1]))
+        totals[list(owners), range(len(groups))] = 1
+        widths = [band["width"] for band in bands]
+        at_most = [(np.hstack([-carried, *[np.eye(len(links))] * len(flows)]), np.zeros(len(links)))]
+        exactly = [(np.hstack([np.zeros((len(balance), len(groups))), balance]), supply)]
+        (at_most if self.spectrum.get("leave_unused", True) else exactly).append((totals, widths))
+        rows = [np.concatenate(part) for side in (at_most, exactly) for part in zip(*side, strict=True)]
+        result = linprog([*map(len, groups), *[0] * balance.shape[1]], *rows)
+        return result.fun if result.success else math.inf
+
+
+def joined(links, source, destination):
+    reached = {source}
+    for _ in links:
+        reached |= {receiver for sender, receiver in links if sender in reached}
+    return destination in reached
