@@ -3,16 +3,18 @@
 import asyncio
 import math
 import traceback
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from hashlib import blake2b
+from operator import mul
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 
 from motefield_agents.algorithms.base import Algorithm
-from motefield_agents.program import EVERYONE, Message, Neighbour, Program
+from motefield_agents.program import EVERYONE, Message, Neighbour, NodeView, Outbox, Program
 from motefield_agents.roles.behaviour import Behaviour
 from motefield_protocol.decision import Decision
 from motefield_protocol.errors import RunError
@@ -32,11 +34,24 @@ class Turn(NamedTuple):
     inbox: Sequence[Message]
 
 
+class Mailbox:
+    """Holds the one turn that an agent has in a round, at a third of the cost of an asyncio.Queue."""
+
+    _slot: asyncio.Future[Turn]
+
+    def put_nowait(self, turn: Turn) -> None:
+        self._slot.set_result(turn)
+
+    def get(self) -> asyncio.Future[Turn]:
+        self._slot = asyncio.get_running_loop().create_future()
+        return self._slot
+
+
 class Agent:
     def __init__(self, facts: NodeFacts) -> None:
         self.facts = facts
         self.id = facts.id
-        self.mailbox: asyncio.Queue[Turn] = asyncio.Queue()
+        self.mailbox = Mailbox()
         self.decision: Decision | None = None
         """What it holds from the last stage, to operate on."""
         self.reset(facts.position, alive=True)
@@ -49,6 +64,7 @@ class Agent:
         self.traffic = Traffic()
         self.new_neighbours: Mapping[str, Neighbour] | None = None
         self._digest = blake2b(digest_size=12)
+        self._priced_for: Mapping[str, Neighbour] | None = None
 
     async def serve(self) -> None:
         while True:
@@ -61,8 +77,11 @@ class Agent:
             return self.facts.battery
         return min(self.program.node.battery, self.facts.battery)
 
-    def step(self, round: int, inbox: Sequence[Message]) -> list[tuple[str, bytes]]:
-        """Step the program, and return what it sends as (receiver, JSON body), charged to `traffic`."""
+    def step(self, round: int, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
+        """Step the program, and return its outbox with each body as JSON, charged to `traffic`.
+
+        Every message passes through here, so the loops are left to `map` and `join`.
+        """
         program = self.program
         assert program
         try:
@@ -71,33 +90,24 @@ class Agent:
                 program.neighbours_changed()
             outbox = program.step(round, inbox)
             if not outbox:
-                return []
-            if not isinstance(outbox, Mapping):
-                raise TypeError(
-                    f"step must return a mapping of receiver to body, not {type(outbox).__name__}"
-                )
-            sent = [(receiver, _encode(body)) for receiver, body in outbox.items()]
-            self._charge(program, round, sent)
+                return {}, []
+            if type(outbox) is not dict and not isinstance(outbox, Mapping):
+                raise TypeError(f"step must return a mapping of receiver to body, not {outbox!r:.40}")
+            bodies = list(map(orjson.dumps, outbox.values()))
+            said = b"".join(bodies)
+            # orjson writes null for a non-finite number, which would reach the neighbour as None.
+            if b"null" in said and not _finite(list(outbox.values())):
+                raise ValueError("a message holds inf or nan, which JSON cannot carry")
+            self._digest.update(b"%d %b %b\n" % (round, "\0".join(outbox).encode(), b" ".join(bodies)))
         except Exception as error:
             raise self._blame(error, round) from error
-        return sent
-
-    def _charge(self, program: Program, round: int, sent: list[tuple[str, bytes]]) -> None:
-        neighbours, receive_cost = program.node.neighbours, program.node.physics.receive_cost
-        record = [b"%d" % round]
-        size, joules = 0, 0.0
-        for receiver, body in sent:
-            record += (receiver.encode(), body)
-            size += len(body)
-            if receiver == EVERYONE:  # loud enough for the farthest, and received by all
-                farthest = max([neighbour.cost for neighbour in neighbours.values()], default=0.0)
-                joules += len(body) * (farthest + receive_cost * len(neighbours))
-            elif neighbour := neighbours.get(receiver):
-                joules += len(body) * (neighbour.cost + receive_cost)
-        self._digest.update(b"\0".join(record) + b"\n")
-        self.traffic.messages += len(sent)
-        self.traffic.bytes += size
-        self.traffic.joules += 8 * joules
+        if self._priced_for is not program.node.neighbours:
+            self._priced_for, self._byte_costs = program.node.neighbours, _byte_costs(program.node)
+        traffic = self.traffic
+        traffic.messages += len(bodies)
+        traffic.bytes += len(said)
+        traffic.joules += sum(map(mul, map(len, bodies), map(self._byte_costs.__getitem__, outbox)))
+        return outbox, bodies
 
     def report(self, round: int, *, final: bool) -> NodeReport:
         program = self.program
@@ -139,12 +149,14 @@ class Agent:
         return ProgramError(f"node {self.id}, round {round}: {type(error).__name__}{place}: {error}")
 
 
-def _encode(body: Any) -> bytes:
-    encoded = orjson.dumps(body)
-    # orjson writes null for a non-finite number, which would reach the neighbour as None.
-    if b"null" in encoded and not _finite(body):
-        raise ValueError("a message holds inf or nan, which JSON cannot carry")
-    return encoded
+def _byte_costs(node: NodeView) -> Mapping[str, float]:
+    """Return the joules that a byte to each receiver costs, sender and hearers together."""
+    send = {name: neighbour.cost for name, neighbour in node.neighbours.items()}
+    receive = node.physics.receive_cost
+    costs = defaultdict(float, {name: 8 * (cost + receive) for name, cost in send.items()})
+    # A broadcast is loud enough for the farthest, and received by all.
+    costs[EVERYONE] = 8 * (max(send.values(), default=0.0) + receive * len(send))
+    return costs
 
 
 def _finite(value: Any) -> bool:

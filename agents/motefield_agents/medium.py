@@ -10,6 +10,8 @@ from motefield_protocol.conditions import LinkConditions, chance, stream
 from motefield_protocol.messages import Decide, Start
 from motefield_protocol.node import Position, Role
 
+_new_tuple = tuple.__new__  # half the cost of calling a NamedTuple
+
 
 class Medium:
     def __init__(self, start: Start) -> None:
@@ -17,6 +19,7 @@ class Medium:
         # In operation data is never lost on the way, and the links given are those that the plan may use.
         self._conditions = start.task.conditions if isinstance(start.task, Decide) else LinkConditions()
         self._reach = start.physics.radio.reach if isinstance(start.task, Decide) else math.inf
+        self.has_sleepers = self._conditions.sleep > 0
         self._steady = not (self._conditions.loss or self._conditions.jitter)
         self._positions = {
             node: contact.position for node, contact in start.contacts.items() if contact.present
@@ -68,7 +71,7 @@ class Medium:
         """Take in what was sent in `round`, in order of sender."""
         on_time = self._mail[round + 1 + self._conditions.delay]
         for sender, receiver, body in messages:
-            message = Message(sender, round, body)
+            message = _new_tuple(Message, (sender, round, body))
             if self._steady and receiver != EVERYONE:
                 on_time[receiver].append(message)
             elif self._steady:
@@ -87,10 +90,8 @@ class Medium:
         return self._mail.pop(round, {})
 
     def sleeps(self, node: str, round: int) -> bool:
-        share = self._conditions.sleep
-        if not share or self._start.contacts[node].role is Role.BASE:
-            return False
-        return chance(self._stream(node, node), round) < share
+        on_mains = self._start.contacts[node].role is Role.BASE
+        return not on_mains and chance(self._stream(node, node), round) < self._conditions.sleep
 
     def _hearers_of(self, sender: str) -> list[str]:
         if sender not in self._hearers:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from operator import itemgetter
+from operator import add, itemgetter
 from typing import Any
 
 import orjson
@@ -11,7 +11,7 @@ import orjson
 from motefield_agents.agent import Agent
 from motefield_agents.algorithms.base import Algorithm
 from motefield_agents.medium import Medium
-from motefield_agents.program import EVERYONE, Message, NodeView
+from motefield_agents.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.roles.behaviour import Behaviour
 from motefield_agents.roles.registry import load_behaviour
 from motefield_protocol.decision import Decision
@@ -34,18 +34,17 @@ class Stage:
         self._medium = Medium(start)
         self._events = [event for event in start.events if event.round is not None]
         self._ordered_to_fail: set[str] = set()
+        self._deciding = isinstance(start.task, Decide)
         self._reshaped = False
         self._changes: dict[str, Position | None] = {}
-        self._entries: dict[str, dict[str, list[bytes]]] = {}
-        self._quoted = {node: orjson.dumps(node) for node in (*start.contacts, EVERYONE)}
+        self._entries: dict[str, list[bytes]] = defaultdict(list)
+        self._quoted = {node: orjson.dumps(node) + b"," for node in (*start.contacts, EVERYONE)}
         self._hosts_of = {
             node: {other: start.contacts[other].host for other in others}
+            | {EVERYONE: start.contacts[node].host}
             for node, others in start.links.items()
         }
-        self._audience = {
-            node: sorted({*hosts.values(), start.contacts[node].host})
-            for node, hosts in self._hosts_of.items()
-        }
+        self._audience = {node: sorted(set(hosts.values())) for node, hosts in self._hosts_of.items()}
         if isinstance(start.task, Decide):
             self._algorithm = find(start.task.algorithm, start.problem)
             self._parameters = self._algorithm.Parameters.model_validate(start.task.parameters)
@@ -101,15 +100,15 @@ class Stage:
     def begin(self) -> list[tuple[Agent, Sequence[Message]]]:
         """Start the next round, and return the agents that have a turn in it, with their inboxes."""
         self.round = round = self.round + 1
-        self._changes, self._entries = {}, {}
+        self._changes, self._entries = {}, defaultdict(list)
         self._apply_events()
         medium = self._medium
         mail = medium.collect(round)
         turns: list[tuple[Agent, Sequence[Message]]] = []
-        deciding = isinstance(self.start.task, Decide)
+        deciding = self._deciding
         for node, agent in self._agents.items():
             inbox, program = mail.get(node, ()), agent.program
-            if program is None or (deciding and medium.sleeps(node, round)):
+            if program is None or (medium.has_sleepers and medium.sleeps(node, round)):
                 medium.dropped[node] += len(inbox)
                 continue
             if inbox and deciding and self._reshaped:  # a message from a node since gone would be a trap
@@ -137,22 +136,31 @@ class Stage:
                 agent.program.die(agent.program.tally.clock, failed=True)
 
     def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
-        node, quoted = agent.id, self._quoted
-        sent = agent.step(self.round, inbox)
-        if sent:
-            hosts, sender = self._hosts_of[node], quoted[node]
-            entries: dict[str, list[bytes]] = defaultdict(list)
-            self._entries[node] = entries
-            for receiver, body in sent:
-                if receiver in hosts:
-                    entries[hosts[receiver]].append(b"[%b,%b,%b]" % (sender, quoted[receiver], body))
-                elif receiver == EVERYONE:
-                    for host in self._audience[node]:
-                        entries[host].append(b'[%b,"",%b]' % (sender, body))
-                else:
-                    with agent.blamed(self.round):
-                        raise ValueError(f"it sent to {receiver!r}, which is not its neighbour")
-        self._note_change(agent)
+        outbox, bodies = agent.step(self.round, inbox)
+        if bodies:
+            self._post(agent, outbox, bodies)
+        assert agent.program
+        if not self._deciding or agent.program.node.position is not agent.position:
+            self._note_change(agent)
+
+    def _post(self, agent: Agent, outbox: Outbox, bodies: list[bytes]) -> None:
+        """Write the node's messages as `[sender, receiver, body]` into the bundle of each host."""
+        hosts, audience = self._hosts_of[agent.id], self._audience[agent.id]
+        if not hosts.keys() >= outbox.keys():
+            with agent.blamed(self.round):
+                raise ValueError(
+                    f"it sent to {min(outbox.keys() - hosts.keys())!r}, which is not its neighbour"
+                )
+        opening = b"[" + self._quoted[agent.id]
+        messages = map(add, map(self._quoted.__getitem__, outbox), bodies)
+        by_host: Mapping[str, Iterable[bytes]] = {audience[0]: messages}
+        if len(audience) > 1:
+            by_host = sorted_out = defaultdict[str, list[bytes]](list)
+            for receiver, message in zip(outbox, messages, strict=True):
+                for host in audience if receiver == EVERYONE else (hosts[receiver],):
+                    sorted_out[host].append(message)
+        for host, own in by_host.items():
+            self._entries[host].append(b"%b%b]" % (opening, (b"]," + opening).join(own)))
 
     def _note_change(self, agent: Agent) -> None:
         program = agent.program
@@ -168,8 +176,8 @@ class Stage:
             agent.position = program.node.position = self._changes[agent.id] = (x, y, z)
 
     def outgoing(self, host: str) -> tuple[list[bytes], dict[str, Position | None]]:
-        """Return this round's messages for a host, each as JSON, and the changes that it must hear of."""
-        entries = [entry for by_host in self._entries.values() for entry in by_host.get(host, ())]
+        """Return this round's messages for a host, as JSON, and the changes that it must hear of."""
+        entries = self._entries[host]
         return entries, {
             node: change for node, change in self._changes.items() if host in self._audience[node]
         }
