@@ -1,0 +1,53 @@
+"""The commands and examples in the manual run as they are shown, and its links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+FILE = re.compile(r"# file: (\S+)\n")
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.mark.slow
+@each_page
+def test_the_examples_run(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    runners = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+    # `make demo` and `make test` need the checkout; CI runs the one, and other tests the other.
+    blocks = [block for block in BLOCK.findall(page.read_text()) if not block[1].startswith("make ")]
+    if not any(language in runners for language, _ in blocks):
+        pytest.skip("it shows nothing to run")
+    for language, text in blocks:
+        if named := FILE.match(text):
+            (tmp_path / named[1]).write_text(text[named.end() :])
+        elif language in runners:
+            command = [*runners[language], text]
+            done = subprocess.run(
+                command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False
+            )
+            assert done.returncode == 0, f"{text}\n{done.stderr}"
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_tutorial_shows_the_example_that_is_tested():
+    example = (ROOT / "examples" / "cheapest_path.py").read_text()
+    assert example in (ROOT / "docs" / "own-algorithm.md").read_text()
