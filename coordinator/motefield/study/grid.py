@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from itertools import product
 from math import prod
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,7 +74,7 @@ def build_grid(
     sources: Sequence[ScenarioSource],
     algorithms: Sequence[str],
     conditions: Mapping[str, Sequence[float]],
-    seeds: Sequence[int],
+    seeds: Sequence[Any],
     parameters: Mapping[str, Any],
     options: dict[str, Any],
 ) -> Grid:
@@ -84,7 +85,7 @@ def build_grid(
     count = len(sources) * len(algorithms) * prod(map(len, levels)) * len(seeds)
     if not 1 <= count <= MAX_RUNS:
         raise InputError(f"a sweep has from 1 to {MAX_RUNS:,} runs, but this one has {count:,}")
-    if wrong := [repr(seed) for seed in seeds if not isinstance(seed, int)]:
+    if wrong := [repr(seed) for seed in seeds if not isinstance(seed, Integral)]:
         raise InputError(f"seeds are whole numbers, unlike {listing(wrong, 3)}")
     scenarios, own = _by_name(sources), _share_out(problem, algorithms, parameters)
     cells, filled = [], {}
@@ -104,7 +105,7 @@ def build_grid(
         problem=problem,
         scenarios=scenarios,
         cells=list(dict.fromkeys(cells)),
-        seeds=list(dict.fromkeys(seeds)),
+        seeds=list(dict.fromkeys(map(int, seeds))),
         options=options,
         parameters=filled,
         sources={algorithm: source_fingerprint(algorithm) for algorithm in algorithms},

@@ -84,7 +84,8 @@ def _draw_measure(
     """Returns whether a gap was raised to the floor of a logarithmic axis."""
     scale, floor = (100, SMALLEST_GAP) if measure == "gap" else (1, 0.0)
     means = [max(row[measure], floor) for row in rows if row[measure] is not None]
-    logarithmic = min(means) > 0 and max(means) > _LOG_FROM_RATIO * min(means)
+    above_floor = [mean for mean in means if mean > floor]
+    logarithmic = min(means) > 0 and max(means) > _LOG_FROM_RATIO * min(above_floor, default=math.inf)
     place_of, numeric = _lay_out_axis(axes, rows, axis, labels)
     groups = _grouped(rows, [name for name in varying(rows) if name != axis])
     handles, names = [], []
@@ -118,6 +119,7 @@ def _draw_measure(
         axes.set_ylim(bottom=0)
         axes.set_ylim(top=1.05 * axes.get_ylim()[1])
     axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.minorticks_off()
     axes.grid(alpha=0.3)
     if axis != "algorithm":
         _legend(axes, handles, names, columns=3 if sum(map(len, names[:3])) < 32 else 2)
@@ -170,7 +172,9 @@ def _convergence_exhibit(
             axes.set_title(title, fontsize=9)
             axes.set_ylabel("" if number % columns else _MEASURES["gap"])
             axes.tick_params(labelbottom=True)
+            axes.xaxis.set_major_formatter("{x:,g}")
             axes.yaxis.set_major_formatter("{x:g}")
+            axes.minorticks_off()
             axes.grid(alpha=0.3)
         for axes in grid[len(panels) :]:
             axes.remove()

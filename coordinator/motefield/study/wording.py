@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from motefield.runner.settings import CENTRAL
 from motefield.solvers.registry import load_problem
 from motefield.study.grid import CONDITIONS
 from motefield.study.outcomes import CONFIDENCE, Sweep
@@ -83,6 +84,8 @@ def sweep_notes(sweep: Sweep) -> list[str]:
         notes.append(f"{count} of {total} runs failed, of {algorithm}: {error}")
     if len(errors) > _MOST_ERRORS:
         notes.append(f"In all, {errors.total()} runs failed; runs.csv has each cause.")
+    if any(row["algorithm"] == CENTRAL and any(row[name] for name in CONDITIONS) for row in sweep.table):
+        notes.append("Link conditions do not apply to the central plan, which is priced on perfect links.")
     if unscored := sum(run["objective"] is None and not run["error"] for run in sweep.runs):
         notes.append(
             f"{unscored} of {total} runs ended with decisions that the network cannot act on. "
