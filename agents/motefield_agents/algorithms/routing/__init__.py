@@ -1,6 +1,6 @@
 """Distributed algorithms for the routing problems.
 
-Each of subgradient, primal_dual, admm and log_utility is one iteration on flows and prices. The rest is shared:
+Each of subgradient, primal_dual, admm and log_utility is an iteration on flows and prices. They share:
 
     synchroniser   turns rounds, in which messages may be late or lost, into ticks, in which they are not
     tree           carries network-wide sums and maxima

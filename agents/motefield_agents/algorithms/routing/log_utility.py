@@ -11,12 +11,14 @@ from motefield_agents.algorithms.routing.subgradient import HopCharge, Step
 from motefield_agents.algorithms.routing.synchroniser import Talk
 from motefield_protocol.quantities import Model
 
+_MOST_BATTERIES = 10.0
+
 
 class LogUtility(Supervised):
     """Maximizes Σ w_i·ln v_i, where v_i is what source i sends in the required lifetime and w_i its weight.
 
-    Prices and paths move as in `subgradient`, and in each tick a source puts in v_i = w_i / d_i, or as much
-    as its own battery could send if that is less. An audit scales the mean v down until it fits every
+    Prices and paths move as in `subgradient`, and in each tick a source puts in v_i = w_i / d_i, or ten times
+    what its battery could send if that is less. An audit scales the mean v down until it fits every
     battery. Any routing has Σ d_i·v_i ≤ Σ p_i·B_i, and the best v under that one limit gives the bound:
 
         v_i = w_i / d_i · Σ p·B / Σ w
@@ -79,7 +81,7 @@ class _Elastic(PricedPaths):
     def supply(self, path_price: float, cost: float) -> float:
         if not self._weight_in_prices:
             return 0.0
-        return 1 / max(path_price / self._weight_in_prices, cost / self.stage.battery)
+        return 1 / max(path_price / self._weight_in_prices, cost / (_MOST_BATTERIES * self.stage.battery))
 
     def snapshot(self) -> Snapshot:
         return self.averages()._replace(level=1.0)

@@ -11,7 +11,7 @@ _LOG_PRICES = (-18.0, 100.0)
 """A price stays high enough to come back when it is needed, and low enough not to overflow."""
 _LARGEST_STEP = 1.0
 _WEIGHT_POWER = 4
-_SLOWER, _FASTER = 0.7, 1.1
+_SLOWER, _FASTER, _SLOWEST = 0.7, 1.1, 0.05
 
 
 class PricedPaths(Iteration):
@@ -84,7 +84,7 @@ class PricedPaths(Iteration):
     def review(self, totals: Totals, target: float) -> None:
         """Shorten the steps if the gap is mostly due to dear paths, and not to uneven loads."""
         paths_too_dear = totals.bound * totals.level > totals.priced_level**2
-        self._pace = min(1.0, self._pace * (_SLOWER if paths_too_dear else _FASTER))
+        self._pace = min(max(self._pace * (_SLOWER if paths_too_dear else _FASTER), _SLOWEST), 1.0)
 
     def rescale(self, factor: float) -> None:
         """Multiply every price. It changes no path, provided that all nodes do it in the same tick."""

@@ -6,7 +6,7 @@ The level is not a variable, which would need a network-wide sum in every step. 
 carry the best bound so far, U. While U is too high there are none, and the prices drift in just the direction
 that proves a lower bound.
 
-Each snapshot begins an epoch, in which a link's step is `τ = flow + idle_step·(the most that it could carry)`.
+Each snapshot begins an epoch, in which a link's step is `τ = flow + idle_step·(the most it could carry)`.
 So steps have the units of the problem, and idle links do not slow the prices of a node that has many.
 """
 

@@ -34,7 +34,7 @@ class Subgradient(MaxMin):
     class Parameters(MaxMinParameters):
         step: Step = 0.5
         hop_charge: HopCharge = 2.0
-        stage_gap: StageGap = 0.3
+        stage_gap: StageGap = 0.5
         stage_ticks: StageTicks = 3000
 
     parameters: Parameters
