@@ -10,9 +10,10 @@ from motefield.solvers.spectrum import sharing_milp
 from motefield.solvers.spectrum.network import Network
 from motefield.solvers.spectrum.power_model import PowerMilp
 from support.reference import assert_holds, reference_cases
-from support.spectrum import BruteForce, radios, tiny
+from support.spectrum import BruteForce, papers_lower_bound, radios, tiny
 
-SEEDS = range(12)
+EVERY_SEED = range(12)
+SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] if seed >= 4 else []) for seed in EVERY_SEED]
 
 
 @cache
@@ -45,12 +46,17 @@ def test_the_reference_answers_hold(case):
     assert assert_holds(case).status == "optimal"
 
 
+@pytest.mark.slow
 def test_the_tiny_cases_are_of_every_kind():
-    pairs = [(sharing_optimum(seed, True), sharing_optimum(seed, False)) for seed in SEEDS]
+    pairs = [(sharing_optimum(seed, True), sharing_optimum(seed, False)) for seed in EVERY_SEED]
     assert any(loose < tight * 0.99 for loose, tight in pairs)
-    for optima in ([loose for loose, _ in pairs], [power_optimum(seed) for seed in SEEDS]):
+    for optima in ([loose for loose, _ in pairs], [power_optimum(seed) for seed in EVERY_SEED]):
         assert math.inf in optima
         assert sum(map(math.isfinite, optima)) >= 4
+    for problem in ("spectrum-sharing", "power-control"):
+        plans = filter(None, (motefield.solve(problem, tiny(seed)).solution for seed in EVERY_SEED))
+        slots = [[(sent["band"], sent.get("subband")) for sent in plan["schedule"]] for plan in plans]
+        assert any(len(set(used)) < len(used) for used in slots), "no optimum reuses a band"
 
 
 @pytest.mark.parametrize("most_groups", [8000, 0], ids=["by group", "by sub-band"])
@@ -90,6 +96,13 @@ def test_sequential_fixing_and_its_bound_enclose_the_optimum(seed, leave_unused,
     else:
         assert 0 < result.bound <= optimum * (1 + 1e-6)
         assert result.status == "unknown" or optimum <= result.objective * (1 + 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["spectrum-a", "spectrum-b"])
+def test_the_bound_of_sequential_fixing_is_the_papers(example):
+    result = motefield.solve("spectrum-sharing", example, method="sequential-fixing")
+    assert result.bound == pytest.approx(papers_lower_bound(result.scenario.model_dump()), rel=1e-7)
 
 
 def test_the_speed_up_takes_fewer_linear_programs():

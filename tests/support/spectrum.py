@@ -1,9 +1,10 @@
-"""Small cognitive-radio scenarios, and their optima by brute force, straight from the dissertation's rules."""
+"""Small cognitive-radio scenarios, and their optima by brute force from the dissertation's rules."""
 
 import math
 import random
 from itertools import combinations, combinations_with_replacement, permutations, product
 
+import highspy
 import numpy as np
 from scipy.optimize import linprog
 
@@ -134,3 +135,35 @@ def joined(links, source, destination):
     for _ in links:
         reached |= {receiver for sender, receiver in links if sender in reached}
     return destination in reached
+
+
+def papers_lower_bound(data):
+    """Return the optimum of the LP in Section 5.3, written out row by row."""
+    rules, spectrum = BruteForce(data), data["spectrum"]
+    program, cost = highspy.Highs(), 0
+    program.silent()
+    room = dict.fromkeys(rules.pairs, 0)
+    for band in spectrum["bands"]:
+        links = [pair for pair in rules.pairs if all(band["id"] in rules.nodes[end]["bands"] for end in pair)]
+        shares = [program.addVariable() for _ in range(band["subbands"])]
+        program.addConstr(sum(shares) == 1)
+        for share in shares:
+            taken = {link: program.addVariable() for link in links}
+            sent = {node: sum(taken[link] for link in links if link[0] == node) for node, _ in links}
+            for link in links:
+                cost = cost + band["width"] * taken[link]
+                room[link] = room[link] + band["width"] * rules.bits_per_hertz(*link, 1) * taken[link]
+                program.addConstr(sent[link[0]] <= share)
+                for other in sent.keys() - {link[0]}:
+                    if rules.apart(other, link[1]) <= spectrum["interference_range"]:
+                        program.addConstr(taken[link] + sent[other] <= share)
+    rates = [{pair: program.addVariable() for pair in rules.pairs} for _ in spectrum["flows"]]
+    for pair in rules.pairs:
+        program.addConstr(sum(rate[pair] for rate in rates) <= room[pair])
+    for (flow, rate), node in product(zip(spectrum["flows"], rates, strict=True), dict(rules.pairs)):
+        leaving = sum(rate[node, other] - rate[other, node] for one, other in rules.pairs if one == node)
+        program.addConstr(
+            leaving == flow["rate"] * ((node == flow["source"]) - (node == flow["destination"]))
+        )
+    program.minimize(cost)
+    return program.getObjectiveValue()

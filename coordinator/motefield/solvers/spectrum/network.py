@@ -79,7 +79,7 @@ class Network:
 
     @cached_property
     def width(self) -> Floats:
-        return np.array([band.width for band in self.spectrum.bands]) / self.width_unit
+        return np.array([band.width / self.width_unit for band in self.spectrum.bands])
 
     @cached_property
     def subbands(self) -> Ints:
@@ -87,7 +87,7 @@ class Network:
 
     @cached_property
     def rate(self) -> Floats:
-        return np.array([self.spectrum.flows[at].rate for at in self.flows]) / self.rate_unit
+        return np.array([self.spectrum.flows[at].rate / self.rate_unit for at in self.flows])
 
     @cached_property
     def source(self) -> Ints:
@@ -135,8 +135,8 @@ class Network:
         usable = np.isfinite(link_cost)
         ends = self.sender[usable], self.receiver[usable]
         graph = sparse.csr_array((link_cost[usable], ends), shape=self.distance.shape)
-        before = dijkstra(graph, indices=int(self.source[flow]))
-        after = dijkstra(graph.T, indices=int(self.destination[flow]))
+        before = dijkstra(graph, indices=self.source[[flow]])[0]
+        after = dijkstra(graph.T, indices=self.destination[[flow]])[0]
         return np.asarray(before[self.sender] + link_cost + after[self.receiver])
 
     def ends(self, link: int) -> dict[str, str]:

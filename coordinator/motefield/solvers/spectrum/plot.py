@@ -25,7 +25,8 @@ def draw_sharing(figure: "Figure", scenario: Scenario, plan: SharingPlan) -> Non
     axes, spectrum = _frame(figure, scenario, plan.routes)
     for row, band in enumerate(spectrum.bands):
         axes.barh(row, 1.0, color=_UNUSED)
-        left, labels = 0.0, []
+        left = 0.0
+        labels: list[str] = []
         for part in (part for part in plan.subbands if part.band == band.id):
             own = [sent for sent in plan.schedule if (sent.band, sent.subband) == (band.id, part.subband)]
             share = part.width / band.width
@@ -59,7 +60,8 @@ def _frame(figure: "Figure", scenario: Scenario, routes: list[Route]) -> tuple["
     bands = len(spectrum.bands)
     lower = 0.9 + min(0.3 * bands, 12.0)
     figure.set_size_inches(7.5, 5.0 + lower)
-    above, below = figure.subfigures(2, height_ratios=[5.0, lower])
+    grid = figure.add_gridspec(2, height_ratios=[5.0, lower])
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_routes(above.subplots(), scenario, routes)
     axes, room_for_captions = below.subplots(1, 2, width_ratios=[1, 1.2])
     room_for_captions.set_axis_off()

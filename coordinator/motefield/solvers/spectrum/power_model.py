@@ -14,7 +14,7 @@ from motefield.solvers.spectrum.formulation import Use
 from motefield.solvers.spectrum.interference import exclusive_sets
 from motefield.solvers.spectrum.network import ROUNDING, Bools, Ints, Network
 from motefield.solvers.spectrum.routing import Routing
-from motefield.solvers.spectrum.rows import matrix, new_program
+from motefield.solvers.spectrum.rows import add_rows, matrix, new_program
 
 
 def lowest_levels(network: Network) -> Ints:
@@ -86,6 +86,10 @@ class PowerMilp(PowerRelaxation):
     def __init__(self, network: Network) -> None:
         super().__init__(network, integer=True)
         self.program.add_rows(self.exclusive(), upper=1.0)
+        # How many bands each link has. To branch on that is of more use than on one band of several alike.
+        links = np.arange(network.links)
+        self._count = self.program.add_columns(np.zeros(len(links)), upper=len(network.width), integer=True)
+        add_rows(self.program, len(links), (links, self._count, 1.0), (self.link, self.on, -1.0), lower=0.0)
         # On these long rows, presolve takes longer than the search that it would shorten.
         self.program.set_options(presolve="off")
 
@@ -94,6 +98,7 @@ class PowerMilp(PowerRelaxation):
         for use in uses:
             fits = (self.link == use.link) & (self.band == use.band) & (self.level <= use.setting)
             values[self.on[fits][-1:]] = 1.0
+        values[self._count] = np.bincount(self.link, values[self.on], len(self._count))
         return values
 
     def decode(self, values: Floats) -> list[Use]:

@@ -15,7 +15,7 @@ def settle_power(network: Network, uses: list[Use]) -> Settled[PowerPlan] | None
     """Return a plan with this schedule, less its idle transmissions, or None if the flows do not fit."""
     link, band, level = np.array(sorted(uses), dtype=int).reshape(-1, 3).T
     capacity = capacities(network, link, band, level)
-    room = np.bincount(link, capacity, network.links)
+    room = np.bincount(link, capacity, network.links).astype(np.float64)
     tries = (_route(network, room * allowance) for allowance in ALLOWANCES)
     shares = next((found for found in tries if found is not None), None)
     if shares is None:
