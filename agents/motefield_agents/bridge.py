@@ -4,10 +4,9 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from typing import Annotated, Literal
 
 import orjson
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from motefield_agents.serial_lines import MAX_LINE_BYTES, SerialLines
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
@@ -20,29 +19,15 @@ from motefield_protocol.messages import (
     Peer,
     Report,
     RollCall,
+    SerialLine,
     Start,
     Wire,
 )
-from motefield_protocol.quantities import Model
 from motefield_protocol.topics import Topics
 
 SILENT_SECONDS = 5.0
 """A mote that has sent no status for this long is announced as offline."""
 _BEAT_SECONDS = 1.0
-
-
-class Line(Model):
-    """One line on the serial port, in either direction."""
-
-    model_config = Wire.model_config
-
-    kind: Literal["status", "node", "report", "bundle", "order"]
-    peer: Annotated[str, Field(max_length=200)] = Field(
-        default="", description="For a bundle, the host that it is for or from."
-    )
-    message: dict[str, object]
-
-
 _ORDER: TypeAdapter[Wire] = TypeAdapter(Order)
 _FROM_MOTE: dict[str, TypeAdapter[Wire]] = {
     "status": TypeAdapter(HostStatus),
@@ -140,12 +125,12 @@ class Bridge:
                 for part in split(encode(message), topic, peer.packet_limit if peer else None):
                     publish(topic, part)
 
-    def _read_line(self, text: bytes) -> Line | None:
+    def _read_line(self, text: bytes) -> SerialLine | None:
         if len(text) > MAX_LINE_BYTES:
             self._reader.reject("oversized", self._port.name, f"a line of over {MAX_LINE_BYTES} bytes")
             return None
         try:
-            line = Line.model_validate_json(text)
+            line = SerialLine.model_validate_json(text)
         except ValidationError:
             line = None
         if line is None or line.kind == "order" or (line.kind == "bundle" and not line.peer):

@@ -17,15 +17,19 @@ DEFAULT_PATIENCE = 20.0
 Token = Annotated[str, Field(min_length=1, max_length=64)]
 
 
-class Wire(Model):
+class Part(Model):
     """Readers ignore keys that they do not know, so that keys can be added within a version."""
 
     model_config = Model.model_config | {"extra": "ignore"}
 
+
+class Wire(Part):
+    """A whole message."""
+
     v: Literal[1] = Field(default=1, description="The protocol version. Always sent.")
 
 
-class Peer(Model):
+class Peer(Part):
     """What others must know of a host in order to talk to it."""
 
     boot: Token = Field(description="Drawn afresh each time the host starts.")
@@ -87,14 +91,14 @@ class Bundle(Wire):
     )
 
 
-class Contact(Model):
+class Contact(Part):
     role: Role
     position: Position
     host: str
     present: bool = True
 
 
-class Decide(Model):
+class Decide(Part):
     """Run a distributed algorithm."""
 
     do: Literal["decide"]
@@ -104,14 +108,14 @@ class Decide(Model):
     conditions: LinkConditions = LinkConditions()
 
 
-class Adopt(Model):
+class Adopt(Part):
     """Take the coordinator's plan as the nodes' decisions. It has no rounds."""
 
     do: Literal["adopt"]
     decisions: dict[str, Decision]
 
 
-class Operate(Model):
+class Operate(Part):
     """Act on the decisions that the nodes hold."""
 
     do: Literal["operate"]
@@ -166,7 +170,7 @@ class Close(Wire):
 Order = Annotated[Start | Fail | RollCall | Close, Field(discriminator="order")]
 
 
-class NodeReport(Model):
+class NodeReport(Part):
     alive: bool = True
     decision: Decision | None = None
     battery: float | None = None
@@ -176,7 +180,7 @@ class NodeReport(Model):
     digest: str = Field(default="", description="A hash of all that it sent. Only in the final report.")
 
 
-class Ending(Model):
+class Ending(Part):
     """How a stage ended on a host."""
 
     last_active: int = Field(default=0, description="The last round in which one of its nodes did anything.")
@@ -197,7 +201,7 @@ class Report(Wire):
     ending: Ending | None = Field(default=None, description="Only in the final report.")
 
 
-class Progress(Model):
+class Progress(Part):
     """How a run stands after a round: one point of its trace. Numbers are in SI base units."""
 
     phase: Literal["deciding", "operating"]
@@ -239,6 +243,16 @@ class Fragment(Wire):
     part: int = Field(ge=0)
     parts: int = Field(ge=1)
     text: str = Field(description="Joined, the parts' texts are the message.")
+
+
+class SerialLine(Part):
+    """One line between a mote and `motefield bridge`, in either direction."""
+
+    kind: Literal["status", "node", "report", "bundle", "order"]
+    peer: str = Field(
+        default="", max_length=200, description="For a bundle, the host that it is for or from."
+    )
+    message: dict[str, Any]
 
 
 def run_of(stage: str) -> str:
