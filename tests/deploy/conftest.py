@@ -1,0 +1,3 @@
+from support.deploy import bench
+
+__all__ = ["bench"]

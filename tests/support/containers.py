@@ -1,0 +1,116 @@
+"""The real Docker Engine, with a base image that needs no container registry."""
+
+import fcntl
+import hashlib
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+_DEBIAN = "motefield-test-base:1"
+_SUITE, _PYTHON = "bookworm", "3.11"
+_WITH_WHEELS = f"""\
+FROM {_DEBIAN}
+COPY . /wheels
+ENV PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels
+"""
+
+
+def shell(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, f"{command}:\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
+    return done.stdout.strip()
+
+
+def _works(*command):
+    return bool(shutil.which(command[0])) and not subprocess.run(command, capture_output=True).returncode
+
+
+@contextmanager
+def engine():
+    """Yield the base image's name, and keep other tests off the engine meanwhile: they share its cache."""
+    if not _works("docker", "info"):
+        pytest.skip("there is no Docker Engine")
+    with open(Path(tempfile.gettempdir(), f"motefield-docker-{os.getuid()}.lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield _base_image()
+
+
+def _base_image():
+    """Debian with Python, Mosquitto and our libraries' wheels. It is kept, for the next test run."""
+    if not _works("docker", "image", "inspect", _DEBIAN):
+        if os.getuid() or not shutil.which("debootstrap"):
+            return None  # the Dockerfile's own default, which the engine pulls
+        _bootstrap()
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    needs = [*project["build-system"]["requires"], *project["project"]["dependencies"]]
+    image = f"{_DEBIAN}-{hashlib.sha256(repr(needs).encode()).hexdigest()[:8]}"
+    if not _works("docker", "image", "inspect", image):
+        with tempfile.TemporaryDirectory() as folder:
+            download = ["pip", "download", "--only-binary=:all:", f"--python-version={_PYTHON}"]
+            shell(sys.executable, "-m", *download, "--dest", folder, *needs)
+            Path(folder, "Dockerfile").write_text(_WITH_WHEELS)
+            shell("docker", "build", "--tag", image, folder)
+    return image
+
+
+def _bootstrap():
+    with tempfile.TemporaryDirectory() as folder:
+        root, packages = Path(folder, "root"), "python3,python3-venv,mosquitto,mosquitto-clients"
+        shell("debootstrap", "--variant=minbase", f"--include={packages}", _SUITE, root)
+        for unneeded in ("var/cache/apt", "var/lib/apt/lists", "usr/share/doc", "usr/share/locale"):
+            shutil.rmtree(root / unneeded, ignore_errors=True)
+        shell("tar", "-C", root, "-cf", archive := Path(folder, "root.tar"), ".")
+        shell("docker", "import", archive, _DEBIAN)
+
+
+class Compose:
+    def __init__(self, folder, base_image):
+        self.name = f"motefield-test-{secrets.token_hex(3)}"
+        self._folder = folder
+        self._program = (
+            ["docker", "compose"] if _works("docker", "compose", "version") else ["docker-compose"]
+        )
+        # Port 0 is any free one.
+        own = {"MOTEFIELD_DASHBOARD_PORT": "0", "COMPOSE_HTTP_TIMEOUT": "600"}
+        self._environment = os.environ | own | ({"BASE_IMAGE": base_image} if base_image else {})
+
+    def __call__(self, *arguments):
+        return shell(*self._program, "-p", self.name, *arguments, cwd=self._folder, env=self._environment)
+
+    def containers(self):
+        """Return what `docker inspect` says of each service's container."""
+        label = f"label=com.docker.compose.project={self.name}"
+        found = json.loads(
+            shell("docker", "inspect", *shell("docker", "ps", "-aq", "--filter", label).split())
+        )
+        return {one["Config"]["Labels"]["com.docker.compose.service"]: one for one in found}
+
+    def result(self):
+        """Wait for the coordinator to end, and return the result on its volume."""
+        coordinator = self.containers()["coordinator"]["Id"]
+        assert shell("docker", "wait", coordinator) == "0", self("logs", "--no-color", "--tail=40")
+        with tempfile.TemporaryDirectory() as folder:
+            shell("docker", "cp", f"{coordinator}:/results/result.json", folder)
+            return json.loads(Path(folder, "result.json").read_text())
+
+
+@contextmanager
+def composed(folder, base_image):
+    """Yield a project. Afterwards its containers, network, volume and images are removed."""
+    compose = Compose(folder, base_image)
+    try:
+        yield compose
+    finally:
+        compose("down", "--volumes", "--timeout=5")
+        if images := shell("docker", "images", "--format={{.Repository}}", f"{compose.name}*").split():
+            shell("docker", "rmi", "--no-prune", *images)  # the layers stay, as the next build's cache
