@@ -7,11 +7,14 @@ The objective is given as its exponential, the weighted geometric mean. Any ener
     (Σ p_i·battery_i / L) · Π (w_i / path_price_i)^w_i
 
 An interior-point method solves it over some of the links, and others are priced in until the bound is met.
+Its flows are spread over every link that costs nothing extra, so the `lifetime` LP then finds a sparse
+routing for the same rates.
 
-Reference: F. Kelly, A. Maulloo and D. Tan, Rate control for communication networks (1998), for the utility.
+This is network utility maximization; it is not in the papers that the other routing problems come from.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,105 +23,113 @@ from motefield.scenario.model import Scenario
 from motefield.solvers.problem import Answer, Options, SolveProgress
 from motefield.solvers.routing.first_guess import first_guess
 from motefield.solvers.routing.interior_point import central_path
+from motefield.solvers.routing.lifetime import longest_lifetime
 from motefield.solvers.routing.network import Floats, Links, Network
-from motefield.solvers.routing.paths import battery_prices, best_per_sender, link_prices, priced_paths
+from motefield.solvers.routing.paths import battery_prices, best_per_sender, link_savings, priced_paths
 from motefield.solvers.routing.scaling import Scaling
 from motefield.solvers.routing.solutions import RatesSolution, required_lifetime
-from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, fit_to_batteries
+from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, fit_to_batteries, time_to_empty
 from motefield.solvers.routing.validation import network_of, unused_notes
 from motefield.solvers.routing.verdict import verdict
 
-_EXACT = 1e-9
+_EXACT = 1e-10
+_NEARLY_THERE = 1e-6
 _ENTERING_PER_NODE = 8
-_TRACE = 1e-7
-"""An interior point puts a little on every link. A share under this is dropped."""
+
+
+@dataclass(frozen=True)
+class _Point:
+    """Volumes over the whole lifetime, and prices. Neither need be quite feasible."""
+
+    volumes: Traffic
+    generated: Floats
+    energy_price: Floats
+    path_price: Floats
 
 
 def solve_fair_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
     network, lifetime = network_of(scenario), required_lifetime(scenario)
-    search = _Search(network, lifetime)
-    search.run(options)
-    flows = search.forwarding.carry(search.rates).to_flows(network)
-    solution = RatesSolution(rates=network.by_source(search.rates), flows=flows)
-    status, notes = verdict(search.mean, search.bound, options)
+    point, bound = _search(network, lifetime, options)
+    forwarding, volumes = _routed(network, point, bound * lifetime, options)
+    rates = volumes / lifetime
+    solution = RatesSolution(rates=network.by_source(rates), flows=forwarding.carry(rates).to_flows(network))
+    mean = _mean(network, rates)
+    status, notes = verdict(mean, bound, options)
     if scenario.required_lifetime is None:
         notes += (f"With no required_lifetime, the rates are for {lifetime:g} s; they scale as its inverse.",)
-    return Answer(status, solution, search.mean, search.bound, notes + unused_notes(network))
+    return Answer(status, solution, mean, bound, notes + unused_notes(network))
 
 
-class _Search:
-    """Holds the best rates and the best bound so far."""
+def _search(network: Network, lifetime: float, options: Options) -> tuple[_Point, float]:
+    """Return the last point reached, and the best bound on the mean rate."""
+    links, price = network.links, battery_prices(network)
+    generated = _bought(network, price)
+    guess, scaling = first_guess(network, generated), Scaling(network, generated.sum())
+    point = _Point(guess.flows, generated, price, np.zeros(network.size))
+    bound = _mean(network, generated) / lifetime
+    chosen = np.zeros(len(links), dtype=bool)
+    chosen[guess.links] = True
+    wanted, merit = np.arange(len(links)), -links.cost
+    while len(wanted) and options.time_left():
+        chosen[best_per_sender(links, merit, wanted, _ENTERING_PER_NODE)] = True
+        options.progress(SolveProgress(f"solving over {np.count_nonzero(chosen):,} links", bound=bound))
+        for point in _near_optima(network, scaling, links[chosen], options):
+            bound = min(bound, _mean(network, _bought(network, point.energy_price)) / lifetime)
+            if _mean(network, point.generated) / lifetime >= bound * (1 - (options.epsilon or _EXACT) / 2):
+                return point, bound
+        merit = link_savings(network, links, point.energy_price, point.path_price)
+        wanted = np.flatnonzero((merit > _EXACT * abs(point.path_price[links.sender])) & ~chosen)
+    return point, bound
 
-    def __init__(self, network: Network, lifetime: float) -> None:
-        self._network, self._lifetime = network, lifetime
-        self._sources = np.flatnonzero(network.is_source)
-        self._weight = network.weight[self._sources] / network.weight.sum()
-        guess = first_guess(network, network.weight)
-        # What the sources would send if every battery were worth 1, as a guess at the scale of things.
-        own = np.zeros(network.size)
-        path_price = priced_paths(network, battery_prices(network)).price
-        own[self._sources] = network.size * self._weight / path_price[self._sources]
-        self._scaling = Scaling(network, own.sum())
-        self._chosen = np.zeros(len(network.links), dtype=bool)
-        self._chosen[guess.links] = True
-        self.mean, self.bound = 0.0, np.inf
-        self._offer(guess.flows, own, guess.energy_price)
 
-    def run(self, options: Options) -> None:
-        links, every = self._network.links, np.arange(len(self._network.links))
-        self._chosen[best_per_sender(links, -links.cost, every, _ENTERING_PER_NODE)] = True
-        while True:
-            gain = np.zeros(len(links))
-            for volumes, own, energy_price, path_price in self._near_optima(links[self._chosen], options):
-                self._offer(volumes, own, energy_price)
-                options.progress(SolveProgress("pricing links", self.mean, self.bound))
-                if self.mean >= self.bound * (1 - (options.epsilon or _EXACT)):
-                    return
-                onward = link_prices(self._network, links, energy_price)
-                onward += self._network.with_bases(path_price)[links.receiver]
-                gain = path_price[links.sender] - onward
-            wanted = np.flatnonzero((gain > 0) & ~self._chosen)
-            if not len(wanted) or not options.time_left():
-                return
-            self._chosen[best_per_sender(links, gain, wanted, _ENTERING_PER_NODE)] = True
+def _near_optima(network: Network, scaling: Scaling, links: Links, options: Options) -> Iterator[_Point]:
+    """Yield the last few points on the way to the optimum over these links."""
+    size, sources = network.size, np.flatnonzero(network.is_source)
+    # The columns are the links, what each source generates, and the share left of each battery.
+    battery, every = np.maximum(scaling.battery, 1), np.arange(size)
+    generating = -sparse.eye_array(2 * size, format="csc")[:, sources]
+    left = sparse.csc_array((battery, (size + every, every)))
+    matrix = sparse.csc_array(sparse.hstack([scaling.columns(links), generating, left]))
+    weight = np.concatenate([np.zeros(len(links)), network.weight[sources] / network.weight.sum(), 0 * every])
+    for x, y, gap in central_path(matrix, np.concatenate([np.zeros(size), battery]), weight):
+        late = not options.time_left()
+        if late or gap < _NEARLY_THERE:
+            generated = np.zeros(size)
+            generated[sources] = x[len(links) : -size] * scaling.node_volume[sources]
+            yield _Point(
+                Traffic(links, x[: len(links)] * scaling.link_volume(links)),
+                generated,
+                np.maximum(y[size:], 0) / scaling.node_energy,
+                -y[:size] / scaling.node_volume,
+            )
+        if late:
+            return
 
-    def _near_optima(
-        self, links: Links, options: Options
-    ) -> Iterator[tuple[Traffic, Floats, Floats, Floats]]:
-        """Yield link volumes, sources' volumes, energy prices and path prices, from the last few steps."""
-        size, scaling, count = self._network.size, self._scaling, len(self._sources)
-        # The columns are the links, what each source generates, and what is left of each battery.
-        generating = sparse.csc_array((-np.ones(count), (self._sources, np.arange(count))), (2 * size, count))
-        left = sparse.csc_array((scaling.battery.clip(1), (size + np.arange(size), np.arange(size))))
-        matrix = sparse.csc_array(sparse.hstack([scaling.columns(links), generating, left]))
-        target = np.concatenate([np.zeros(size), scaling.battery.clip(1)])
-        weight = np.concatenate([np.zeros(len(links)), self._weight, np.zeros(size)])
-        for x, y, gap in central_path(matrix, target, weight):
-            late = not options.time_left()
-            if gap < max(1e-5, options.epsilon or 0) or late:
-                own = np.zeros(size)
-                own[self._sources] = x[len(links) : -size] * scaling.node_volume[self._sources]
-                volumes = Traffic(links, x[: len(links)] * scaling.link_volume(links))
-                yield (
-                    volumes,
-                    own,
-                    np.maximum(y[size:], 0) / scaling.node_energy,
-                    -y[:size] / scaling.node_volume,
-                )
-            if late:
-                return
 
-    def _offer(self, volumes: Traffic, own: Floats, energy_price: Floats) -> None:
-        network, paths = self._network, priced_paths(self._network, energy_price)
-        if (paths.price[self._sources] > 0).all():
-            worth = float(energy_price @ network.battery) / self._lifetime
-            self.bound = min(self.bound, worth * self._mean(self._weight / paths.price[self._sources]))
-        solid = volumes.amount > _TRACE * volumes.sent(network)[volumes.links.sender]
-        shares = Traffic(volumes.links, volumes.amount * solid)
-        forwarding = Forwarding(network, completed(network, shares, network.links[paths.first_hops]))
-        rates = fit_to_batteries(network, forwarding, own) / self._lifetime
-        if (mean := self._mean(rates[self._sources])) > self.mean:
-            self.mean, self.rates, self.forwarding = mean, rates, forwarding
+def _routed(network: Network, point: _Point, bound: float, options: Options) -> tuple[Forwarding, Floats]:
+    """Return shares, and volumes near the point's that the batteries can afford under them."""
 
-    def _mean(self, values: Floats) -> float:
-        return float(np.exp(self._weight @ np.log(values)))
+    def fitted(volumes: Traffic) -> tuple[Forwarding, Floats]:
+        forwarding = Forwarding(network, volumes)
+        return forwarding, fit_to_batteries(network, forwarding, point.generated)
+
+    options.progress(SolveProgress("routing the rates"))
+    quietly = replace(options, epsilon=None, progress=lambda _: None)
+    vertex = fitted(longest_lifetime(replace(network, rate=point.generated), quietly).flows)
+    if verdict(_mean(network, vertex[1]), bound, options)[0] == "optimal":
+        return vertex
+    tree = network.links[priced_paths(network, point.energy_price).first_hops]
+    spread = fitted(completed(network, point.volumes, tree))
+    return max(vertex, spread, key=lambda routed: _mean(network, routed[1]))
+
+
+def _bought(network: Network, energy_price: Floats) -> Floats:
+    """Return the volumes that the sources can buy, if they share the worth of all batteries by weight."""
+    budget = network.weight / network.weight.sum() * (energy_price @ network.battery)
+    path_price = priced_paths(network, energy_price).price
+    return np.where(network.is_source, time_to_empty(budget, path_price), 0.0)
+
+
+def _mean(network: Network, values: Floats) -> float:
+    sources = network.is_source
+    return float(np.exp(np.average(np.log(values[sources]), weights=network.weight[sources])))

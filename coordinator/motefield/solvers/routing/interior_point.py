@@ -61,8 +61,8 @@ def central_path(
 class _Newton:
     """The linearised conditions at one point, factored once.
 
-    With `S = A·√(x/z)` and `u = dx / √(x/z)` they are `u + Sᵀ·dy = f` and `S·u = g`. Eliminating u squares the
-    condition number, so each answer is refined once.
+    With `S = A·√(x/z)` and `u = dx / √(x/z)` they are `u + Sᵀ·dy = f` and `S·u = g`. Eliminating u squares
+    the condition number, so each answer is refined once.
     """
 
     def __init__(self, matrix: sparse.csc_array, x: Floats, z: Floats, primal: Floats, dual: Floats) -> None:

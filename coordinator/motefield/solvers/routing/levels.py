@@ -13,13 +13,13 @@ of an earlier one. A level may give up `GIVE_UP` of its value to later ones.
 Reference: Y. Shi, dissertation (2007), Sections 2.3 to 2.5.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from motefield.solvers.problem import Options, SolveProgress
 from motefield.solvers.routing.first_guess import first_guess
-from motefield.solvers.routing.network import Floats, Network
+from motefield.solvers.routing.network import Floats, Indices, Network
 from motefield.solvers.routing.paths import (
     battery_prices,
     cheapest_paths,
@@ -27,13 +27,22 @@ from motefield.solvers.routing.paths import (
     link_prices,
     priced_paths,
 )
-from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, time_to_empty
-from motefield.solvers.routing.volume_lp import VolumeProgram
+from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, first_death
+from motefield.solvers.routing.volume_lp import Vertex, VolumeProgram
 
 GIVE_UP = 1e-8
 _FREEZING_PRICE = 1e-8
 """As a share of the mean path price."""
+_SENSITIVE_PRICE = 1e-5
 _SAME_LEVEL = 1e-7
+_WIDEST_SPAN = 1e10
+"""How far the volumes in one LP may range."""
+_NARROWEST_GULF = 1e7
+"""Volumes that differ by this factor cannot affect each other, and may be solved for apart."""
+_SENSITIVE = (
+    "The later levels are ill-conditioned: they may change markedly if an earlier one gave up "
+    "a millionth of its value, or nothing at all."
+)
 
 
 @dataclass(frozen=True)
@@ -45,41 +54,84 @@ class Levels:
     bound: float
     """On the lowest level."""
     unsettled: int
+    """How many sources were never frozen, for lack of time or precision."""
+    notes: tuple[str, ...]
 
 
 def max_min_levels(network: Network, demand: Floats, options: Options) -> Levels:
-    guess = first_guess(network, demand)
-    program = VolumeProgram(network, demand, guess)
-    bound, best = guess.bound, None
-    stage = np.zeros(network.size, dtype=np.intp)
-    rising = np.ones(network.size, dtype=bool)
-    while demand[rising].any():
-        vertex = None
+    climb = _Climb(network, demand)
+    climb.run(options)
+    forwarding = _ordered_forwarding(network, climb.volumes, climb.level)
+    level = _fitted(network, forwarding, demand, climb.level) * (demand > 0)
+    return Levels(level, forwarding, climb.bound, climb.left, (_SENSITIVE,) if climb.sensitive else ())
+
+
+class _Climb:
+    """The levels so far, which are feasible at every step. A forwarder has that of the sources it serves."""
+
+    def __init__(self, network: Network, demand: Floats) -> None:
+        self._network, self._demand = network, demand
+        self._guess = first_guess(network, demand)
+        self.level = np.full(network.size, first_death(network, self._guess.flows))
+        self.volumes, self.bound = self._guess.flows, self._guess.bound
+        self.rising = np.ones(network.size, dtype=bool)
+        self.sensitive = False
+
+    @property
+    def left(self) -> int:
+        return int(np.count_nonzero(self._demand[self.rising]))
+
+    def run(self, options: Options) -> None:
+        program = VolumeProgram(self._network, self._demand, self._guess)
+        stage = np.zeros(self._network.size, dtype=np.intp)
+        while (vertex := self._raise(program, stage, options)) and self._freeze(vertex):
+            if not self.left:
+                return
+            program.next_level(vertex, self.rising, GIVE_UP)
+        if not self.rising.all() and options.time_left():
+            self._go_on_apart(options)
+
+    def _raise(self, program: VolumeProgram, stage: Indices, options: Options) -> Vertex | None:
+        """Raise the level of those still rising, and return the optimum if it is reached."""
+        network, demand = self._network, self._demand
         for vertex in program.improve(options):
-            best, stage[rising] = vertex, len(vertex.levels) - 1
-            left = np.count_nonzero(demand[rising])
-            activity = f"level {len(vertex.levels)}, {left} sources left"
-            options.progress(SolveProgress(activity, float(vertex.levels[0]), bound))
-        if vertex and len(vertex.levels) == 1:
-            price = np.maximum(vertex.energy_price, 0)
-            bound = min(bound, lifetime_bound(network, demand, price, priced_paths(network, price).price))
-        if vertex is None or not vertex.is_optimal:
-            break
-        mean_price = demand[rising] @ vertex.path_price[rising] / demand[rising].sum()
-        frozen = rising & (vertex.path_price > _FREEZING_PRICE * mean_price)
-        if not demand[frozen].any():
-            break
-        rising &= ~frozen
-        if demand[rising].any():
-            program.next_level(vertex, rising, GIVE_UP)
-    if best is None:
-        lowest = time_to_empty(network.battery, guess.flows.drain(network)).min()
-        level, volumes = np.full(network.size, lowest), guess.flows
-    else:
-        level, volumes = _merged(best.levels)[stage], best.volumes
-    forwarding = _ordered_forwarding(network, volumes, level)
-    level = _fitted(network, forwarding, demand, level) * (demand > 0)
-    return Levels(level, forwarding, bound, int(np.count_nonzero(demand[rising])))
+            if vertex.levels[-1] * demand[self.rising].sum() > _WIDEST_SPAN * self.bound * demand.sum():
+                break
+            stage[self.rising] = len(vertex.levels) - 1
+            self.level, self.volumes = _merged(vertex.levels)[stage], vertex.volumes
+            if self.rising.all():
+                price = np.maximum(vertex.energy_price, 0)
+                proved = lifetime_bound(network, demand, price, priced_paths(network, price).price)
+                self.bound = min(self.bound, proved)
+            activity = f"level {len(vertex.levels)}, {self.left} sources left"
+            options.progress(SolveProgress(activity, float(vertex.levels[0]), self.bound))
+            if vertex.is_optimal:
+                return vertex
+        return None
+
+    def _freeze(self, vertex: Vertex) -> bool:
+        """Freeze the nodes whose paths have a price, and return whether there was a source among them."""
+        price = vertex.path_price / np.average(vertex.path_price, weights=self._demand * self.rising)
+        frozen = self.rising & (price > _FREEZING_PRICE)
+        sources = frozen & (self._demand > 0)
+        self.rising &= ~frozen
+        self.sensitive |= bool(self.left and (price[sources] < _SENSITIVE_PRICE).any())
+        return bool(sources.any())
+
+    def _go_on_apart(self, options: Options) -> None:
+        """Solve for the rest as a network of their own, if the frozen sources' data is nothing to them."""
+        network, rising = self._network, self.rising
+        demand, frozen_volumes = self._demand * rising, self._demand * self.level * ~rising
+        spent = _ordered_forwarding(network, self.volumes, self.level).carry(frozen_volumes).drain(network)
+        battery = np.maximum(network.battery - spent, network.battery / _WIDEST_SPAN)
+        receives = network.receives & network.with_bases(rising, True)
+        rest = _Climb(replace(network, battery=battery, receives=receives), demand)
+        if rest.level[0] * demand.sum() < _NARROWEST_GULF * frozen_volumes.sum():
+            return
+        rest.run(replace(options, progress=lambda _: None))
+        self.level = np.where(rising, rest.level, self.level)
+        self.volumes = self.volumes.sent_by(~rising) + rest.volumes.sent_by(rising)
+        self.rising, self.sensitive = rising & rest.rising, self.sensitive or rest.sensitive
 
 
 def _merged(levels: Floats) -> Floats:

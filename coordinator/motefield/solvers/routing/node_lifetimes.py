@@ -30,4 +30,4 @@ def solve_node_lifetimes(scenario: Scenario, options: Options) -> Answer[NodeLif
     ]
     solution = NodeLifetimesSolution(lifetimes=network.by_source(found.level), intervals=intervals)
     status, notes = verdict(deaths[0], found.bound, options, found.unsettled)
-    return Answer(status, solution, deaths[0], found.bound, notes + unused_notes(network))
+    return Answer(status, solution, deaths[0], found.bound, notes + found.notes + unused_notes(network))

@@ -17,13 +17,19 @@ class Paths:
     """The links that make up the tree, as indices."""
 
 
+def adjacency(count: int, tails: Indices, heads: Indices, values: Floats) -> sparse.csr_array:
+    """Return a square matrix with these entries, zeros included. It is quickest if `tails` is in order."""
+    if (tails[1:] < tails[:-1]).any():
+        order = np.argsort(tails, kind="stable")
+        tails, heads, values = tails[order], heads[order], values[order]
+    starts = np.searchsorted(tails, np.arange(count + 1, dtype=tails.dtype)).astype(np.int32)
+    return sparse.csr_array((values, heads.astype(np.int32, copy=False), starts), shape=(count, count))
+
+
 def cheapest_paths(network: Network, links: Links, length: Floats) -> Paths:
-    """Run Dijkstra's algorithm back from the bases. `links` must be in order of receiver."""
+    """Run Dijkstra's algorithm back from the bases."""
     count = len(network.ids)
-    starts = np.searchsorted(links.receiver, np.arange(count + 1, dtype=links.receiver.dtype))
-    graph = sparse.csr_array(
-        (length, links.sender.astype(np.int32, copy=False), starts.astype(np.int32)), shape=(count, count)
-    )
+    graph = adjacency(count, links.receiver, links.sender, length)
     price, next_hop, _ = csgraph.dijkstra(
         graph, indices=np.arange(network.size, count), min_only=True, return_predecessors=True
     )
@@ -34,6 +40,12 @@ def link_prices(network: Network, links: Links, energy_price: Floats) -> Floats:
     """Return what a bit pays on each link, when each node charges so much for a joule."""
     receiving = network.with_bases(energy_price * network.energy.rx)
     return np.asarray(energy_price[links.sender] * links.cost + receiving[links.receiver])
+
+
+def link_savings(network: Network, links: Links, energy_price: Floats, path_price: Floats) -> Floats:
+    """Return how much less than its path price a bit would pay by leaving on each link."""
+    onward = link_prices(network, links, energy_price) + network.with_bases(path_price)[links.receiver]
+    return np.asarray(path_price[links.sender] - onward)
 
 
 def priced_paths(network: Network, energy_price: Floats) -> Paths:
@@ -55,9 +67,9 @@ def reaches(network: Network, links: Links, ends: Mask | None = None) -> Mask:
     """Return which nodes have a path over `links` to a base, or to one of `ends`."""
     sink = network.size
     extra = np.flatnonzero(ends) if ends is not None else np.empty(0, dtype=np.intp)
-    heads = np.concatenate([np.minimum(links.receiver, sink), np.full(len(extra), sink)])
-    tails = np.concatenate([links.sender, extra])
-    graph = sparse.csr_array((np.ones(len(heads)), (heads, tails)), shape=(sink + 1, sink + 1))
+    tails = np.concatenate([np.minimum(links.receiver, sink), np.full(len(extra), sink)])
+    heads = np.concatenate([links.sender, extra])
+    graph = adjacency(sink + 1, tails, heads, np.ones(len(tails)))
     found = np.zeros(sink + 1, dtype=bool)
     found[csgraph.breadth_first_order(graph, sink, return_predecessors=False)] = True
     return found[:sink]
@@ -68,12 +80,10 @@ def worst_downstream(network: Network, links: Links, value: Floats) -> Floats:
     size, order = network.size, np.argsort(-value)
     inner = links[links.receiver < size]
     # From an extra vertex, a step to a node is as long as its rank, and steps back along links are free.
-    heads = np.concatenate([inner.receiver, np.full(size, size)]).astype(np.int32)
-    tails = np.concatenate([inner.sender, order]).astype(np.int32)
+    tails = np.concatenate([inner.receiver, np.full(size, size)])
+    heads = np.concatenate([inner.sender, order])
     length = np.concatenate([np.zeros(len(inner)), np.arange(size)])
-    rank = csgraph.dijkstra(
-        sparse.csr_array((length, (heads, tails)), shape=(size + 1, size + 1)), indices=[size]
-    )
+    rank = csgraph.dijkstra(adjacency(size + 1, tails, heads, length), indices=[size])
     return np.asarray(value[order[rank[0, :size].astype(np.intp)]])
 
 

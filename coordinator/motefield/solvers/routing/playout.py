@@ -12,6 +12,8 @@ from motefield.solvers.routing.traffic import Forwarding, Traffic, time_to_empty
 
 _EMPTY = 1e-9
 """The share of a battery that counts as nothing, so that nodes which die together do so despite rounding."""
+MAX_FLOWS = 2_000_000
+"""Over all intervals. A routing for each death grows as the square of the network."""
 
 
 class Survivors:
@@ -65,7 +67,7 @@ def follow_shares(survivors: Survivors, shares: Traffic, generated: Floats | Non
     generated = survivors.rate if generated is None else generated
     left = Traffic(shares.links, shares.amount * survivors.among(shares.links)).used()
     has_exit = reaches(network, left.links, ends=left.sent(network) == 0)
-    left = Traffic(left.links, left.amount * has_exit[left.links.sender])
+    left = left.sent_by(has_exit)
     flows = Forwarding(network, left).carry(generated)
     stuck = (generated + flows.received(network)) * (left.sent(network) == 0)
     return flows + follow_cheapest_paths(survivors, stuck) if stuck.any() else flows
@@ -74,14 +76,15 @@ def follow_shares(survivors: Survivors, shares: Traffic, generated: Floats | Non
 def play_out(
     network: Network, route: Callable[[Survivors], Traffic], options: Options | None = None
 ) -> tuple[NodeLifetimesSolution, tuple[str, ...]]:
-    """Return every source's lifetime, with a note if time ran out. One that is cut off ends its life then."""
+    """Return when each source dies or is cut off, with a note if a limit ends the play early."""
     options, survivors = options or Options(), Survivors(network)
-    lifetimes, clock = np.zeros(network.size), 0.0
+    lifetimes, clock, stored = np.zeros(network.size), 0.0, 0
     intervals: list[RoutingInterval] = []
     notes: tuple[str, ...] = ()
     while left := np.count_nonzero(survivors.rate):
-        if intervals and not options.time_left():
-            notes = (f"The time limit was reached; {left} of the sources would live longer than is shown.",)
+        if intervals and (stored > MAX_FLOWS or not options.time_left()):
+            limit = f"limit of {MAX_FLOWS:,} flows" if stored > MAX_FLOWS else "time limit"
+            notes = (f"The {limit} was reached; {left} of the sources would live longer than is shown.",)
             break
         options.progress(SolveProgress(f"{left} sources alive", intervals[0].end if intervals else None))
         flows = route(survivors)
@@ -93,5 +96,6 @@ def play_out(
             )
             intervals.append(interval)
             clock = lifetimes[survivors.alive] = interval.end
+            stored += int(np.count_nonzero(flows.amount))
         survivors.spend(power * span)
     return NodeLifetimesSolution(lifetimes=network.by_source(lifetimes), intervals=intervals), notes

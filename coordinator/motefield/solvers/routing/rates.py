@@ -23,4 +23,4 @@ def solve_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
     solution = RatesSolution(rates=rates, flows=found.forwarding.carry(found.level).to_flows(network))
     lowest = min(rates.values())
     status, notes = verdict(lowest, found.bound, options, found.unsettled)
-    return Answer(status, solution, lowest, found.bound, notes + unused_notes(network))
+    return Answer(status, solution, lowest, found.bound, notes + found.notes + unused_notes(network))

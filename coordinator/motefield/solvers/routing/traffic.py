@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from motefield.solvers.routing.network import Floats, Links, Network
-from motefield.solvers.routing.paths import battery_prices, reaches, worst_downstream
+from motefield.solvers.routing.network import Floats, Links, Mask, Network
+from motefield.solvers.routing.paths import adjacency, battery_prices, reaches, worst_downstream
 from motefield.solvers.routing.solutions import Flows
 
 _MOST_LEAK = 1e-8
@@ -26,7 +24,11 @@ class Traffic:
     amount: Floats
 
     def used(self) -> "Traffic":
-        return Traffic(self.links[self.amount > 0], self.amount[self.amount > 0])
+        carries = self.amount > 0
+        return self if carries.all() else Traffic(self.links[carries], self.amount[carries])
+
+    def sent_by(self, senders: Mask) -> "Traffic":
+        return Traffic(self.links, self.amount * senders[self.links.sender]).used()
 
     def __add__(self, other: "Traffic") -> "Traffic":
         return Traffic(Links.join(self.links, other.links), np.concatenate([self.amount, other.amount]))
@@ -61,19 +63,21 @@ class Forwarding:
 
     def __init__(self, network: Network, shares: Traffic) -> None:
         shares, size = shares.used(), network.size
-        self._network, self.links = network, shares.links
-        self._share = shares.amount / shares.sent(network)[self.links.sender]
+        self.links, sent = shares.links, shares.sent(network)
+        self._share = shares.amount / sent[self.links.sender]
+        self._keeps = network.with_bases(sent == 0, True)
         inner, every = self.links.receiver < size, np.arange(size)
-        rows = np.concatenate([every, self.links.receiver[inner]])
-        columns = np.concatenate([every, self.links.sender[inner]])
-        entries = np.concatenate([np.ones(size), -self._share[inner]])
-        matrix = sparse.csc_array((entries, (rows, columns)), shape=(size, size))
+        matrix = adjacency(
+            size,
+            np.concatenate([every, self.links.sender[inner]]),
+            np.concatenate([every, self.links.receiver[inner]]),
+            np.concatenate([np.ones(size), -self._share[inner]]),
+        )
         try:
             # Pivots on the diagonal keep a small flow accurate beside a large one.
-            self._factors = splu(matrix, diag_pivot_thresh=0, relax=1, panel_size=1)
+            self._factors = splu(matrix.T, diag_pivot_thresh=0, relax=1, panel_size=1)
         except RuntimeError as error:
             raise EndlessLoopError from error
-        self._keeps = network.with_bases(shares.sent(network) == 0, True)
 
     def carry(self, generated: Floats) -> Traffic:
         """Return the flows when each node puts in so much of its own."""
@@ -110,26 +114,32 @@ def completed(network: Network, volumes: Traffic, tree: Links) -> Traffic:
     volumes = without_loops(network, volumes.used())
     served = network.with_bases(reaches(network, volumes.links), True)
     kept = Traffic(volumes.links, volumes.amount * served[volumes.links.receiver])
-    return (kept + Traffic(tree, 1.0 * ~served[tree.sender])).used()
+    return kept.used() + Traffic(tree, np.ones(len(tree))).sent_by(~served)
 
 
 def without_loops(network: Network, volumes: Traffic) -> Traffic:
     """Take away whatever goes round in a circle, which an LP is free to add where energy is plentiful."""
-    count = len(network.ids)
-    while True:
-        links, amount = volumes.links, volumes.amount.copy()
-        graph = sparse.csr_array((np.ones(len(links)), (links.sender, links.receiver)), shape=(count, count))
-        _, component = csgraph.connected_components(graph, connection="strong")
-        inside = np.flatnonzero(component[links.sender] == component[links.receiver])
-        if not len(inside):
-            return volumes
-        onward = dict(zip(links.sender[inside].tolist(), inside.tolist(), strict=True))
-        while onward:
-            node, trail = next(iter(onward)), {}
-            while node in onward:
-                trail[node] = onward.pop(node)
-                node = int(links.receiver[trail[node]])
-            if node in trail:
-                loop = list(trail.values())[list(trail).index(node) :]
-                amount[loop] -= amount[loop].min()
-        volumes = Traffic(links, amount).used()
+    amount, receiver = volumes.amount.tolist(), volumes.links.receiver.tolist()
+    unexplored: list[list[int]] = [[] for _ in network.ids]
+    for link, sender in enumerate(volumes.links.sender.tolist()):
+        unexplored[sender].append(link)
+    for start in range(network.size):
+        # Depth first. Each node on the trail leaves by the last of its unexplored links.
+        trail, depth = [start], {start: 0}
+        while trail:
+            exits = unexplored[trail[-1]]
+            if not exits:
+                del depth[trail.pop()]
+            elif amount[exits[-1]] <= 0 or not unexplored[onward := receiver[exits[-1]]]:
+                exits.pop()
+            elif onward not in depth:
+                depth[onward] = len(trail)
+                trail.append(onward)
+            else:
+                loop = [unexplored[node][-1] for node in trail[depth[onward] :]]
+                least = min(amount[link] for link in loop)
+                for link in loop:
+                    amount[link] -= least
+                while trail[-1] != onward:
+                    del depth[trail.pop()]
+    return Traffic(volumes.links, np.array(amount)).used()

@@ -17,7 +17,7 @@ from motefield.solvers.highs import LinearProgram, Outcome
 from motefield.solvers.problem import Options
 from motefield.solvers.routing.first_guess import Guess
 from motefield.solvers.routing.network import Floats, Indices, Mask, Network
-from motefield.solvers.routing.paths import best_per_sender, link_prices
+from motefield.solvers.routing.paths import best_per_sender, link_savings
 from motefield.solvers.routing.scaling import NEGLIGIBLE, Scaling
 from motefield.solvers.routing.traffic import Traffic
 
@@ -103,9 +103,7 @@ class VolumeProgram:
         self._add_step(rising, level)
 
     def _gain(self, energy_price: Floats, path_price: Floats) -> Floats:
-        links = self._links
-        saved = path_price[links.sender] - self._network.with_bases(path_price)[links.receiver]
-        return np.asarray((saved - link_prices(self._network, links, energy_price)) * self._unit)
+        return link_savings(self._network, self._links, energy_price, path_price) * self._unit
 
     def _solve(self, options: Options) -> Outcome | None:
         for attempt in range(3):
