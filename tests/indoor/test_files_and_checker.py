@@ -2,13 +2,13 @@ import copy
 import json
 
 import pytest
-from support.command import motefield_command
-from support.indoor import area, building, random_building
 
 import motefield
 from motefield.solvers.indoor.check import check
 from motefield.solvers.indoor.solution import IndoorSolution
 from motefield.solvers.problem import CheckError
+from support.command import motefield_command
+from support.indoor import area, building, random_building
 
 TWO_AREAS = building([area("a", 0, 0), area("b", 0, 0, 2)], max_power="1 mW") | {
     "allowed_area": {"x": [-1, 1], "y": [-1, 1]}

@@ -4,12 +4,12 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
-from support.indoor import area, building, random_building
-from support.reference import assert_holds, reference_cases
 
 import motefield
 from motefield.solvers.indoor.ecpc import expansion
 from motefield.solvers.indoor.layout import Layout
+from support.indoor import area, building, random_building
+from support.reference import assert_holds, reference_cases
 
 METHODS = ["auto", "exact", "local-search", "ecpc"]
 
@@ -76,6 +76,7 @@ def test_a_binding_power_limit_moves_the_bases(seed):
     assert free.objective < result.objective <= grid <= 1.03 * result.objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_local_search_and_its_bound_enclose_the_optimum(seed):
     data = random_building(seed, 9, 2 + seed % 3, **({"max_power": 0.03} if seed % 2 else {}))

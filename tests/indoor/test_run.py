@@ -1,10 +1,10 @@
 import pytest
-from support.indoor import random_building
 
 import motefield
 from motefield.solvers.indoor.problem import INDOOR_PLACEMENT
 from motefield.solving import typed_solution
 from motefield_protocol.decision import Decision
+from support.indoor import random_building
 
 DAY = 86400
 

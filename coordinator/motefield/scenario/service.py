@@ -1,4 +1,4 @@
-"""The `service` section. Capacity and demand share one unit of the user's choice; costs are in metres of radius."""
+"""The `service` section. Capacity and demand share any one unit; costs are in metres of radius."""
 
 import math
 from itertools import product

@@ -7,7 +7,7 @@ survived. Fading loses flow on the way, so the maximum flow is posed as an LP.
 
 import math
 from collections import Counter
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from motefield.scenario.model import Scenario
 from motefield.scenario.service import OBSTACLE_SKIN, Obstacle, Service, ServicePoint
@@ -88,7 +88,7 @@ def _gain(service: Service, place: Position, point: ServicePoint) -> float:
 
 
 def _in_the_way(obstacle: Obstacle, start: Position, end: Position) -> bool:
-    """A segment misses a box exactly when one of the box's axes, or its cross with the segment, parts them."""
+    """A segment misses a box just when an axis of the box, or its cross with the segment, parts them."""
     spans = [obstacle.x, obstacle.y, obstacle.z or (min(start[2], end[2]) - 1, max(start[2], end[2]) + 1)]
     box = [(high - low) / 2 + OBSTACLE_SKIN for low, high in spans]
     run = [(b - a) / 2 for a, b in zip(start, end, strict=True)]
@@ -113,7 +113,7 @@ def _unserved(capacity: float, demands: dict[str, float], gains: _Gains) -> list
     for actuator, point in links:
         rows += [row_of["point", point], row_of.setdefault(("actuator", actuator), len(row_of))]
         values += [1.0, min(demands[point] / capacity / gains[actuator, point], 1e12)]
-    limits = coo_array(
+    limits: Any = coo_array(
         (values, (rows, [entry // 2 for entry in range(len(rows))])), (len(row_of), len(links))
     )
     room = [1.0] * len(demands) + [1 + _SLACK] * (len(row_of) - len(demands))

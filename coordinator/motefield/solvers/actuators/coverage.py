@@ -88,7 +88,7 @@ class Coverage:
         blocked = np.zeros(len(site), dtype=bool)
         for obstacle in service.obstacles:
             blocked |= _touches(obstacle, self.sites[site], points[point])
-        gain = np.zeros_like(self.distance)
+        gain: Floats = np.zeros_like(self.distance)
         if fading:
             carries = np.where(blocked, fading.blocked_range, fading.range)
             gain[site, point] = np.minimum(1, carries / (self.distance[site, point] + fading.offset)) ** 2

@@ -29,7 +29,7 @@ class Dispatch(NamedTuple):
     loads: Floats
     """The share of each actuator (row) that is spent on each point (column)."""
     bottlenecks: list[Floats]
-    """For each set of points that lacks service, a price for a unit of service at every point; 0 outside it."""
+    """For each set of points that lacks service, each point's price for a unit of it; 0 outside the set."""
 
 
 class Shortage(NamedTuple):

@@ -18,11 +18,13 @@ def greedy(coverage: Coverage) -> Placement | None:
     left: dict[int, Floats] = {}  # each actuator's unspent share, by demand scenario
     for point in np.argsort(-coverage.needs.max(axis=0), kind="stable").tolist():
         unmet = coverage.needs[:, point].copy()
-        nearest = builder.nearest_sites(point)
-        for site in sorted(nearest, key=lambda site: site not in left):
+        negligible = 1e-9 * unmet.max()
+        for site in sorted(builder.nearest_sites(point), key=lambda site: site not in left):
+            if unmet.max() <= negligible:
+                break
             gain = coverage.gain[site, point]
             given = np.minimum(unmet, gain * left.get(site, np.ones_like(unmet)))
-            if given.max() > 1e-9 * coverage.needs[:, point].max() and builder.reach(site, point):
+            if given.max() > negligible and builder.reach(site, point):
                 left[site] = left.get(site, np.ones_like(unmet)) - given / gain
                 unmet -= given
     return reinforce(coverage, builder.placement)
@@ -66,7 +68,7 @@ class _Builder:
         return site in self.placed and point in self.placed[site].points
 
     def reach(self, site: int, point: int) -> bool:
-        """Place or widen the site's actuator as little as takes in the point. Return whether it can be done."""
+        """Place or widen the site's actuator just enough to reach the point, if that can be done."""
         wanted = {point, *(self.placed[site].points if site in self.placed else ())}
         for setting in self._coverage.settings(site):
             if wanted.issubset(setting.points):
@@ -85,9 +87,10 @@ class _Builder:
                 return False
 
     def _relieve(self, prices: Floats, failed: int | None) -> bool:
-        """Bring one more actuator to a bottleneck: a new one if there is room, or else a wider one."""
+        """Bring one more actuator to a bottleneck: by widening one from outside it, else a new one."""
         points = np.flatnonzero(prices).tolist()
         pairs = [(site, point) for point in points for site in self.nearest_sites(point) if site != failed]
         gain, distance = self._coverage.gain, self._coverage.distance
-        pairs.sort(key=lambda pair: (pair[0] in self.placed, -gain[pair], distance[pair]))
+        order = {site: 0 if set(points).isdisjoint(own.points) else 2 for site, own in self.placed.items()}
+        pairs.sort(key=lambda pair: (order.get(pair[0], 1), -gain[pair], distance[pair]))
         return any(not self.reaches(*pair) and self.reach(*pair) for pair in pairs)

@@ -15,6 +15,7 @@ import numpy as np
 from motefield.solvers.actuators.coverage import Coverage, Floats, Mask
 from motefield.solvers.actuators.dispatch import FULL
 from motefield.solvers.actuators.kinds import Kinds
+from motefield.solvers.problem import Options
 
 _LARGEST_SET = 40
 _MOST_A_ROUND = 60
@@ -29,7 +30,7 @@ def hall_cut(coverage: Coverage, points: Mask) -> HallCut:
     return HallCut(points, int(_least(coverage, (_efforts(coverage) @ points).max())))
 
 
-def violated(coverage: Coverage, kinds: Kinds, counts: Floats) -> list[HallCut]:
+def violated(coverage: Coverage, kinds: Kinds, counts: Floats, options: Options) -> list[HallCut]:
     """Return cuts that `counts`, a fractional number of each kind, break the most.
 
     A set is grown from every point, each time by the point that adds the most need and the least supply.
@@ -39,6 +40,8 @@ def violated(coverage: Coverage, kinds: Kinds, counts: Floats) -> list[HallCut]:
     size = reaches.shape[1]
     found: dict[bytes, tuple[float, Mask]] = {}
     for effort in _efforts(coverage):
+        if not options.time_left():
+            break
         for greed in (1.0, 0.3):
             sets = np.eye(size, dtype=bool)
             for _ in range(min(size, _LARGEST_SET)):
@@ -59,4 +62,5 @@ def _efforts(coverage: Coverage) -> Floats:
 
 
 def _least(coverage: Coverage, effort: Floats) -> Floats:
-    return np.ceil(effort / FULL) + coverage.spare * (effort > 0)
+    least: Floats = np.ceil(effort / FULL) + coverage.spare * (effort > 0)
+    return least

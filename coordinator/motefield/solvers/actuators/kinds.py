@@ -28,7 +28,7 @@ class Kinds:
         for site in np.flatnonzero(reached).tolist():
             for setting in coverage.settings(site):
                 pools[setting.points, coverage.gain[site, list(setting.points)].tobytes()].append(setting)
-        # The other actuators cannot take up all of a kind's cheapest sites, so its dearer ones are never needed.
+        # The other actuators cannot fill all of a kind's cheapest sites, so its dearer ones are not needed.
         kept = [sorted(pool, key=lambda setting: setting.radius)[:most_actuators] for pool in pools.values()]
 
         self.count = len(kept)

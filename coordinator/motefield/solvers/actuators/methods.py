@@ -12,10 +12,10 @@ from motefield.solvers.actuators.dispatch import supplies
 from motefield.solvers.actuators.greedy import greedy
 from motefield.solvers.actuators.infeasibility import too_few_sites, too_little_capacity
 from motefield.solvers.actuators.inputs import service_of
-from motefield.solvers.actuators.milp import Found, fewest_conceivable, milp
-from motefield.solvers.actuators.refine import half_the_time, refine
+from motefield.solvers.actuators.milp import Found, fewest_conceivable, milp, portion
+from motefield.solvers.actuators.refine import refine
 from motefield.solvers.actuators.solution import Actuator, ActuatorSolution
-from motefield.solvers.problem import Answer, Options
+from motefield.solvers.problem import Answer, Options, Status
 
 _Search: TypeAlias = Callable[[Coverage, Placement | None, Options], Found]
 """Takes the best placement known, if any, and returns one that is no worse."""
@@ -39,7 +39,7 @@ def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answ
         return Answer("infeasible", notes=(cause,))
     found = Found(start, service.setup_cost * fewest_conceivable(coverage))
     if search:
-        found = search(coverage, start, half_the_time(options) if service.refine else options)
+        found = search(coverage, start, portion(options, 0.5) if service.refine else options)
     notes = ["the time limit ended the search"] if search and options.time_limit and not found.proved else []
 
     if found.placement is None:
@@ -82,5 +82,5 @@ def _answer(coverage: Coverage, found: Found, notes: list[str]) -> Answer[Actuat
             )
         )
     solution = ActuatorSolution(actuators=actuators)
-    status = "optimal" if found.proved else "feasible"
+    status: Status = "optimal" if found.proved else "feasible"
     return Answer(status, solution, coverage.cost(placement), found.bound, tuple(notes))

@@ -13,7 +13,7 @@ gain in Eq. 10 at 1, and sum Eq. 11 over actuators and Eq. 12 over points.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from motefield.solvers.problem import Options, SolveProgress
 
 TOLERANCE = 1e-6
 _CUT_ROUNDS = 25
+_CUTS_A_DIVE = 10
 
 
 @dataclass
@@ -35,6 +36,13 @@ class Found:
     bound: float
     """On the cost; infinite if no placement exists."""
     proved: bool = False
+
+
+def portion(options: Options, share: float) -> Options:
+    """Return options whose time limit comes when this share of the time left is gone."""
+    if options.time_limit is None:
+        return options
+    return replace(options, time_limit=options.time_limit - (1 - share) * options.time_left())
 
 
 def fewest_conceivable(coverage: Coverage) -> int:
@@ -49,7 +57,9 @@ def milp(coverage: Coverage, start: Placement | None, options: Options) -> Found
     if service.objective == "two-step":
         fewest = search.minimize(per_actuator=1, per_metre=0, gap=0)
         if not fewest.proved or fewest.placement is None:
-            return Found(search.best, service.setup_cost * float(np.ceil(fewest.bound - 1e-6)))
+            if math.isinf(fewest.bound):
+                return fewest
+            return Found(search.best, service.setup_cost * math.ceil(fewest.bound - 1e-6))
         search.fewest = search.most = len(fewest.placement)
         radii = search.minimize(per_actuator=0, per_metre=1, gap=options.epsilon or TOLERANCE)
         return Found(radii.placement, service.setup_cost * search.fewest + radii.bound, radii.proved)
@@ -81,6 +91,8 @@ class _Search:
             least = self.tighten(1, 0)
             self.fewest = max(self.fewest, math.ceil(min(least, self.most + 1) - 1e-4))
         bound = max(per_actuator * self.fewest, self.tighten(per_actuator * scale, per_metre * scale) / scale)
+        if self.options.time_limit and math.isfinite(bound):
+            self.dive()
         self.model.minimize(per_actuator * scale, per_metre * scale)
         self.model.limit_total(self.fewest, max(self.fewest, self.most))
         self.model.program.set_options(mip_rel_gap=gap)
@@ -90,7 +102,7 @@ class _Search:
                 "branching", max(bound, (proved or 0) / scale) if per_metre and per_actuator else None
             )
 
-        while not (self.best and value(self.best) * (1 - gap - 1e-8) <= bound):
+        while not (self.best and value(self.best) * (1 - gap - 1e-8) <= bound < math.inf):
             if math.isinf(bound) or not self.options.time_left():
                 return Found(self.best, bound)
             outcome = self.model.program.solve(time_limit=self.options.time_left(), watch=watch)
@@ -107,28 +119,58 @@ class _Search:
         self.relaxation.limit_total(self.fewest, max(self.fewest, self.most))
         cuts: list[HallCut] = []
         bound, counts = 0.0, np.zeros(self.kinds.count)
+        # Most of a time limit is kept for the branching, which is what finds placements.
+        allowance = portion(self.options, 0.2)
         for _ in range(_CUT_ROUNDS):
             self.report("tightening the relaxation", None)
-            # Most of a time limit is kept for the branching, which is what finds placements.
-            outcome = self.relaxation.program.solve(time_limit=self.options.time_left() / 4)
+            outcome = self.relaxation.program.solve(time_limit=allowance.time_left())
             if outcome.status == "infeasible":
                 return math.inf
             if outcome.status != "optimal":
                 break
             bound, counts = outcome.objective, outcome.values[self.relaxation.counts]
-            if not (new := violated(self.coverage, self.kinds, counts)):
+            if not (new := violated(self.coverage, self.kinds, counts, allowance)):
                 break
             self.relaxation.add_hall_cuts(new)
             cuts += new
         self.model.add_hall_cuts(
-            [cut for cut in cuts if counts @ self.kinds.meeting(cut.points) < cut.least + _SLACK]
+            [cut for cut in cuts if counts @ self.kinds.meeting(cut.points) < cut.least + 0.5]
         )
         return bound
+
+    def dive(self) -> None:
+        """Round the relaxation one setting at a time, so that a time limit has a good placement to return."""
+        program, uses = self.relaxation.program, self.relaxation.uses
+        allowance = portion(self.options, 0.4)
+        taken = np.zeros(len(uses), dtype=bool)
+        while allowance.time_left():
+            self.report("rounding the relaxation", None)
+            outcome = program.solve(time_limit=allowance.time_left())
+            if outcome.status != "optimal":
+                break
+            open_shares = outcome.values[uses] * ~taken
+            if open_shares.max() < 1e-6:
+                break
+            taken |= (open_shares > 0.99) | (uses == uses[open_shares.argmax()])
+            program.set_column_bounds(uses, taken, 1)
+            counts = outcome.values[self.relaxation.counts]
+            self.relaxation.add_hall_cuts(
+                violated(self.coverage, self.kinds, counts, allowance)[:_CUTS_A_DIVE]
+            )
+        program.set_column_bounds(uses, 0, 1)
+        self.offer(reinforce(self.coverage, self.settings(taken)))
+
+    def settings(self, used: Mask) -> Placement:
+        return [self.kinds.settings[at] for at in np.flatnonzero(used)]
+
+    def offer(self, valid: Placement | None) -> None:
+        if valid and (self.best is None or self.coverage.rank(valid) < self.coverage.rank(self.best)):
+            self.best = valid
 
     def accept(self, used: Mask) -> bool:
         """Keep the MILP's answer if it is valid. If not, cut it off, and keep a mended copy."""
         coverage = self.coverage
-        placement = [self.kinds.settings[at] for at in np.flatnonzero(used)]
+        placement = self.settings(used)
         short = {found.prices.tobytes(): found for found in shortages(coverage, coverage.gains_of(placement))}
         for scenario, prices, after_failure in short.values():
             self.model.add_hall_cuts([hall_cut(coverage, prices > 0)])
@@ -136,18 +178,13 @@ class _Search:
                 self.model.add_failure_cut(coverage.needs[scenario], prices)
         if short:
             counts = np.bincount(self.kinds.kind_of[used], minlength=self.kinds.count).astype(float)
-            self.model.add_hall_cuts(violated(coverage, self.kinds, counts))
+            self.model.add_hall_cuts(violated(coverage, self.kinds, counts, self.options))
             # The other cuts may miss it by no more than the solver's tolerance.
             self.model.forbid(used)
-        valid = reinforce(coverage, placement) if short else placement
-        if valid and (self.best is None or coverage.rank(valid) < coverage.rank(self.best)):
-            self.best = valid
+        self.offer(reinforce(coverage, placement) if short else placement)
         return not short
 
     def report(self, activity: str, bound: float | None) -> None:
         self.options.progress(
             SolveProgress(activity, self.coverage.cost(self.best) if self.best else None, bound)
         )
-
-
-_SLACK = 0.5

@@ -1,13 +1,15 @@
 """The radius-level MILP for `actuator-placement`, as rows and columns.
 
-z_o says that setting o (a site and a radius) is used, n_k counts the actuators of kind k, and x_kj is the
-share of point j's demand that they meet, with one set of x for each demand scenario.
+z_o says that setting o (a site and a radius) is used, and n_k counts the actuators of kind k:
 
-    n_k = Σ_{o of kind k} z_o                 Σ_{o at a site} z_o ≤ 1
-    Σ_{k reaching j} n_k ≥ redundancy         Σ_k x_kj ≥ 1,   x_kj ≤ n_k
-    Σ_j x_kj·need_j / gain_kj ≤ n_k           and the cuts that are added to it
+    n_k = Σ_{o of kind k} z_o        Σ_{o at a site} z_o ≤ 1        Σ_{k reaching j} n_k ≥ redundancy
 
-Surviving a failure is left to the cuts.
+Without fading, Hall cuts say all that there is to say about capacity, and the model needs no flows.
+With it, x_kj is the share of point j's demand that kind k meets, for each demand scenario:
+
+    Σ_k x_kj ≥ 1        x_kj ≤ n_k        Σ_j x_kj·need_j / gain_kj ≤ n_k
+
+Surviving a failure is always left to cuts.
 """
 
 import math
@@ -39,9 +41,8 @@ class Model:
         self._add([(0, self.counts, 1), (0, self.total, -1)], 0, 0)
         links = kinds.gains.tocoo()
         self._add([(links.col, self.counts[links.row], 1)], lower=coverage.least_reach)
-        for need in coverage.needs[coverage.needs.any(axis=1)]:
-            wanted = need[links.col] > 0
-            self._add_flows(links.row[wanted], links.col[wanted], (need[links.col] / links.data)[wanted])
+        if coverage.service.fading:
+            self._add_fading(links)
 
     def minimize(self, per_actuator: float, per_metre: float) -> None:
         self.program.set_costs(self.uses, per_actuator + per_metre * self._kinds.radii)
@@ -54,10 +55,18 @@ class Model:
             rows = [(at, self.counts[self._kinds.meeting(cut.points)], 1) for at, cut in enumerate(cuts)]
             self._add(rows, lower=[cut.least for cut in cuts])
 
+    def add_spare_cut(self, need: Floats, prices: Floats) -> None:
+        """Add Σ w / (1 + w) ≥ 1, where w is an actuator's worth as a share of the demand's, at these prices.
+
+        It follows from Σ w ≥ 1 + max w, and unlike that keeps its strength when actuators are fractional.
+        """
+        worth = self._worth(need, prices)
+        self._add([(0, self.counts, worth / (1 + worth))], lower=1)
+
     def add_failure_cut(self, need: Floats, prices: Floats) -> None:
         """Require that, at these prices, all actuators but the best are worth as much as the demand."""
-        worth = self._kinds.worth(prices) / (prices @ need)
-        worth = np.where(worth > 0, np.clip(worth, 1e-6, 1), 0)
+        worth = self._worth(need, prices)
+        self.add_spare_cut(need, prices)
         best = self.program.add_columns(0.0)
         self._add([(0, self.counts, worth), (0, best, -1)], lower=1)
         useful = np.flatnonzero(worth[self._kinds.kind_of])
@@ -68,6 +77,20 @@ class Model:
     def forbid(self, used: Mask) -> None:
         """Rule out these settings, and any fewer of them, as a placement."""
         self._add([(0, self.uses, ~used)], lower=1)
+
+    def _worth(self, need: Floats, prices: Floats) -> Floats:
+        worth = self._kinds.worth(prices) / (prices @ need)
+        return np.where(worth > 0, np.clip(worth, 1e-6, 1), 0)
+
+    def _add_fading(self, links: Any) -> None:
+        needs = self._coverage.needs
+        for need in needs[needs.any(axis=1)]:
+            wanted = need[links.col] > 0
+            self._add_flows(links.row[wanted], links.col[wanted], (need[links.col] / links.data)[wanted])
+        if self._coverage.spare:
+            peaks = needs.max(axis=0)
+            for alone in np.eye(len(peaks))[peaks > 0]:
+                self.add_spare_cut(peaks, alone)
 
     def _add_flows(self, kind: Any, point: Any, load: Floats) -> None:
         # Loads that the solver could not take are eased. Every answer is verified, and cut off if it fails.

@@ -1,6 +1,6 @@
 """Tables and a plot for `actuator-placement`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from motefield.plots.figures import COLOURS, literal
 from motefield.plots.network import MOST_LABELS, draw_flows
@@ -55,7 +55,11 @@ def _summary(solution: ActuatorSolution) -> str:
 
 def _draw_field(axes: "Axes", service: Service, upward: int) -> None:
     for at, obstacle in enumerate(service.obstacles):
-        style = {"facecolor": "#55555599", "edgecolor": "#555555", "label": None if at else "obstacle"}
+        style: dict[str, Any] = {
+            "facecolor": "#55555599",
+            "edgecolor": "#555555",
+            "label": None if at else "obstacle",
+        }
         if span := (obstacle.x, obstacle.y, obstacle.z)[upward]:
             axes.fill_between(obstacle.x, *span, **style)
         else:
@@ -65,7 +69,8 @@ def _draw_field(axes: "Axes", service: Service, upward: int) -> None:
     places = [(point.x, point.position[upward]) for point in service.points]
     peaks = [max(map(point.demand_in, service.demand_scenarios())) for point in service.points]
     sizes = [10 + 50 * peak / (max(peaks) or 1) for peak in peaks]
-    axes.scatter(*zip(*places, strict=True), sizes, COLOURS[0], label="point, sized by demand", zorder=3)
+    xs, ys = zip(*places, strict=True)
+    axes.scatter(xs, ys, sizes, COLOURS[0], label="point, sized by demand", zorder=3)
     if len(places) <= MOST_LABELS:
         for point, place in zip(service.points, places, strict=True):
             axes.annotate(literal(point.id), place, (4, 4), textcoords="offset points", fontsize=7)

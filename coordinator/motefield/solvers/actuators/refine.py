@@ -6,22 +6,16 @@ around the scenario's own. This is a local search over continuous positions, and
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from motefield.scenario.service import Refinement, Service
 from motefield.solvers.actuators.coverage import Coverage, Floats, Placement
+from motefield.solvers.actuators.milp import portion
 from motefield.solvers.problem import Options
 
 _OFFSETS = np.array(list(product((-0.5, -0.25, 0.0, 0.25, 0.5), repeat=3)))
-
-
-def half_the_time(options: Options) -> Options:
-    if options.time_limit is None:
-        return options
-    return replace(options, time_limit=options.time_limit - options.time_left() / 2)
 
 
 def refine(
@@ -40,7 +34,7 @@ def refine(
         around = np.clip((chosen[:, None] + _OFFSETS * step).reshape(-1, 3), low, high)
         coverage = Coverage(coverage.service, np.vstack([chosen, _new_sites(chosen, around, step)]))
         before = [setting._replace(site=at) for at, setting in enumerate(placement)]
-        placement = improve(coverage, before, half_the_time(options))
+        placement = improve(coverage, before, portion(options, 0.5))
         rounds, step = rounds + 1, step / 4
         if len(placement) == len(before):
             old, new = (np.sort([setting.radius for setting in each]) for each in (before, placement))

@@ -58,7 +58,7 @@ def price_areas(layout: Layout, sites: Sites, options: Options) -> Pricing:
 
 
 def _favoured(prices: Floats, least: Floats) -> list[Group]:
-    """Return the distinct groups that the boxes would serve, the richest first, as many as are quick to place."""
+    """Return the groups that the boxes would serve, the richest first, as many as are quick to place."""
     groups = least[np.argsort(-_earnings(prices, least))] < prices
     distinct = list({group.tobytes(): group for group in groups}.values())
     return distinct[: np.searchsorted(np.cumsum(np.sum(distinct, axis=1)), _MOST_MEMBERS)]

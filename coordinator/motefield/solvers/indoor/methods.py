@@ -42,7 +42,7 @@ def _method(
             return Answer("infeasible", notes=(f"cannot be covered: {cause}",))
         answer = place(layout, options)
         notes = list(answer.notes)
-        if not options.time_left() and answer.status not in ("optimal", "infeasible"):
+        if options.method != "ecpc" and not options.time_left() and answer.status in ("feasible", "unknown"):
             notes.append("the time limit ended the search")
         if stations_of(scenario) > layout.size:
             notes.append(f"{layout.size} of the {stations_of(scenario)} stations suffice: one for each area")
@@ -60,9 +60,7 @@ def solve_auto(scenario: Scenario, options: Options) -> IndoorAnswer:
 @_method
 def solve_exact(layout: Layout, options: Options) -> IndoorAnswer:
     if layout.size > MAX_EXACT_AREAS:
-        raise InputError(
-            f"exact takes at most {MAX_EXACT_AREAS} areas, not {layout.size}; use the default, or local-search"
-        )
+        raise InputError(f"exact takes at most {MAX_EXACT_AREAS} areas, not {layout.size}; use local-search")
     found = _searched(layout, options)
     if found.status in ("optimal", "infeasible"):
         return found

@@ -24,8 +24,8 @@ def cheaper_cover(
     count, areas = groups.shape
     program = LinearProgram(presolve="off")
     columns = program.add_columns(costs)
-    program.add_columns(np.full(areas, penalty))
-    program.add_rows(sparse.hstack([sparse.csr_array(groups.T), sparse.eye_array(areas)]), lower=1)
+    program.add_rows(groups.T, lower=1)
+    program.add_columns(np.full(areas, penalty), entries=sparse.eye_array(areas))
     program.add_rows(np.ones((1, count)), upper=stations)
 
     best, to_beat = None, 1.0
