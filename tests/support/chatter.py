@@ -6,7 +6,7 @@ from motefield_agents.algorithms.min_power import MinPower
 
 
 class Chatter(MinPower):
-    """`min-power`, with a checksum of all that the node has heard in each message. `repeats` sets its length."""
+    """`min-power`, whose messages carry a checksum of all that was heard. `repeats` sets its length."""
 
     heard = 0
 

@@ -26,7 +26,7 @@ from support.networks import line_network
 DEADLINE = 120.0
 CHATTER = f"{Path(__file__).with_name('chatter.py')}:Chatter"
 LAB = line_network(5, radio_range=350) | {"name": "lab"}
-"""On three hosts: base and n1, n2 and n3, n4 and n5. The others stay connected without either of the last two."""
+"""On three hosts: base and n1, n2 and n3, n4 and n5. It stays connected without h2 or without h3."""
 
 
 def until(condition, what="the condition"):
@@ -208,11 +208,11 @@ class Bench(ExitStack):
         given = {"broker": self.broker.url, "wait": DEADLINE} | settings
         return in_background(motefield.coordinate, problem, scenario, **given)
 
-    def coordinator(self, repeats, *more):
+    def coordinator(self, repeats, *more, **options):
         """Start as a process the coordinator of the run that `chatter` describes."""
         flags = ("--algorithm", CHATTER, "--set", f"repeats={repeats}", "--loss", 0.1, "--json", *more)
         return self.motefield(
-            "coordinator", "lifetime", self.scenario_file(), "--broker", self.broker.url, *flags
+            "coordinator", "lifetime", self.scenario_file(), "--broker", self.broker.url, *flags, **options
         )
 
 
