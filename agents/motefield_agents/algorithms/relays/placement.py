@@ -51,7 +51,7 @@ class MovingSeller(Seller):
         here, members = self.node.position, self._members()
         if order["stage"] == "propose":
             self._stood[order["id"]] = here
-            self._target = self._siting().best(here, members) if members else here
+            self._target = self._choose(here, members) if members else here
             self._capacity = self._siting().capacity(self._target) if members else 0.0
         elif "back_to" in order:
             self.node.position = self._stood.get(order["back_to"], here)
@@ -65,12 +65,21 @@ class MovingSeller(Seller):
             bulletin["capacity"] = self._capacity
         return bulletin
 
-    def _members(self) -> Members:
+    def _choose(self, here: Position, members: Members) -> Position:
+        assert self.order
+        if self.node.physics.radio.range and self.order["periods"] and not self._sold():
+            # Its buffer is wasted here, so it ventures out to where more edge nodes may hear it.
+            return self._siting().outpost(here, members)
+        return self._siting().best(here, members)
+
+    def _sold(self) -> list[tuple[Position, int]]:
         edges = self.view.with_role(Role.EDGE)
-        sold = [
+        return [
             (edge.position, line.held) for edge in edges if (line := self.books.get(edge.id)) and line.held
         ]
-        weights = sold or [(edge.position, 1) for edge in edges]
+
+    def _members(self) -> Members:
+        weights = self._sold() or [(edge.position, 1) for edge in self.view.with_role(Role.EDGE)]
         whole = sum(weight for _, weight in weights)
         return [(position, weight / whole) for position, weight in weights]
 

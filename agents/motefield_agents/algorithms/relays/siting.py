@@ -36,6 +36,11 @@ def apportion(total: int, weights: Sequence[float]) -> list[int]:
     return parts
 
 
+def _centre(members: Members) -> tuple[float, float]:
+    x, y = (sum(place[axis] * share for place, share in members) for axis in (0, 1))
+    return x, y
+
+
 @dataclass(frozen=True)
 class Siting:
     """One relay's choice of position. It moves in x and y, within the allowed area, and keeps its height."""
@@ -79,15 +84,21 @@ class Siting:
             return -self.overreach(position, members), worth / model.packet_cost(power)
 
         # Far from its members a relay hears nothing and sees no slope, so it first looks along the way there.
-        x, y = (sum(place[axis] * share for place, share in members) for axis in (0, 1))
         heaviest = max(members, key=lambda member: member[1])[0]
         scouted = [
             self._along((*target, start[2]), eighths / 8)
-            for target in ((x, y), heaviest[:2])
+            for target in (_centre(members), heaviest[:2])
             for eighths in range(1, 9)
         ]
         span = max(math.dist(place, self.base) for place, _ in members)
         return self._climb(merit, max([start, *scouted], key=merit), span)
+
+    def outpost(self, start: Position, members: Members) -> Position:
+        """Return the point nearest the members' centre from which the base is well within range."""
+        target = (*_centre(members), start[2])
+        distance = math.dist(target, self.base)
+        spot = self._along(target, min(1.0, 0.9 * self.physics.radio.reach / distance) if distance else 1.0)
+        return start if self.overreach(spot, ()) else spot
 
     def with_buffer(self, position: Position, buffer: int) -> Position:
         """Slide along the line from the base to the farthest point that still has this buffer, if any."""

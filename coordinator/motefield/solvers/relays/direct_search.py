@@ -8,13 +8,15 @@ Rounding buffers and the lifetime down makes the objective a staircase, so the s
 2. With the true batteries, it slides the relays so that their buffers are whole numbers that sum to a whole
    number of periods, and keeps whichever small random moves gain.
 
-Under a limited range, a placement that serves more edge nodes wins over one that delivers more; otherwise
-it would pay to abandon the far ones. This is a heuristic. Its work depends on the size of the network and
-not on the clock, so a seed fixes the answer.
+Under a limited range it would pay to abandon the far edge nodes. So serving those that have a relay at the
+start (or all of them, with `serve_all` or if none has) comes first, and packets second.
+
+This is a heuristic. Its work depends on the network and not on the clock, so a seed fixes the answer.
 """
 
 import math
 import random
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -35,6 +37,9 @@ _FINALISTS = 3
 
 class Parameters(Model):
     effort: float = Field(1.0, gt=0, le=1000, description="Multiplies the number of starts and moves.")
+    serve_all: bool = Field(
+        False, description="Reach edge nodes that start cut off, even at a loss of packets."
+    )
 
 
 class _GoodEnoughError(Exception):
@@ -44,54 +49,74 @@ class _GoodEnoughError(Exception):
 def direct_search(network: Network, options: Options) -> RelaySolution:
     search = _Search(network, options)
     with suppress(OutOfTimeError, _GoodEnoughError):
-        search.run(options.read(Parameters).effort)
+        search.run()
     best = search.best
     path = [[relay.position for relay in network.relays], best.layout.positions]
     return best.layout.solution(best.lifetime, best.schedules()).after_moves(path)
 
 
-def _merit(assignment: Assignment) -> tuple[int, float]:
-    return len(assignment.layout.served) if assignment.lifetime else 0, assignment.packets
-
-
-def _gains(new: Assignment, old: Assignment, least: float = 0.0) -> bool:
-    served, packets = _merit(old)
-    return _merit(new) > (served, packets * (1 + least))
+def _while_gaining(attempt: Callable[[], bool], patience: int) -> None:
+    """Repeat until so many attempts in a row have failed, or five times as many have been made."""
+    failures = 0
+    for _ in range(5 * patience):
+        failures = 0 if attempt() else failures + 1
+        if failures == patience:
+            return
 
 
 class _Search:
     def __init__(self, network: Network, options: Options) -> None:
         self.network, self.options, self.bound = network, options, placement_bound(network)
+        self.parameters = options.read(Parameters)
         self.random = random.Random(options.seed)
         self.transport = Transport(network, options.time_left)
         self.best = self.transport.assign(Layout(network, network.allowed_start()))
+        self.wanted = self.best.layout.usable.any(axis=1)
+        if self.parameters.serve_all or not self.wanted.any():
+            self.wanted[:] = True
         self.span = max(math.dist(edge.position, network.base) for edge in network.edges)
         most_packets = sum(network.batteries) / network.model.packet_cost(0.0)
         self.boost = max(1.0, _SMOOTH_LIFETIME * len(network.edges) / max(most_packets, 1.0))
 
-    def run(self, effort: float) -> None:
+    def run(self) -> None:
         pairs = len(self.network.edges) * len(self.network.relays)
-        effort *= min(1.0, 300 / pairs)
+        effort = self.parameters.effort * min(1.0, 300 / pairs)
         starts = [self.best.layout.positions, self._sectors()]
         starts += [self._scattered() for _ in range(round(4 * effort))]
         found = [self._settled(start) for start in starts]
-        for _ in range(math.ceil(12 * effort)):
-            found.append(self._settled(self._relocated(max(found, key=_merit).layout)))
-        finalists = sorted(found, key=_merit, reverse=True)[: _FINALISTS if effort > 0.1 else 1]
-        for finalist in finalists:
+
+        def relocate() -> bool:
+            leader = max(found, key=self._merit)
+            found.append(self._settled(self._relocated(leader.layout)))
+            return self._gains(found[-1], leader, 1e-3)
+
+        def nudge() -> bool:
+            before = self.best
+            self._try(self._nudged(before.layout))
+            return self._gains(self.best, before, 1e-5)
+
+        _while_gaining(relocate, patience=math.ceil(12 * effort))
+        for finalist in sorted(found, key=self._merit, reverse=True)[:_FINALISTS]:
             self._round(finalist.layout.positions)
-        for _ in range(math.ceil(800 * effort)):
-            self._try(self._nudged(self.best.layout))
+        _while_gaining(nudge, patience=math.ceil(150 * effort))
+
+    def _merit(self, assignment: Assignment) -> tuple[int, float]:
+        served = int(self.wanted[assignment.layout.served].sum()) if assignment.lifetime else 0
+        return served, assignment.packets
+
+    def _gains(self, new: Assignment, old: Assignment, least: float = 0.0) -> bool:
+        served, packets = self._merit(old)
+        return self._merit(new) > (served, packets * (1 + least))
 
     def _smooth(self, positions: list[Position]) -> Assignment:
         return self.transport.assign(Layout(self.network, positions, boost=self.boost))
 
     def _try(self, positions: list[Position]) -> None:
         assignment = self.transport.assign(Layout(self.network, positions))
-        if _gains(assignment, self.best):
+        if self._gains(assignment, self.best):
             self.best = assignment
             self.options.progress(SolveProgress("moving relays", assignment.packets, self.bound))
-            serves_all = len(assignment.layout.served) == len(self.network.edges)
+            serves_all = self._merit(assignment)[0] == self.wanted.sum()
             if serves_all and assignment.packets >= self.bound * (1 - (self.options.epsilon or 0.0)):
                 raise _GoodEnoughError
 
@@ -121,7 +146,7 @@ class _Search:
         """Send one relay to some edge node, a cut-off one if there is one, or swap two relays."""
         positions = list(layout.positions)
         j, k = (self.random.randrange(len(positions)) for _ in range(2))
-        cut_off = np.flatnonzero(~layout.usable.any(axis=1)).tolist()
+        cut_off = np.flatnonzero(self.wanted & ~layout.usable.any(axis=1)).tolist()
         if self.network.batteries[j] != self.network.batteries[k] and self.random.random() < 0.3:
             positions[j], positions[k] = (
                 (*positions[k][:2], positions[j][2]),
@@ -135,7 +160,7 @@ class _Search:
         now = self._smooth(positions)
         for _ in range(30):
             before, now = now, self._stepped(now)
-            if not _gains(now, before, 1e-4):
+            if not self._gains(now, before, 1e-4):
                 break
         self._try(now.layout.positions)
         return now
@@ -158,7 +183,7 @@ class _Search:
                 moved = self._smooth(
                     [self._between(*ends, share) for ends in zip(layout.positions, targets, strict=True)]
                 )
-                if _gains(moved, now):
+                if self._gains(moved, now):
                     return moved
         return now
 

@@ -20,7 +20,7 @@ Schedules: TypeAlias = Sequence[Sequence[tuple[int, int]]]
 """For each edge node, its (relay's column, periods) blocks in order of time."""
 
 MOST_PAIRS = 2_000_000
-MOST_PACKETS = 2**53  # past this a float, and so HiGHS or a JSON reader, cannot count single packets
+MOST_PACKETS = 10**15  # past this the LP solver cannot count single packets
 
 
 def validate(scenario: Scenario) -> None:

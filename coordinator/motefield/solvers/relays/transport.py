@@ -5,7 +5,7 @@
 X_ij counts the periods in which edge node i sends to relay j, and v_ij is the chance that such a packet
 reaches the base. The paper has a binary for each period; this LP has the same optimum at any T, since its
 vertices are integral. All entries are ±1 and packets are scaled by a power of two, so the simplex method
-only adds and subtracts whole numbers of packets, which is exact up to 2^53.
+only adds and subtracts whole numbers of packets, which is exact.
 
 T is the most periods for which every served edge node can send. That is floor(Σ buffer / edge nodes),
 unless radio range confines some of them to relays with less. To find those, a relay may overflow at a
@@ -105,7 +105,8 @@ class Transport:
 
     def _solve(self, layout: Layout, demands: int | Counts, room: Counts) -> tuple[Counts, Floats]:
         edges, relays = self._shape
-        unit = 2.0 ** max(0, int(room.sum()).bit_length() - 24)
+        # HiGHS's tolerance must stay under one packet, yet show when added to the largest figure.
+        unit = 2.0 ** max(0, int(room.sum()).bit_length() - 17)
         sent: Floats = np.asarray(demands) * layout.usable.any(axis=1) / unit
         self._lp.set_row_bounds(self._rows, np.r_[sent, np.full(relays, -np.inf)], np.r_[sent, room / unit])
         # Counting what a choice loses against the edge node's best makes the first basis dual feasible.
