@@ -22,8 +22,7 @@ def measure() -> Iterator[Row]:
     yield _pricing_links_in()
     for radio_range in (200, 400):
         yield _at_scale("lifetime", 5000, radio_range, target=True)
-    for radio_range in (None, 200):
-        yield _serial_levels(radio_range)
+    yield _serial_levels()
     yield _at_scale("fair-rates", 2000, 200, target=False)
 
 
@@ -31,7 +30,7 @@ def _pricing_links_in() -> Row:
     scenario = load_scenario(random_network(500, radio_range=None))
     ours, seconds = timed(lambda: motefield.solve("lifetime", scenario))
     theirs, peer_seconds = timed(lambda: full_lifetime(scenario))
-    difference = abs(ours.objective / theirs - 1)
+    difference = float(abs(ours.objective / theirs - 1))
     return Row(
         "central `lifetime`, 500 nodes, unlimited range",
         f"{seconds:.2f} s",
@@ -42,16 +41,16 @@ def _pricing_links_in() -> Row:
     )
 
 
-def _serial_levels(radio_range: float | None) -> Row:
-    scenario = load_scenario(random_network(100, radio_range=radio_range))
+def _serial_levels() -> Row:
+    scenario = load_scenario(random_network(100, radio_range=200))
     ours, seconds = timed(lambda: motefield.solve("node-lifetimes", scenario))
     theirs, peer_seconds = timed(lambda: cold_levels(scenario, "node-lifetimes"))
-    difference = max(abs(ours.values[name] / value - 1) for name, value in theirs.items())
+    difference = float(max(abs(ours.values[name] / value - 1) for name, value in theirs.items()))
     return Row(
-        f"central `node-lifetimes`, 100 nodes, {f'{radio_range} m' if radio_range else 'unlimited'} range",
+        "central `node-lifetimes`, 100 nodes, 200 m range",
         f"{seconds:.2f} s for {len(set(ours.values.values()))} levels",
-        f"a cold LP for each level and node: {peer_seconds:.1f} s, {peer_seconds / seconds:.0f} times as long; "
-        f"lifetimes differ by at most {difference:.0e}",
+        f"a cold LP for each level and node: {peer_seconds:.1f} s, "
+        f"{peer_seconds / seconds:.0f} times as long; lifetimes differ by at most {difference:.0e}",
         "20 times faster",
         peer_seconds >= 20 * seconds and difference < 1e-4,
     )

@@ -1,4 +1,4 @@
-"""Plain, slow answers to the routing problems, written apart from the solvers, to test and time them against."""
+"""Plain, slow answers to the routing problems, written apart from the solvers that they test."""
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e
 
 
 class FullModel:
-    """Every link in range, with volumes in units of `unit` bits: balance·x = generated, energy·x ≤ battery."""
+    """Every link in range, with volumes x in `unit` bits: balance·x = generated, energy·x ≤ battery."""
 
     def __init__(self, source):
         self.scenario = scenario = load_scenario(source)
