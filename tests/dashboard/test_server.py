@@ -12,7 +12,7 @@ import motefield
 from motefield.dashboard.film import Film
 from motefield.dashboard.library import Library, Query
 from motefield_protocol.codec import encode
-from motefield_protocol.messages import NodeState, Progress, RunStatus
+from motefield_protocol.messages import HostStatus, NodeState, Progress, RunStatus
 from motefield_protocol.topics import Topics
 from support.browser import until
 from support.command import MOTEFIELD
@@ -99,6 +99,27 @@ def test_only_its_own_page_can_fail_a_node_and_then_the_rest_adapt(dashboard):
     until(lambda: visitor.state()["state"] == "stopped")
 
 
+@pytest.mark.parametrize(
+    ("problem", "scenario", "algorithm", "node"),
+    [("lifetime", "afn-10", "primal-dual", "n7"), ("relay-assignment", "relay-10", "auction", "r2")],
+)
+def test_a_node_failed_while_deciding_leaves_the_rest_to_find_their_own_optimum(
+    problem, scenario, algorithm, node, dashboard
+):
+    visitor, answers, whole = Visitor(dashboard.url), [], motefield.load_scenario(scenario)
+
+    def press_once(progress):
+        if progress.round >= 30 and not answers:
+            answers.append(visitor.fail(node))
+
+    options = {"algorithm": algorithm, "bus": "memory", "operate": False, "pace": 0}
+    result = motefield.run(problem, whole, dashboard=dashboard, progress=press_once, **options)
+    rest = motefield.solve(problem, whole.with_nodes(one for one in whole.nodes if one.id != node))
+    assert answers == [202] and not result.repeatable
+    assert result.objective == pytest.approx(rest.objective, rel=0.01)
+    assert visitor.flows() and not any(node in link for link in visitor.flows())
+
+
 def test_watching_changes_nothing_and_each_run_stays_to_be_seen(dashboard):
     visitor, runs = Visitor(dashboard.url), [("lifetime", "afn-10"), ("relay-assignment", "relay-10")]
     options = {"algorithm": "central", "bus": "memory", "network": "same", "pace": 0}
@@ -176,6 +197,18 @@ def test_noise_on_the_bus_is_ignored_and_a_silent_coordinator_is_noticed(monkeyp
     monkeypatch.setattr("motefield.dashboard.feed.SECONDS_UNTIL_SILENT", -1)
     answer = library.answer(Query())
     assert not answer["commands"] and "No word" in answer["notice"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_what_a_killed_host_left_on_the_broker_is_not_shown(order):
+    library, topics = Library(), Topics("lab")
+    heard = [
+        (topics.node(name, name), NodeState(id=name, role="sensor", x=0, y=0, boot="b")) for name in "ab"
+    ]
+    heard.append((topics.status("a"), HostStatus(boot="b", state="offline")))
+    for topic, message in heard[::order]:
+        library.hear(topic, encode(message), publish=print)
+    assert library.answer(Query())["nodes"]["ids"] == ["b"]
 
 
 def test_a_long_live_run_keeps_a_bounded_number_of_frames_from_all_of_it():

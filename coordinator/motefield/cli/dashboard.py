@@ -19,7 +19,7 @@ DashboardFlag = Annotated[
 ]
 WatchingPaceOption = Annotated[
     float | None,
-    typer.Option("--pace", metavar="S", help="The least seconds a round takes: 0, or 0.02 with --dashboard."),
+    typer.Option("--pace", metavar="S", help="The least seconds a round takes; --dashboard sets one."),
 ]
 _SECONDS_TO_OPEN_THE_PAGE = 60
 

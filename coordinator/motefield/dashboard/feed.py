@@ -8,18 +8,19 @@ from pydantic import TypeAdapter
 from motefield.dashboard.film import ENDED, Film
 from motefield.scenario.model import MAX_NODES
 from motefield_protocol.codec import Reader, encode
-from motefield_protocol.messages import NodeReport, NodeState, Report, Request, RunStatus
+from motefield_protocol.messages import HostStatus, NodeReport, NodeState, Report, Request, RunStatus
 from motefield_protocol.topics import ANY, Topics
 
 SECONDS_UNTIL_SILENT = 10.0
 _STATUS, _NODE, _REPORT = TypeAdapter(RunStatus), TypeAdapter(NodeState), TypeAdapter(Report)
+_HOST = TypeAdapter(HostStatus)
 _GONE = NodeReport(alive=False)
 
 
 def filters(network: str | None) -> list[str]:
     """Return what to subscribe to, in order to follow one network or, with None, every network."""
     topics = Topics(network or "")
-    wanted = [topics.node(None, None), topics.report(None), topics.run]
+    wanted = [topics.status(None), topics.node(None, None), topics.report(None), topics.run]
     return wanted if network else [one.replace(topics.root, topics.root + ANY, 1) for one in wanted]
 
 
@@ -31,7 +32,9 @@ class Feed:
         self._topics = Topics(network)
         self._publish = publish
         self._reader = Reader()
-        self._announced: dict[str, NodeState] = {}
+        self._announced: dict[tuple[str, str], NodeState] = {}
+        """By host and node."""
+        self._offline: set[str] = set()
         self._run: str | None = None
         self._heard_at = time.monotonic()
 
@@ -58,25 +61,43 @@ class Feed:
         match self._topics.levels(topic):
             case ["run"] if not payload:
                 self.stop()
-            case ["from", _, "node", node] if not payload:  # the film keeps it: the run is over, not the node
-                self._announced.pop(node, None)
+            case ["from", host, "node", node] if not payload:  # the run is over, so the film keeps the node
+                self._announced.pop((host, node), None)
             case ["run"] if status := read(_STATUS, topic, payload):
                 self._on_status(status)
-            case ["from", _, "node", _] if state := read(_NODE, topic, payload):
-                if state.id in self._announced or len(self._announced) < MAX_NODES:
-                    self._announced[state.id] = state
+            case ["from", host, "status"] if payload and (beat := read(_HOST, topic, payload)):
+                self._on_host(host, online=beat.state != "offline")
+            case ["from", host, "node", _] if state := read(_NODE, topic, payload):
+                if host not in self._offline and len(self._announced) <= MAX_NODES:
+                    self._announced[host, state.id] = state
                     self._on_state(state)
             case ["from", _, "report"] if payload and (report := read(_REPORT, topic, payload)):
                 if self._run and report.stage.startswith(self._run):
                     self._on_report(report)
+
+    def _on_host(self, host: str, *, online: bool) -> None:
+        """A broker retains the nodes of a host that was killed. They are no part of later runs."""
+        if online:
+            self._offline.discard(host)
+            return
+        self._offline.add(host)
+        self._announced = {key: state for key, state in self._announced.items() if key[0] != host}
+        if self.film.state in ("waiting", "gathering"):
+            self._take_announced()
+
+    def _take_announced(self) -> None:
+        self.film.nodes, self.film.now = {}, {}
+        self.film.layout += 1
+        self.film.revision += 1
+        for state in self._announced.values():
+            self._on_state(state, afresh=True)
 
     def _on_status(self, status: RunStatus) -> None:
         self._heard_at = time.monotonic()
         restarted = self.film.state in ENDED and status.state not in ENDED
         if restarted or (self._run and status.run != self._run):
             self.film = Film(source=self._topics.network)
-            for state in self._announced.values():
-                self._on_state(state, afresh=True)
+            self._take_announced()
         film, self._run = self.film, status.run
         film.scenario, film.problem, film.algorithm = status.scenario, status.problem, status.algorithm
         film.state = status.state

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _SECONDS_TO_ANNOUNCE = 60.0
 _WATCHABLE_PACE = 0.02
+_SLOWER_PACES = {"relay-assignment": 0.1}  # it has a tenth of the rounds
 MAX_HOST_PROCESSES = 256
 
 
@@ -62,11 +63,11 @@ def run(
     `algorithm` is a name, `file.py:Class`, a class, or `central` for the coordinator's own plan.
     Link conditions override the scenario's, and `events` (such as `{"round": 500, "fail": "n7"}`) add to
     its own. Without `broker`, MQTT runs on an embedded one. `out` is a folder for the run's record.
-    With a `dashboard`, a round takes 0.02 s unless `pace` says otherwise. It blocks, and works in a
-    notebook too.
+    With a `dashboard`, rounds are slowed for watching, unless `pace` is given. It blocks, and works in
+    a notebook too.
     """
     if pace is None:
-        pace = _WATCHABLE_PACE if dashboard else 0.0
+        pace = _SLOWER_PACES.get(problem, _WATCHABLE_PACE) if dashboard else 0.0
     job = prepare(
         problem,
         load_scenario(scenario),

@@ -127,8 +127,10 @@ export class NetworkMap {
     const reach = size < 5 ? size + 2 : 2 * size;
     pen.lineWidth = 2;
     if (chosen >= 0) drawRing(pen, ...this.spots[chosen], reach + 4, colours.ink);
-    const named = new Set([...(inView.length <= MOST_LABELS ? inView : []), this.#hovered, chosen]);
-    for (const at of named) if (at in ids) this.#drawLabel(pen, at, reach + (at === chosen ? 7 : 3), width);
+    const taken = [];
+    for (const at of new Set([this.#hovered, chosen, ...(inView.length <= MOST_LABELS ? inView : [])])) {
+      if (at in ids) this.#drawLabel(pen, at, reach + (at === chosen ? 7 : 3), width, taken);
+    }
     drawScale(pen, scale, width, height);
   }
 
@@ -143,8 +145,8 @@ export class NetworkMap {
       const length = Math.hypot(x2 - x1, y2 - y1);
       if (length < 1) continue;
       const lane = { x: x1, y: y1, dx: (x2 - x1) / length, dy: (y2 - y1) / length, length, weight };
-      pen.globalAlpha = sender === chosen || receiver === chosen ? 0.95 : 0.28 + 0.3 * weight;
-      pen.lineWidth = 0.6 + (2 + radius * 0.6) * weight;
+      pen.globalAlpha = sender === chosen || receiver === chosen ? 0.95 : 0.38 + 0.24 * weight;
+      pen.lineWidth = 0.8 + (2 + radius * 0.6) * weight;
       line(pen, x1, y1, x2, y2);
       if (shown.length <= MOST_ARROWS && length > 50) drawArrowhead(pen, lane, 3.5 + pen.lineWidth);
       if (this.#lanes.length < MOST_MOVING_FLOWS) this.#lanes.push({ ...lane, clear: 2 * radius });
@@ -152,16 +154,22 @@ export class NetworkMap {
     pen.globalAlpha = 1;
   }
 
-  #drawLabel(pen, at, offset, width) {
+  /** Name a node on whichever side is free of the labels in `taken`, if either is. */
+  #drawLabel(pen, at, offset, width, taken) {
     const [x, y] = this.spots[at];
     const id = this.nodes.ids[at];
     const text = id.length > 32 ? `${id.slice(0, 31)}…` : id;
-    const fits = x + offset + pen.measureText(text).width < width;
+    const length = pen.measureText(text).width;
+    const overlaps = (start, other) => Math.abs(other.y - y) < 12 && start < other.end && start + length > other.start;
+    const isFree = (start) => start + length < width && !taken.some((other) => overlaps(start, other));
+    const start = [x + offset, x - offset - length].find(isFree);
+    if (start === undefined) return;
+    taken.push({ start, end: start + length, y });
     Object.assign(pen, { strokeStyle: colours.card, lineWidth: 3, lineJoin: "round", textBaseline: "middle" });
     pen.fillStyle = this.moment.alive[at] ? colours.ink : colours.dead;
-    pen.textAlign = fits ? "left" : "right";
-    pen.strokeText(text, x + (fits ? offset : -offset), y);
-    pen.fillText(text, x + (fits ? offset : -offset), y);
+    pen.textAlign = "left";
+    pen.strokeText(text, start, y);
+    pen.fillText(text, start, y);
   }
 
   #drawDots(seconds) {
