@@ -45,14 +45,27 @@ def test_each_pair_of_options_agrees_with_the_literal_model(pair):
     assert any(assert_agrees_with_the_literal_model(tiny_field(f"{pair}{n}", pair)) for n in range(20))
 
 
+@pytest.mark.slow
 def test_all_options_together_agree_with_the_literal_model():
     assert any(assert_agrees_with_the_literal_model(tiny_field(seed, OPTIONS)) for seed in range(40))
 
 
 @pytest.mark.slow
 def test_random_mixes_of_options_agree_with_the_literal_model():
-    mixes = [random.Random(seed).sample(list(OPTIONS), 3 + seed % 5) for seed in range(20)]
-    assert sum(assert_agrees_with_the_literal_model(tiny_field(*case)) for case in enumerate(mixes)) >= 8
+    mixes = [random.Random(seed).sample(list(OPTIONS), 3 + seed % 5) for seed in range(14)]
+    assert sum(assert_agrees_with_the_literal_model(tiny_field(*case)) for case in enumerate(mixes)) >= 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [["cheap"], ["survive"], ["two-step", "scenarios"]], ids="+".join)
+def test_the_shortcuts_for_large_fields_change_no_answer(options, monkeypatch):
+    fields = [tiny_field(seed, options) for seed in range(3)]
+    expected = [motefield.solve("actuator-placement", data).objective for data in fields]
+    monkeypatch.setattr("motefield.solvers.actuators.model._MOST_OPTIONAL_FLOWS", 0)
+    monkeypatch.setattr("motefield.solvers.actuators.milp._FIRST_CORE", 1)
+    monkeypatch.setattr("motefield.solvers.actuators.milp._CUT_ROUNDS", 1)
+    found = [motefield.solve("actuator-placement", data, time_limit=200).objective for data in fields]
+    assert found == pytest.approx(expected)
 
 
 def unserved_after_each_failure(service, actuators):

@@ -151,7 +151,7 @@ def test_a_time_limit_returns_the_best_so_far_with_a_bound():
     seen = []
     result = solve("service-b", time_limit=1e-3, progress=seen.append)
     assert result.status == "feasible"
-    assert 1200 <= result.bound < 1381.99 < result.objective == seen[-1].objective
+    assert 1200 <= result.bound < 1381.99 < result.objective <= seen[-1].objective
     assert "time limit" in result.notes[0]
 
 

@@ -4,8 +4,9 @@
 
 The paper's model has a continuous radius and a binary for each site and point, and its relaxation is weak.
 This one (`model.py`) has a binary for each site and distinct radius. Its relaxation is first tightened with
-rounded Hall cuts (`hall.py`). Each answer is then verified, in every demand scenario and after every failure
-that it must survive; one that falls short is cut off, mended for use as the best so far, and solved again.
+rounded Hall cuts (`hall.py`), and its reduced costs then say which settings are worth branching on first.
+Each answer is verified, in every demand scenario and after every failure that it must survive. One that falls
+short is cut off and mended for use as the best so far, and the MILP is solved again.
 
 Reference: Lei, Chong and Man, "Utility-oriented placement of actuator nodes with a collaborative serving
 scheme for facilitated business and working environments", 2014. We read Eq. 9 as Σ_j q_ij ≤ Y_i, cap the
@@ -17,7 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motefield.solvers.actuators.coverage import Coverage, Mask, Placement
+from motefield.solvers.actuators.coverage import Coverage, Floats, Mask, Placement
 from motefield.solvers.actuators.dispatch import shortages
 from motefield.solvers.actuators.greedy import reinforce
 from motefield.solvers.actuators.hall import HallCut, hall_cut, violated
@@ -28,6 +29,7 @@ from motefield.solvers.problem import Options, SolveProgress
 TOLERANCE = 1e-6
 _CUT_ROUNDS = 25
 _CUTS_A_DIVE = 10
+_FIRST_CORE = 150
 
 
 @dataclass
@@ -82,61 +84,81 @@ class _Search:
     def minimize(self, per_actuator: float, per_metre: float, gap: float) -> Found:
         """Minimize `per_actuator·count + per_metre·Σ radii`. The bound returned is on that sum."""
 
-        def value(placement: Placement) -> float:
-            return per_actuator * len(placement) + per_metre * sum(setting.radius for setting in placement)
+        def best_value() -> float:
+            if self.best is None:
+                return math.inf
+            return per_actuator * len(self.best) + per_metre * sum(setting.radius for setting in self.best)
+
+        def watch(objective: float | None, proved: float | None) -> None:
+            so_far = max(bound, min((proved or 0) / scale, outside))
+            self.report("branching", so_far if per_metre and per_actuator else None)
 
         # Costs are scaled to about 100 an actuator, so that the solver's tolerances suit any units.
         scale = 100 / (per_actuator + per_metre * float(self.kinds.radii.mean()))
         if self.fewest < self.most and per_metre:
-            least = self.tighten(1, 0)
+            least = float(self.tighten(1, 0).min())
             self.fewest = max(self.fewest, math.ceil(min(least, self.most + 1) - 1e-4))
-        bound = max(per_actuator * self.fewest, self.tighten(per_actuator * scale, per_metre * scale) / scale)
+        bound_with = self.tighten(per_actuator * scale, per_metre * scale) / scale
+        bound = max(per_actuator * self.fewest, float(bound_with.min()))
         if self.options.time_limit and math.isfinite(bound):
             self.dive()
+        program = self.model.program
         self.model.minimize(per_actuator * scale, per_metre * scale)
         self.model.limit_total(self.fewest, max(self.fewest, self.most))
-        self.model.program.set_options(mip_rel_gap=gap)
+        program.set_options(mip_rel_gap=gap)
 
-        def watch(objective: float | None, proved: float | None) -> None:
-            self.report(
-                "branching", max(bound, (proved or 0) / scale) if per_metre and per_actuator else None
-            )
+        # The MILP sees only the most promising settings, and more of them until the rest cannot matter.
+        ranked = np.append(np.sort(bound_with), math.inf)
+        size = _FIRST_CORE
+        while math.isfinite(bound) and self.options.time_left():
+            if best_value() * (1 - gap - 1e-8) <= bound:
+                break
+            last = min(ranked[min(size, len(bound_with) - 1)], best_value() * (1 + TOLERANCE))
+            outside = float(ranked[np.searchsorted(ranked, last, side="right")])
+            program.set_column_bounds(self.model.uses, 0, bound_with <= last)
+            outcome = program.solve(time_limit=self.options.time_left(), watch=watch)
+            within = math.inf if outcome.status == "infeasible" else (outcome.bound or 0) / scale
+            bound = max(bound, min(within, outside))
+            if outcome.status == "infeasible":
+                size *= 2
+            elif not outcome.found:
+                break
+            elif self.accept(outcome.values[self.model.uses] > 0.5):
+                if outcome.status != "optimal" or within <= outside:
+                    return Found(self.best, bound, outcome.status == "optimal")
+                size *= 2
+                program.start_from(outcome.values)
+        return Found(self.best, bound, best_value() * (1 - gap - 1e-8) <= bound < math.inf)
 
-        while not (self.best and value(self.best) * (1 - gap - 1e-8) <= bound < math.inf):
-            if math.isinf(bound) or not self.options.time_left():
-                return Found(self.best, bound)
-            outcome = self.model.program.solve(time_limit=self.options.time_left(), watch=watch)
-            bound = math.inf if outcome.status == "infeasible" else max(bound, (outcome.bound or 0) / scale)
-            if not outcome.found:
-                return Found(self.best, bound)
-            if self.accept(outcome.values[self.model.uses] > 0.5):
-                return Found(self.best, bound, outcome.status == "optimal")
-        return Found(self.best, bound, True)
+    def tighten(self, per_actuator: float, per_metre: float) -> Floats:
+        """Add Hall cuts to the relaxation, and hand the tight ones to the MILP.
 
-    def tighten(self, per_actuator: float, per_metre: float) -> float:
-        """Add Hall cuts to the relaxation, hand the tight ones to the MILP, and return the bound reached."""
-        self.relaxation.minimize(per_actuator, per_metre)
-        self.relaxation.limit_total(self.fewest, max(self.fewest, self.most))
+        Return for each setting, from its reduced cost, a bound on every placement that uses it.
+        """
+        relaxation, kinds = self.relaxation, self.kinds
+        relaxation.minimize(per_actuator, per_metre)
+        relaxation.limit_total(self.fewest, max(self.fewest, self.most))
         cuts: list[HallCut] = []
-        bound, counts = 0.0, np.zeros(self.kinds.count)
-        # Most of a time limit is kept for the branching, which is what finds placements.
+        bound_with, counts = np.zeros(len(kinds.settings)), np.zeros(kinds.count)
+        # Most of a time limit is kept for finding placements.
         allowance = portion(self.options, 0.2)
         for _ in range(_CUT_ROUNDS):
             self.report("tightening the relaxation", None)
-            outcome = self.relaxation.program.solve(time_limit=allowance.time_left())
+            outcome = relaxation.program.solve(time_limit=allowance.time_left())
             if outcome.status == "infeasible":
-                return math.inf
+                return np.full_like(bound_with, math.inf)
             if outcome.status != "optimal":
                 break
-            bound, counts = outcome.objective, outcome.values[self.relaxation.counts]
-            if not (new := violated(self.coverage, self.kinds, counts, allowance)):
+            counts, extra = outcome.values[relaxation.counts], np.maximum(outcome.column_duals, 0)
+            bound_with = outcome.objective + extra[relaxation.uses] + extra[relaxation.counts][kinds.kind_of]
+            if not (new := violated(self.coverage, kinds, counts, allowance)):
                 break
-            self.relaxation.add_hall_cuts(new)
+            relaxation.add_hall_cuts(new)
             cuts += new
         self.model.add_hall_cuts(
-            [cut for cut in cuts if counts @ self.kinds.meeting(cut.points) < cut.least + 0.5]
+            [cut for cut in cuts if counts @ kinds.meeting(cut.points) < cut.least + 0.5]
         )
-        return bound
+        return bound_with
 
     def dive(self) -> None:
         """Round the relaxation one setting at a time, so that a time limit has a good placement to return."""

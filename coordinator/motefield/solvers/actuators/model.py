@@ -4,12 +4,12 @@ z_o says that setting o (a site and a radius) is used, and n_k counts the actuat
 
     n_k = Σ_{o of kind k} z_o        Σ_{o at a site} z_o ≤ 1        Σ_{k reaching j} n_k ≥ redundancy
 
-Without fading, Hall cuts say all that there is to say about capacity, and the model needs no flows.
-With it, x_kj is the share of point j's demand that kind k meets, for each demand scenario:
+With x_kj the share of point j's demand that kind k meets, for each demand scenario:
 
     Σ_k x_kj ≥ 1        x_kj ≤ n_k        Σ_j x_kj·need_j / gain_kj ≤ n_k
 
-Surviving a failure is always left to cuts.
+Surviving a failure is left to cuts. So is capacity where radii are wide and nothing fades: the flows would
+then swamp the model, and Hall cuts can say all that they do.
 """
 
 import math
@@ -25,6 +25,7 @@ from motefield.solvers.actuators.kinds import Kinds
 from motefield.solvers.highs import LinearProgram
 
 _LOAD_RANGE = (1e-8, 1e6)
+_MOST_OPTIONAL_FLOWS = 3000
 
 
 class Model:
@@ -41,8 +42,15 @@ class Model:
         self._add([(0, self.counts, 1), (0, self.total, -1)], 0, 0)
         links = kinds.gains.tocoo()
         self._add([(links.col, self.counts[links.row], 1)], lower=coverage.least_reach)
-        if coverage.service.fading:
-            self._add_fading(links)
+        needs, fading = coverage.needs, coverage.service.fading
+        if fading or links.nnz * len(needs) <= _MOST_OPTIONAL_FLOWS:
+            for need in needs[needs.any(axis=1)]:
+                wanted = need[links.col] > 0
+                self._add_flows(links.row[wanted], links.col[wanted], (need[links.col] / links.data)[wanted])
+        if fading and coverage.spare:
+            peaks = needs.max(axis=0)
+            for alone in np.eye(len(peaks))[peaks > 0]:
+                self.add_spare_cut(peaks, alone)
 
     def minimize(self, per_actuator: float, per_metre: float) -> None:
         self.program.set_costs(self.uses, per_actuator + per_metre * self._kinds.radii)
@@ -81,16 +89,6 @@ class Model:
     def _worth(self, need: Floats, prices: Floats) -> Floats:
         worth = self._kinds.worth(prices) / (prices @ need)
         return np.where(worth > 0, np.clip(worth, 1e-6, 1), 0)
-
-    def _add_fading(self, links: Any) -> None:
-        needs = self._coverage.needs
-        for need in needs[needs.any(axis=1)]:
-            wanted = need[links.col] > 0
-            self._add_flows(links.row[wanted], links.col[wanted], (need[links.col] / links.data)[wanted])
-        if self._coverage.spare:
-            peaks = needs.max(axis=0)
-            for alone in np.eye(len(peaks))[peaks > 0]:
-                self.add_spare_cut(peaks, alone)
 
     def _add_flows(self, kind: Any, point: Any, load: Floats) -> None:
         # Loads that the solver could not take are eased. Every answer is verified, and cut off if it fails.
