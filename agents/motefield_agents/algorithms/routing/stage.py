@@ -130,10 +130,10 @@ def open_stage(
         if note[1] and (nearest is None or other is nearest or other.cost < nearest.cost)
     ]
     heard = yield [battery, onward]
-    outgoing, incoming = [], []
+    outgoing, incoming, chosen = [], [], set(onward)
     for place, (other, note) in enumerate(zip(neighbours, heard, strict=True)):
         theirs = note[0] if note else math.inf
-        if other.id in onward:
+        if other.id in chosen:
             outgoing.append(Link(other.id, place, other.cost, theirs, flows.get(other.id, 0.0)))
         if note and node.id in note[1]:
             incoming.append(Link(other.id, place, other.cost, theirs, received[place]))

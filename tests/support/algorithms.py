@@ -1,0 +1,36 @@
+"""Running the distributed routing algorithms, for their tests and benchmarks."""
+
+from collections import Counter
+
+import motefield
+
+ALGORITHMS = ("subgradient", "primal-dual", "admm")
+MAX_MIN = [(problem, name) for problem in ("lifetime", "node-lifetimes", "rates") for name in ALGORITHMS]
+
+
+def decide(problem, scenario, algorithm, bus="memory", **options):
+    """Run without operating, and check at every point of the trace that no certificate is under the gap."""
+    result = motefield.run(problem, scenario, algorithm=algorithm, bus=bus, operate=False, **options)
+    # In the round of an event, the score is of the new network, which no node can yet know of.
+    unnoticed = {event["round"] for event in options.get("events", ())}
+    false = [point for point in result.trace if point.round not in unnoticed and _overclaims(point)]
+    assert not false, false[0]
+    return result
+
+
+def _overclaims(point):
+    return point.certified_gap is not None and (point.gap is None or point.certified_gap < point.gap)
+
+
+def worst_shortfall(result):
+    """Return how far the worst-served node is under its own optimal value."""
+    return max(1 - result.values[node] / best for node, best in result.optimal_values.items())
+
+
+def busiest_forwarder(scenario):
+    """Return the node that receives the most under the central plan for `lifetime`."""
+    flows = motefield.solve("lifetime", scenario).solution["flows"]
+    received = Counter()
+    for hops in flows.values():
+        received.update({node: flow for node, flow in hops.items() if node in flows})
+    return received.most_common(1)[0][0]
