@@ -65,6 +65,10 @@ class LinearProgram:
     def rows(self) -> int:
         return int(self._highs.getNumRow())
 
+    @property
+    def entries(self) -> int:
+        return int(self._highs.getNumNz())
+
     def set_options(self, **options: bool | int | float | str) -> None:
         for name, value in options.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
