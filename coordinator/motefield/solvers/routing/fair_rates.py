@@ -90,7 +90,8 @@ def _near_optima(network: Network, scaling: Scaling, links: Links, options: Opti
     generating = -sparse.eye_array(2 * size, format="csc")[:, sources]
     left = sparse.csc_array((battery, (size + every, every)))
     matrix = sparse.csc_array(sparse.hstack([scaling.columns(links), generating, left]))
-    weight = np.concatenate([np.zeros(len(links)), network.weight[sources] / network.weight.sum(), 0 * every])
+    weight = np.zeros(matrix.shape[1])
+    weight[len(links) : -size] = network.weight[sources] / network.weight.sum()
     for x, y, gap in central_path(matrix, np.concatenate([np.zeros(size), battery]), weight):
         late = not options.time_left()
         if late or gap < _NEARLY_THERE:

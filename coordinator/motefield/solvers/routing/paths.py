@@ -82,7 +82,7 @@ def worst_downstream(network: Network, links: Links, value: Floats) -> Floats:
     # From an extra vertex, a step to a node is as long as its rank, and steps back along links are free.
     tails = np.concatenate([inner.receiver, np.full(size, size)])
     heads = np.concatenate([inner.sender, order])
-    length = np.concatenate([np.zeros(len(inner)), np.arange(size)])
+    length = np.concatenate([np.zeros(len(inner)), np.arange(size)], dtype=np.float64)
     rank = csgraph.dijkstra(adjacency(size + 1, tails, heads, length), indices=[size])
     return np.asarray(value[order[rank[0, :size].astype(np.intp)]])
 

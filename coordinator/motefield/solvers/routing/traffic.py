@@ -93,7 +93,7 @@ class Forwarding:
 
 def time_to_empty(battery: Floats, power: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return np.divide(battery, power, out=np.full(len(power), np.inf), where=power > 0)
+        return np.asarray(np.divide(battery, power, out=np.full(len(power), np.inf), where=power > 0))
 
 
 def first_death(network: Network, flows: Traffic) -> float:
