@@ -7,7 +7,7 @@ import pytest
 
 import motefield
 from motefield.solvers.problem import Options
-from motefield.solvers.spectrum import methods
+from motefield.solvers.spectrum import formulation, methods
 from motefield.solvers.spectrum.formulation import Opening
 from motefield.solvers.spectrum.network import Network
 from motefield.solvers.spectrum.power_model import PowerMilp
@@ -57,6 +57,14 @@ def test_the_parts_alone_get_from_nothing_to_a_good_schedule(
     network = Network.of(motefield.load_scenario(example))
     found = Search(network, formulate, settle, Options(), epsilon=0.1).run(Opening(bound=optimum))
     assert optimum * (1 - 1e-6) <= found.best.cost <= optimum / 0.9
+
+
+def test_a_model_too_large_for_the_time_is_not_handed_to_highs(monkeypatch):
+    model = PowerMilp(Network.of(motefield.load_scenario("power-q10")))
+    assert formulation.is_manageable(model, 1)
+    monkeypatch.setattr(formulation, "ALWAYS_MANAGEABLE", 1000)
+    assert not formulation.is_manageable(model, 1)
+    assert formulation.is_manageable(model, math.inf)
 
 
 def test_a_long_chain_with_too_many_groups_to_list_is_solved_exactly():

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from motefield.solvers.spectrum.formulation import Formulation
+from motefield.solvers.spectrum.formulation import Formulation, is_manageable
 from motefield.solvers.spectrum.network import Network
 from motefield.tables import show
 from motefield_protocol.wording import listing
@@ -50,4 +50,4 @@ def blame(network: Network, formulate: Callable[[Network], Formulation], seconds
 
 def _proved_infeasible(model: Formulation, seconds: float) -> bool:
     model.program.set_options(mip_max_improving_sols=1)
-    return model.program.solve(time_limit=seconds).status == "infeasible"
+    return is_manageable(model, seconds) and model.program.solve(time_limit=seconds).status == "infeasible"

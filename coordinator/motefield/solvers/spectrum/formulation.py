@@ -10,6 +10,8 @@ from motefield.solvers.spectrum.network import Bools
 from motefield.solvers.spectrum.routing import Routing
 
 S = TypeVar("S", bound=BaseModel)
+ALWAYS_MANAGEABLE = 400_000
+_ENTRIES_A_SECOND = 2000
 
 
 class Use(NamedTuple):
@@ -51,3 +53,8 @@ class Formulation(Protocol):
         """Return values whose binaries describe the schedule. HiGHS works out the other columns."""
 
     def decode(self, values: Floats) -> list[Use]: ...
+
+
+def is_manageable(model: Formulation, seconds: float) -> bool:
+    """Whether HiGHS would be back in time. It ignores its limit while it sets up a large model."""
+    return model.program.entries <= max(ALWAYS_MANAGEABLE, _ENTRIES_A_SECOND * seconds)

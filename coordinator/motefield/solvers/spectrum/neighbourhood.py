@@ -33,6 +33,7 @@ def _random_path(network: Network, flow: int, in_use: Bools, random: np.random.G
     width = 1 / network.full_efficiency
     room = np.maximum(network.link_bands @ network.width, 1e-9) * network.full_efficiency
     hop = random.uniform(0, 0.5) * np.where(in_use, random.uniform(), 1.0)
-    price = (width + hop + network.rate[flow] / room) * random.lognormal(0, 0.5, network.links)
+    scarcity = random.uniform() * network.rate[flow] / room
+    price = (width + hop + scarcity) * random.lognormal(0, random.uniform(0.05, 0.6), network.links)
     through = network.cheapest_through(flow, np.where(network.may_carry[flow], price, np.inf))
     return np.asarray(through <= through.min() * (1 + 1e-9))

@@ -1,8 +1,9 @@
 """Solve a formulation to a proved gap, with the best answer and bound at hand whenever time runs out.
 
-HiGHS has the whole model first, which settles most networks. Where bands are scarce it can search for long
-without a single schedule. Then small parts of the model are solved in turn, each holding the present
-schedule and a few new paths, and the whole model gets the best of those and the rest of the time.
+After a glance at the links that the relaxation favours, HiGHS has the whole model, which settles most
+networks. Where bands are scarce it can search for long without a single schedule. Then small parts of the
+model are solved in turn, each holding the present schedule and a few new paths, and the whole model gets
+the best of those and the rest of the time. A model too large for the time is only ever solved in parts.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 
 from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options, SolveProgress
-from motefield.solvers.spectrum.formulation import Formulation, Opening, S, Settled, Use
+from motefield.solvers.spectrum.formulation import Formulation, Opening, S, Settled, Use, is_manageable
 from motefield.solvers.spectrum.neighbourhood import neighbourhood
 from motefield.solvers.spectrum.network import Bools, Network
 
@@ -60,7 +61,9 @@ class Search(Generic[S]):
         self._solve_parts(_GLANCE_SHARE * time_left(), patience=2)
         if not self._solve_whole(min(_FIRST_TRY_SHARE * time_left(), _FIRST_TRY_SECONDS)):
             self._solve_parts(_PARTS_SHARE * time_left(), patience=25)
-            self._solve_whole(time_left())
+            ended = self._solve_whole(time_left())
+            while not ended and not self._is_over() and time_left() < math.inf:
+                self._solve_parts(time_left(), patience=25)
         return Opening(self._best, self._bound)
 
     def _is_over(self) -> bool:
@@ -74,6 +77,8 @@ class Search(Generic[S]):
             return True
         deadline = time.monotonic() + seconds
         model = self._formulate(self._network)
+        if not is_manageable(model, seconds):
+            return False
         model.program.set_options(mip_rel_gap=self._epsilon, random_seed=self._options.seed % 2**31)
         if self._best:
             model.program.start_from(model.encode(self._best.uses))
@@ -108,6 +113,8 @@ class Search(Generic[S]):
         for use in uses:
             allowed[use.link, use.band] = True
         model = self._formulate(self._network.allowing(allowed))
+        if not is_manageable(model, _PART_SECONDS):
+            return False
         model.program.set_options(mip_rel_gap=max(self._epsilon, 1e-4), mip_max_nodes=_PART_NODES)
         # With so few nodes, strong branching and restarts would take most of the time.
         model.program.set_options(mip_pscost_minreliable=0, mip_allow_restart=False)
