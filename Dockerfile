@@ -4,7 +4,6 @@ ARG BASE_IMAGE=python:3.12-slim
 
 
 FROM ${BASE_IMAGE} AS broker
-ENV PATH=/usr/sbin:$PATH
 RUN command -v mosquitto >/dev/null || { \
       apt-get update && apt-get install -y --no-install-recommends mosquitto mosquitto-clients && \
       rm -rf /var/lib/apt/lists/*; }
@@ -24,7 +23,8 @@ RUN pip wheel --quiet --no-deps --wheel-dir /dist /source && \
     python -m zipfile --extract /dist/*.whl /unpacked && \
     python -m compileall -q --invalidation-mode unchecked-hash /unpacked && \
     sed -n '/extra ==/d; s/^Requires-Dist: //p' /unpacked/*.dist-info/METADATA >/coordinator.txt && \
-    grep -E '^(aiomqtt|orjson|pydantic)\b' /coordinator.txt >/agent.txt
+    grep -E '^(aiomqtt|orjson|pydantic)\b' /coordinator.txt >/agent.txt && \
+    mkdir /agent && cp -r /unpacked/motefield_protocol /unpacked/motefield_agents /agent
 
 
 FROM environment AS libraries
@@ -36,11 +36,10 @@ RUN pip install --quiet -r /opt/agent.txt $AGENT_PACKAGES
 
 # It has neither the solvers nor their libraries, nor the example scenarios.
 FROM libraries AS agent
-COPY --from=source /unpacked/motefield_protocol /opt/code/motefield_protocol
-COPY --from=source /unpacked/motefield_agents /opt/code/motefield_agents
 ENV PYTHONPATH=/opt/code HOME=/tmp
 USER 10001:10001
 ENTRYPOINT ["python", "-m", "motefield_agents"]
+COPY --from=source /agent /opt/code
 
 
 FROM libraries AS coordinator
@@ -48,7 +47,7 @@ COPY --from=source /coordinator.txt /opt/
 RUN pip install --quiet -r /opt/coordinator.txt && install -d -o 10001 -g 10001 /results && \
     printf '#!/bin/sh\nexec python -m motefield "$@"\n' >/opt/motefield/bin/motefield && \
     chmod 755 /opt/motefield/bin/motefield
-COPY --from=source /unpacked /opt/code
 ENV PYTHONPATH=/opt/code HOME=/tmp
 USER 10001:10001
 ENTRYPOINT ["motefield"]
+COPY --from=source /unpacked /opt/code

@@ -4,7 +4,8 @@
 
 x-build: &build
   context: .
-  args: [BASE_IMAGE]
+  args:
+    BASE_IMAGE: ${BASE_IMAGE:-python:3.12-slim}
 
 x-confined: &confined
   init: true

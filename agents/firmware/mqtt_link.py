@@ -92,7 +92,10 @@ class MqttLink(Link):
             ]
         except (KeyError, TypeError, ValueError):
             self.reject("malformed")
-            return []
+        except MemoryError:
+            self._parts.clear()
+            self.reject("oversized")
+        return []
 
     def _connect(self) -> list:
         time.sleep_ms(_RETRY_MS // 4)

@@ -38,6 +38,8 @@ class Node:
                 reason = self._take(kind, peer, message)
             except (AttributeError, IndexError, KeyError, TypeError, ValueError):
                 reason = "malformed"
+            except MemoryError:
+                reason = "oversized"
             if reason:
                 self.link.reject(reason)
         stage = self._stage

@@ -22,6 +22,7 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("host_file", type=Path, nargs="?", default=setting("HOST_FILE"), help="as `motefield deploy` writes")
     add("--broker", metavar="URL", default=setting("BROKER") or DEFAULT_BROKER)
+    add("--network", metavar="NAME", default=setting("NETWORK"), help="in place of the file's")
     add("--algorithm", metavar="FILE.py:CLASS", action="append", help="an algorithm of your own; repeatable")
     add("--wait", metavar="S", type=float, default=setting("WAIT") or DEFAULT_WAIT, help="for the broker")
     add("--health-file", metavar="FILE", type=Path, default=setting("HEALTH_FILE"))
@@ -36,7 +37,7 @@ def main() -> None:
     arguments = _arguments()
     log_to_standard_error()
     try:
-        host = HostFile.read(arguments.host_file).build(arguments.algorithm)
+        host = HostFile.read(arguments.host_file).build(arguments.algorithm, arguments.network)
         bus = open_bus(arguments.broker, arguments.wait, host.status_topic, arguments.health_file)
         serve_until_signalled(host, bus)
     except MotefieldError as error:

@@ -13,6 +13,7 @@ from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.codec import Reader, encode, split
 from motefield_protocol.messages import (
     Bundle,
+    Close,
     HostStatus,
     NodeState,
     Order,
@@ -93,6 +94,8 @@ class Bridge:
                 if order := self._reader.read(_ORDER, topic, payload):
                     if isinstance(order, Start):
                         self._peers |= order.peers
+                    elif isinstance(order, Close):
+                        self._reader.rejected.clear()  # so that each run's result counts its own
                     self._to_mote("order", order)
 
     def _to_mote(self, kind: str, message: Wire, peer: str = "") -> None:

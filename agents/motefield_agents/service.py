@@ -48,10 +48,13 @@ class HostFile(Model):
     def text(self) -> str:
         return self.model_dump_json(indent=2, exclude_defaults=True) + "\n"
 
-    def build(self, algorithms: Iterable[str]) -> Host:
-        """`algorithms` are the user's own, each as `file.py:Class`."""
-        own = {target: load_algorithm(target, "") for target in algorithms}
-        return Host(self.network, self.host, self.nodes, own)
+    def build(self, algorithms: Iterable[str], network: str | None = None) -> Host:
+        """`algorithms` are the user's own, each as `file.py:Class`. A plain name needs no loading."""
+        targets = [target for target in algorithms if ":" in target or target.endswith(".py")]
+        own = {target: load_algorithm(target, "") for target in targets}
+        return Host(
+            self.network if network is None else check_name("network", network), self.host, self.nodes, own
+        )
 
 
 def check_name(kind: str, name: str) -> str:

@@ -11,6 +11,8 @@ ALGORITHM_FOLDER = "/config/algorithm"
 _HEALTH_FILE = "/tmp/healthy"
 _HEARD_LATELY = f"find {_HEALTH_FILE} -mmin -0.25 | grep -q ."
 _DASHBOARD_PORT = 8750
+# The default is repeated here, since Compose 1 passes an unset argument as an empty one.
+_BUILD_ARGUMENTS = {"BASE_IMAGE": "${BASE_IMAGE:-python:3.12-slim}", "AGENT_PACKAGES": "${AGENT_PACKAGES:-}"}
 
 
 def compose_file(
@@ -48,7 +50,7 @@ def compose_file(
 
 def _service(target: str) -> dict[str, Any]:
     return {
-        "build": {"context": "./image", "target": target, "args": ["BASE_IMAGE", "AGENT_PACKAGES"]},
+        "build": {"context": "./image", "target": target, "args": dict(_BUILD_ARGUMENTS)},
         "init": True,
         "read_only": True,
         "tmpfs": ["/tmp"],

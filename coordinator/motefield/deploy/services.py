@@ -118,11 +118,11 @@ def serve_agents(
         raise InputError("name either a scenario or a host file")
     if scenario is not None:
         given = _share_of(load_scenario(scenario), network, name, nodes, hosts, problem)
-    elif nodes or (name, hosts, problem, network) != (None,) * 4:
-        raise InputError("a host file already has the network, the host's name and its nodes")
+    elif nodes or name is not None or hosts is not None:
+        raise InputError("a host file already has the host's name and its nodes")
     else:
         given = HostFile.read(Path(host_file or ""))
-    host = given.build(algorithms)
+    host = given.build(algorithms, network)
     with suppress(KeyboardInterrupt):
         block_on(host.serve(open_bus(broker, wait, host.status_topic, _path(health_file))))
 
