@@ -38,7 +38,7 @@ def test_restarting_the_broker_leaves_the_digest_unchanged(bench):
 def test_an_outage_longer_than_the_patience_loses_no_host_even_while_operating(bench):
     bench.hosts()
     watcher = bench.watcher()
-    run = bench.coordinate(**chatter(5, operate=True), patience=4)
+    run = bench.coordinate(**chatter(5, operate=True), pace=PACE, patience=4)
     watcher.reached(10, stage=1)
     bench.broker.stop()
     time.sleep(6)
@@ -82,7 +82,7 @@ def test_the_algorithm_outlives_its_coordinator_and_a_new_one_collects_the_resul
 def test_a_coordinator_stopped_while_operating_is_taken_over_and_both_leave_a_record(bench):
     bench.hosts()
     watcher, out = bench.watcher(), bench.folder / "results"
-    first = bench.coordinator(5, "--pace", 0.005, "--out", out)
+    first = bench.coordinator(5, "--pace", PACE, "--out", out)
     stage = watcher.reached(20, stage=1)["stage"]
     first.terminate()
     assert first.wait(DEADLINE) == 0
@@ -129,7 +129,7 @@ def test_a_host_stops_cleanly_on_sigterm_and_is_not_waited_for(bench):
 def test_a_host_that_comes_back_too_late_stays_lost_and_serves_the_next_run(bench):
     cable, watcher = bench.cable(), bench.watcher()
     bench.host("h1"), bench.host("h2"), bench.host("h3", url=cable.url)
-    run = bench.coordinate(**chatter(400), pace=PACE, patience=4)
+    run = bench.coordinate(**chatter(250), pace=PACE, patience=4)
     watcher.reached(10)
     cable.state = "cut"
     until(lambda: watcher.latest("/run").get("lost"))

@@ -136,6 +136,13 @@ def test_a_folder_in_use_is_never_overwritten(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_without_a_variable_compose_passes_the_dockerfiles_own_base_image(tmp_path):
+    default = re.search(r"ARG BASE_IMAGE=(.+)", (ROOT / "Dockerfile").read_text())[1]
+    for folder in (ROOT, motefield.write_deployment(LAB, tmp_path, hosts=1).folder):
+        passed = {one["build"]["args"]["BASE_IMAGE"] for one in services(folder).values()}
+        assert passed == {f"${{BASE_IMAGE:-{default}}}"}
+
+
 def test_the_demos_host_files_are_current(tmp_path):
     motefield.write_deployment("afn-10", tmp_path, hosts=3)
     for path in (tmp_path / "hosts").iterdir():

@@ -43,7 +43,7 @@ def test_a_device_written_with_paho_reports_takes_its_plan_and_sends_data(bench)
     own = {"battery": 9000.0, "x": 310.0}
     bench.start(sys.executable, DEVICE, bench.broker.port, "lab", json.dumps(facts_of(FIELD, "n3") | own))
     bench.hosts(1, scenario=mixed)
-    settings = {"algorithm": "central", "events": [{"fail": name, "time": 4e8} for name in ("n1", "n2")]}
+    settings = {"algorithm": "central", "events": [{"fail": name, "time": 2e8} for name in ("n1", "n2")]}
     ours = bench.coordinate(scenario=mixed, **settings).result(DEADLINE)
     emulated = motefield.run("lifetime", with_nodes(FIELD, n3=own), bus="memory", **settings)
     assert (ours.decisions, ours.repeatable) == (emulated.decisions, True)

@@ -52,7 +52,8 @@ def in_background(work, *arguments, **options):
 
 def chatter(repeats, *, operate=False):
     """Return the settings of a run that lasts about `repeats` rounds."""
-    return {"algorithm": CHATTER, "parameters": {"repeats": repeats}, "loss": 0.1, "operate": operate}
+    settings = {"algorithm": CHATTER, "parameters": {"repeats": repeats}, "loss": 0.1, "operate": operate}
+    return settings | {"events": [{"fail": "base", "time": "800days"}]}  # operation ends after 120 rounds
 
 
 @cache
@@ -211,6 +212,7 @@ class Bench(ExitStack):
     def coordinator(self, repeats, *more, **options):
         """Start as a process the coordinator of the run that `chatter` describes."""
         flags = ("--algorithm", CHATTER, "--set", f"repeats={repeats}", "--loss", 0.1, "--json", *more)
+        flags += ("--event", "fail:base@800days")
         return self.motefield(
             "coordinator", "lifetime", self.scenario_file(), "--broker", self.broker.url, *flags, **options
         )
