@@ -108,7 +108,7 @@ def test_rates_are_scaled_by_the_worst_overload_on_their_way_and_never_up():
     assert achieved.values == pytest.approx({"left": 1, "far": 1, "right": 4})
 
 
-def test_senders_renormalise_after_a_death_and_end_when_cut_off():
+def test_a_dead_hops_share_takes_the_detour_and_a_source_ends_when_cut_off():
     achieved = score(NODE_LIFETIMES, diamond(left=15), far={"left": 1, "right": 1})
     assert achieved.values == pytest.approx({"left": 10, "right": 10 + 85 / 2, "far": 10 + 85 / 2})
 
@@ -118,9 +118,10 @@ def test_data_with_no_share_left_takes_the_cheapest_path():
     assert achieved.values == pytest.approx({"left": 10, "right": 10 + 90 / 2, "far": 10 + 90 / 2})
 
 
-def test_data_trapped_in_a_loop_by_a_death_takes_the_cheapest_path():
+def test_a_death_traps_no_data_in_a_loop():
     achieved = score(NODE_LIFETIMES, diamond(left=30), far={"left": 1, "right": 1}, right={"far": 1})
-    assert achieved.values == pytest.approx({"left": 10, "right": 10 + 70 / 2, "far": 10 + 70 / 2})
+    # `right` still sends 3 round the loop, and now also the 2 that `far` meant for `left`.
+    assert achieved.values == pytest.approx({"left": 10, "right": 10 + 70 / 5, "far": 10 + 70 / 5})
 
 
 def test_those_behind_a_failed_node_are_cut_off():

@@ -47,7 +47,8 @@ class Detour:
             return None
         self.stale = False
         route = Route(-self._wanted, 0.0, 0) if self._node.role is Role.BASE else self._choose()
-        advert = (None if self._node.role is Role.EDGE else route, self._wanted)
+        forwards = self._node.role is not Role.EDGE and self._node.battery > 0
+        advert = (route if forwards else None, self._wanted)
         if advert == self._advertised:
             return None
         self._advertised = advert

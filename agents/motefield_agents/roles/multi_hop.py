@@ -44,7 +44,13 @@ class _Node(Behaviour):
 
     def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
         super().__init__(node, decision, epoch, fails_at)
-        self.intervals = decision.intervals or [Interval(start=0, shares=decision.shares)]
+        receivers = {name for name, neighbour in node.neighbours.items() if neighbour.role is not Role.EDGE}
+        self.intervals = [
+            one.model_copy(
+                update={"shares": {hop: one.shares[hop] for hop in one.shares if hop in receivers}}
+            )
+            for one in decision.intervals or [Interval(start=0, shares=decision.shares)]
+        ]
         self.detour = Detour(node)
         self._starts = [interval.start for interval in self.intervals]
 

@@ -42,6 +42,13 @@ def new_figure(width: float = 6.5, height: float = 5.0) -> Iterator["Figure"]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
+def make_room(figure: "Figure", width: float, height: float) -> None:
+    """Give a drawing this size in inches. If it is a panel of a larger figure, that grows around it."""
+    whole = figure.get_figure(root=True)
+    assert whole
+    whole.set_size_inches(width * whole.bbox.width / figure.bbox.width, height)
+
+
 def check_figure_path(path: Path) -> None:
     if path.suffix[1:].lower() not in FORMATS:
         raise InputError(f"{path}: a plot's name ends in .png, .svg or .pdf")

@@ -118,7 +118,7 @@ class Coordinator:
             stop_reason = (
                 "converged" if all(ending.converged for ending in self._endings) else "out_of_rounds"
             )
-            verdict = await self._score(decided)
+            verdict = await self._score(decided, final=True)
         else:
             decided, verdict = await self._send_plans()
         operation = None
@@ -175,11 +175,11 @@ class Coordinator:
             adopted = await self._play(
                 Adopt(do="adopt", decisions=plan), self._network, self._score, absent=absent
             )
-            verdict = await self._score(Snapshot(event_round + rounds, adopted.nodes, traffic))
+            verdict = await self._score(Snapshot(event_round + rounds, adopted.nodes, traffic), final=True)
         return Snapshot(rounds, adopted.nodes, traffic), verdict
 
-    async def _score(self, snapshot: Snapshot) -> Verdict:
-        verdict = await self._scorer.judge(snapshot.nodes)
+    async def _score(self, snapshot: Snapshot, *, final: bool = False) -> Verdict:
+        verdict = await self._scorer.judge(snapshot.nodes, final=final)
         progress = Progress(
             phase="deciding",
             round=snapshot.round,

@@ -97,8 +97,8 @@ class RunResult:
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the decided network, the gap by round and the nodes alive; save if a path is given."""
         problem = load_problem(self.problem)
-        with new_figure(11, 5) as figure:
-            left, right = figure.subfigures(1, 2, width_ratios=[3, 2], squeeze=False)[0]
+        with new_figure(10, 5) as figure:
+            left, right = figure.subfigures(1, 2, width_ratios=[2, 1], squeeze=False)[0]
             if self.solution is not None:
                 problem.draw(left, self.scenario, problem.solution_type.model_validate(self.solution))
             axes = right.subplots(2 if self.operation else 1, squeeze=False)[:, 0]

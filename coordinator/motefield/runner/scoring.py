@@ -71,12 +71,13 @@ class Scorer:
             return {}
         return self._job.emulation.plan(situation.network, typed_solution(situation.optimum)[1])
 
-    async def judge(self, nodes: Mapping[str, NodeReport]) -> Verdict:
+    async def judge(self, nodes: Mapping[str, NodeReport], *, final: bool) -> Verdict:
         situation = await self.situation(frozenset(node for node, report in nodes.items() if report.alive))
         problem, network = self._job.problem, situation.network
         decisions = {node: report.decision for node, report in nodes.items() if report.decision}
         usable = {node.id: decisions[node.id] for node in network.nodes if node.id in decisions}
-        solution = None if situation.best is None else self._job.emulation.realise(network, usable)
+        realise = self._job.emulation.realise if final else self._job.emulation.preview
+        solution = None if situation.best is None else realise(network, usable)
         if solution is None or situation.best is None:
             return Verdict(situation, decisions)
         score = problem.check(network, solution)

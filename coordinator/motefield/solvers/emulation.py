@@ -48,6 +48,10 @@ class Emulation(ABC, Generic[S]):
         The decisions may be unfinished, missing, or name nodes that are gone. What is returned is feasible.
         """
 
+    def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
+        """Like `realise`, for the rounds before the last, where only the objective need be right."""
+        return self.realise(scenario, decisions)
+
     def epoch(self, scenario: Scenario, solution: S) -> float:
         """Return the emulated time that a round of operation covers at first."""
         return 1.0

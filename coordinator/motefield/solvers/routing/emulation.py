@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import chain, repeat
 
 import numpy as np
@@ -41,6 +42,14 @@ class _RoutingEmulation(Emulation[S]):
         return network.named(stranded(network) | (network.is_source & (network.battery == 0)))
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
+        return self._follow(scenario, decisions, self._act)
+
+    def _follow(
+        self,
+        scenario: Scenario,
+        decisions: Mapping[str, Decision],
+        act: Callable[[Scenario, Network, Traffic, Mapping[str, Decision]], S | None],
+    ) -> S | None:
         # A run scores one scenario many times, so its arrays are kept.
         latest = self._latest
         if latest is None or latest[0] is not scenario:
@@ -50,7 +59,7 @@ class _RoutingEmulation(Emulation[S]):
         if not network.is_source.any() or not reaches(network, shares.links)[network.is_source].all():
             return None
         try:
-            return self._act(scenario, network, shares, decisions)
+            return act(scenario, network, shares, decisions)
         except EndlessLoopError:
             return None
 
@@ -95,10 +104,19 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
     def epoch(self, scenario: Scenario, solution: NodeLifetimesSolution) -> float:
         return solution.intervals[0].end / EPOCHS_TO_FIRST_DEATH
 
+    def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> NodeLifetimesSolution | None:
+        return self._follow(scenario, decisions, partial(self._act, first_only=True))
+
     def _act(
-        self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]
+        self,
+        scenario: Scenario,
+        network: Network,
+        shares: Traffic,
+        decisions: Mapping[str, Decision],
+        *,
+        first_only: bool = False,
     ) -> NodeLifetimesSolution:
-        return play_out(network, lambda survivors: follow_shares(survivors, shares))[0]
+        return play_out(network, lambda survivors: follow_shares(survivors, shares), first_only=first_only)[0]
 
 
 class RatesEmulation(_RoutingEmulation[RatesSolution]):

@@ -8,7 +8,7 @@ from motefield.solvers.problem import Options, SolveProgress
 from motefield.solvers.routing.network import Floats, Links, Mask, Network
 from motefield.solvers.routing.paths import cheapest_paths, reaches
 from motefield.solvers.routing.solutions import NodeLifetimesSolution, RoutingInterval
-from motefield.solvers.routing.traffic import Forwarding, Traffic, time_to_empty
+from motefield.solvers.routing.traffic import EndlessLoopError, Forwarding, Traffic, time_to_empty
 
 _EMPTY = 1e-9
 """The share of a battery that counts as nothing, so that nodes which die together do so despite rounding."""
@@ -62,26 +62,40 @@ def follow_cheapest_paths(survivors: Survivors, generated: Floats | None = None)
 
 
 def follow_shares(survivors: Survivors, shares: Traffic, generated: Floats | None = None) -> Traffic:
-    """Split over the shares that are left. Data with none left takes the cheapest path all the way."""
+    """Follow the shares, as agents do. Data whose hop is dead or unset takes the cheapest path on."""
     network = survivors.network
     generated = survivors.rate if generated is None else generated
-    left = Traffic(shares.links, shares.amount * survivors.among(shares.links)).used()
-    has_exit = reaches(network, left.links, ends=left.sent(network) == 0)
-    left = left.sent_by(has_exit)
-    flows = Forwarding(network, left).carry(generated)
-    stuck = (generated + flows.received(network)) * (left.sent(network) == 0)
+    shares = shares.sent_by(survivors.alive)
+    has_exit = reaches(network, shares.links, ends=shares.sent(network) == 0)
+    followed = shares.sent_by(has_exit)
+    meant = Forwarding(network, followed).carry(generated)
+    flows = Traffic(meant.links, meant.amount * survivors.among(meant.links))
+    through = generated + flows.received(network)
+    if (through[shares.links.sender] * ~has_exit[shares.links.sender]).any():
+        raise EndlessLoopError
+    blocked = Traffic(meant.links, meant.amount - flows.amount).sent(network)
+    stuck = blocked + through * (followed.sent(network) == 0)
     return flows + follow_cheapest_paths(survivors, stuck) if stuck.any() else flows
 
 
 def play_out(
-    network: Network, route: Callable[[Survivors], Traffic], options: Options | None = None
+    network: Network,
+    route: Callable[[Survivors], Traffic],
+    options: Options | None = None,
+    *,
+    first_only: bool = False,
 ) -> tuple[NodeLifetimesSolution, tuple[str, ...]]:
-    """Return when each source dies or is cut off, with a note if a limit ends the play early."""
+    """Return when each source dies or is cut off, with a note if a limit ends the play early.
+
+    With `first_only`, all stop when the first source does.
+    """
     options, survivors = options or Options(), Survivors(network)
     lifetimes, clock, stored = np.zeros(network.size), 0.0, 0
     intervals: list[RoutingInterval] = []
     notes: tuple[str, ...] = ()
     while left := np.count_nonzero(survivors.rate):
+        if intervals and first_only and left < np.count_nonzero(network.rate):
+            break
         if intervals and (stored > MAX_FLOWS or not options.time_left()):
             limit = f"limit of {MAX_FLOWS:,} flows" if stored > MAX_FLOWS else "time limit"
             notes = (f"The {limit} was reached; {left} of the sources would live longer than is shown.",)

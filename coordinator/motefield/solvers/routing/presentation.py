@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from motefield.plots.figures import literal
+from motefield.plots.figures import literal, make_room
 from motefield.plots.network import draw_flows, draw_nodes
 from motefield.scenario.model import Scenario
 from motefield.solvers.routing.solutions import (
@@ -52,7 +52,7 @@ def draw_lifetime(figure: "Figure", scenario: Scenario, solution: LifetimeSoluti
 
 
 def draw_node_lifetimes(figure: "Figure", scenario: Scenario, solution: NodeLifetimesSolution) -> None:
-    figure.set_size_inches(9.5, 5)
+    make_room(figure, 9.5, 5)
     routing, survival = figure.subplots(1, 2, width_ratios=[2, 1])
     first, deaths = solution.intervals[0], sorted(solution.lifetimes.values())
     _draw(routing, scenario, first.flows, f"flows until the first death, after {show(first.end, 's')}")
