@@ -1,5 +1,6 @@
 """`motefield sweep`."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -60,6 +61,8 @@ def command(
 
     if seeds and seed_count is not None:
         raise InputError("give --seeds for a number of seeds, or --seed for a list of them, not both")
+    if dask:  # its client logs tracebacks of a lost cluster, which we report in one line
+        logging.disable(logging.ERROR)
     try:
         with _progress_bar() as progress:
             result = sweep(

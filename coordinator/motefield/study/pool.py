@@ -10,12 +10,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from importlib import import_module
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
@@ -32,6 +32,13 @@ _lock = threading.Lock()
 _workers: dict[tuple[str, int], subprocess.Popen[bytes]] = {}
 """By sweep and thread. It is global because a Dask task can keep nothing else between calls."""
 _stopped_sweeps: set[str] = set()
+
+
+class _Venue(NamedTuple):
+    executor: Executor
+    most_submitted: int
+    check: Callable[[], None]
+    """Raises if the executor is lost."""
 
 
 def core_count() -> int:
@@ -85,16 +92,16 @@ def _stop_workers(sweep: str) -> None:
 
 
 @contextmanager
-def _local_executor(sweep: str, jobs: int) -> Iterator[Executor]:
+def _on_this_machine(sweep: str, jobs: int) -> Iterator[_Venue]:
     with ThreadPoolExecutor(jobs, "sweep") as executor:
         try:
-            yield executor
+            yield _Venue(executor, 2 * jobs, lambda: None)
         finally:
             _stop_workers(sweep)
 
 
 @contextmanager
-def _dask_executor(sweep: str, address: str) -> Iterator[Executor]:
+def _on_dask(sweep: str, address: str) -> Iterator[_Venue]:
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -105,17 +112,24 @@ def _dask_executor(sweep: str, address: str) -> Iterator[Executor]:
         raise InputError(f"Dask scheduler {address!r}: {error}") from None
     except OSError:
         raise RunError(f"cannot reach a Dask scheduler at {address}") from None
-    with closing(client):
+
+    def check() -> None:
+        if client.status != "running":
+            raise RunError(f"lost the Dask scheduler at {address}; the same command resumes the sweep")
+
+    try:
         try:
             client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         except TimeoutError:
             raise RunError(f"the Dask cluster has had no worker for {_SECONDS_FOR_A_WORKER} s") from None
-        try:
-            yield client.get_executor(pure=False)
-        finally:
-            if client.status == "running":
-                with suppress(Exception):  # a cluster that is gone has no workers to stop
-                    client.run(_stop_workers, sweep, on_error="ignore")
+        yield _Venue(client.get_executor(pure=False), _MOST_SUBMITTED, check)
+    except Exception:
+        check()  # Dask has many ways of saying so
+        raise
+    finally:
+        with suppress(Exception), closing(client):  # a cluster that is gone has no workers to stop
+            check()
+            client.run(_stop_workers, sweep, on_error="ignore")
 
 
 def carry_out_all(
@@ -124,17 +138,17 @@ def carry_out_all(
     """Yield each order's key with its outcome, as they finish. Closing the generator ends the workers."""
     sweep, waiting = secrets.token_hex(8), iter(orders)
     running: dict[Future[dict[str, Any]], K] = {}
-    with _dask_executor(sweep, dask) if dask else _local_executor(sweep, jobs) as executor:
+    with _on_dask(sweep, dask) if dask else _on_this_machine(sweep, jobs) as venue:
         while True:
-            for key, order in islice(waiting, (_MOST_SUBMITTED if dask else 2 * jobs) - len(running)):
-                running[executor.submit(_carry_out, sweep, order, time_limit)] = key
+            venue.check()
+            for key, order in islice(waiting, venue.most_submitted - len(running)):
+                running[venue.executor.submit(_carry_out, sweep, order, time_limit)] = key
             if not running:
                 return
             for future in wait(running, 1.0, FIRST_COMPLETED).done:
                 try:
                     outcome = future.result()
-                except CancelledError:
-                    raise RunError("lost the Dask cluster; the same command resumes the sweep") from None
                 except Exception as error:  # such as a Dask worker that died, or has no Motefield
+                    venue.check()
                     outcome = {"error": repr(error)}
                 yield running.pop(future), outcome

@@ -91,7 +91,7 @@ def _run_page(record: Record) -> _Page:
         )
         notes.append(f"This run {cause.rstrip('.')}.")
         if record.trace:
-            notes.append(f"Its record ends at {run_progress_line(record.trace[-1], problem)}.")
+            notes[-1] += f" The last that it recorded is {run_progress_line(record.trace[-1], problem)}."
     headlines = []
     if last := next((point for point in reversed(record.trace) if point.phase == "deciding"), None):
         headlines = [

@@ -50,8 +50,9 @@ def run_exhibits(record: Record) -> Iterator[Exhibit]:
         yield Exhibit("gap", f"How far acting on the decisions falls short. {FLOOR_REMARK}", figure)
         with new_figure(*COLUMN) as figure:
             axes = figure.subplots()
-            rounds, messages = zip((0, 0), *((one.round, one.messages) for one in deciding), strict=True)
-            axes.plot(rounds, messages, color=COLOURS[0])
+            rounds, messages = zip(*((one.round, one.messages) for one in deciding), strict=True)
+            axes.plot(rounds, messages, color=COLOURS[0], marker="o", markersize=4, markevery=[-1])
+            axes.update_datalim([(0, 0)])
             axes.set(xlabel="round", ylabel="messages sent")
             axes.yaxis.set_major_formatter("{x:,.0f}")
             axes.grid(alpha=0.3)
@@ -63,6 +64,7 @@ def run_exhibits(record: Record) -> Iterator[Exhibit]:
             assert operation
             draw_survival(figure.subplots(), [frames[-1].progress], operation, time_unit)
         yield Exhibit("alive", "Nodes alive while the network operates.", figure)
+    if frames and any(node.battery and node.role is not Role.BASE for node in record.scenario.nodes):
         with new_figure(*COLUMN) as figure:
             caption = _draw_batteries(figure.subplots(), record, frames, time_unit)
         yield Exhibit("batteries", caption, figure)

@@ -157,6 +157,8 @@ def _convergence_exhibit(
 ) -> Exhibit:
     every = _grouped(rows, varying(rows))
     panels = list(every.items())[:_MOST_PANELS]
+    lengths = [max(1, row["rounds"]) for row in rows if row["rounds"] is not None]
+    far_apart = max(lengths) > _LOG_FROM_RATIO * min(lengths)
     columns = min(3, len(panels))
     lines = math.ceil(len(panels) / columns)
     with new_figure(*(COLUMN if len(panels) == 1 else (PAGE_WIDTH, 0.6 + 2.1 * lines))) as figure:
@@ -167,12 +169,12 @@ def _convergence_exhibit(
                 at = list(labels).index(row["algorithm"])
                 if curves := sweep._curves[Cell.of(row)]:
                     handles[labels[row["algorithm"]]] = _draw_curves(axes, curves, at)
-            axes.update_datalim([(1, 1), (10, 10)])  # a log axis needs some extent
-            axes.set(xscale="log", yscale="log", xlabel="round")
+            axes.update_datalim([(1, 1), (2, 10)])  # a log axis needs some extent
+            axes.set(xscale="log" if far_apart else "linear", yscale="log", xlabel="round")
             axes.set_title(title, fontsize=9)
             axes.set_ylabel("" if number % columns else _MEASURES["gap"])
             axes.tick_params(labelbottom=True)
-            axes.xaxis.set_major_formatter("{x:,g}")
+            axes.xaxis.set_major_formatter("{x:,.10g}")
             axes.yaxis.set_major_formatter("{x:g}")
             axes.minorticks_off()
             axes.grid(alpha=0.3)

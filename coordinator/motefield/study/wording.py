@@ -34,6 +34,8 @@ def show_estimate(mean: float | None, half_width: float | None, unit: str = "") 
     scale = 100 if unit == "%" else float(number.replace(",", "")) / mean if mean else 1
     mean, suffix = mean * scale, "%" if unit == "%" else f" {name}".rstrip()
     spread = (half_width or 0) * scale
+    if unit != "%" and 0 < abs(mean) < 1e-4:
+        return f"{mean:.4g}{'' if half_width is None else f' ± {spread:.2g}'}{suffix}"
     # Two figures of the interval, and no more than five of the mean.
     places = [digits - 1 - math.floor(math.log10(abs(x))) for x, digits in ((spread, 2), (mean, 5)) if x]
     decimals = max(0, min([*places, 3 if unit == "%" else 12] if places else [0]))
