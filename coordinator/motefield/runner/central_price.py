@@ -15,8 +15,6 @@ from motefield_protocol.decision import Decision
 from motefield_protocol.node import NodeFacts, Role
 from motefield_protocol.tally import Traffic
 
-_FREE_LINK = 1e-300  # SciPy takes a weight of 0 for no link
-
 
 def central_price(
     network: Scenario, emulation: Emulation[Any], plan: Mapping[str, Decision]
@@ -31,7 +29,7 @@ def central_price(
     positions = positions_of(nodes)
     distances = np.linalg.norm(positions[senders] - positions[receivers], axis=1)
     costs = [
-        network.send_cost(nodes[sender].role, distance) + network.receive_cost + _FREE_LINK
+        network.send_cost(nodes[sender].role, distance) + network.receive_cost
         for sender, distance in zip(senders.tolist(), distances.tolist(), strict=True)
     ]
     downwards = sparse.csr_array((costs, (senders, receivers)), shape=(len(nodes), len(nodes)))

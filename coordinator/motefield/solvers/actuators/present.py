@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from motefield.plots.figures import COLOURS, literal
+from motefield.plots.figures import COLOURS, literal, make_room
 from motefield.plots.network import MOST_LABELS, draw_flows
 from motefield.scenario.model import Scenario
 from motefield.scenario.service import Service
@@ -37,7 +37,7 @@ def draw(figure: "Figure", scenario: Scenario, solution: ActuatorSolution) -> No
     service = service_of(scenario)
     heights = {point.z for point in service.points} | {actuator.z for actuator in solution.actuators}
     views = [1, 2] if len(heights) > 1 else [1]
-    figure.set_size_inches(7, 1 + 4 * len(views))
+    make_room(figure, 7, 1 + 4 * len(views))
     for at, upward in enumerate(views):
         axes = figure.add_subplot(len(views), 1, at + 1)
         _draw_field(axes, service, upward)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
-from motefield.plots.figures import COLOURS, literal
+from motefield.plots.figures import COLOURS, literal, make_room
 from motefield.plots.network import MOST_LABELS
 from motefield.scenario.model import Node, Scenario
 from motefield.solvers.indoor.inputs import areas_of, building_of
@@ -55,7 +55,7 @@ def draw(figure: "Figure", scenario: Scenario, solution: IndoorSolution) -> None
         floors = sorted({area.floor or 1 for area in areas} | {base.floor for base in solution.bases})
     columns = math.ceil(math.sqrt(len(floors)))
     rows = math.ceil(len(floors) / columns)
-    figure.set_size_inches(max(6.5, 4.0 * columns), max(4.5, 2.8 * rows + 0.7))
+    make_room(figure, max(6.5, 4.0 * columns), max(4.5, 2.8 * rows + 0.7))
     bases = {base.id: (base, COLOURS[at % len(COLOURS)]) for at, base in enumerate(solution.bases)}
     corners = [(a.x + side * a.length / 2, a.y + side * a.width / 2) for a in areas for side in (-1, 1)]
     for at, floor in enumerate(floors):
