@@ -23,6 +23,8 @@ EVEN_EPOCHS = 400
 """After this many epochs each is this share of the time so far, so long lives cost few rounds."""
 LAST_EPOCH = 6000
 """About a million times the first 400 epochs. A node that costs nothing to run would never die."""
+LAPSE = 20
+"""The rounds for which a hop may be without a route, while a base tours, before data leaves the plan."""
 DETOUR = -1
 _NEGLIGIBLE = 1e-12
 
@@ -53,6 +55,7 @@ class _Node(Behaviour):
         ]
         self.detour = Detour(node)
         self._starts = [interval.start for interval in self.intervals]
+        self._advertised_in: dict[str, int] = {}
 
     def time_at(self, round: int) -> float:
         if round <= EVEN_EPOCHS:
@@ -65,9 +68,10 @@ class _Node(Behaviour):
 
     def read(self, inbox: Sequence[Message]) -> list[Batch]:
         batches: list[Batch] = []
-        for sender, _, body in inbox:
+        for sender, sent, body in inbox:
             if "route" in body:
                 self.detour.hear(sender, body["route"])
+                self._advertised_in[sender] = sent
             else:
                 batches += map(Batch._make, body["data"])
         return batches
@@ -126,7 +130,9 @@ class Forwarder(_Node):
             work = [(batch, receive_cost) for batch in received] + [
                 (batch, 0.0) for batch in self._held + own
             ]
-            hops = {interval: self._hops(interval) for interval in {batch.interval for batch, _ in work}}
+            hops = {
+                interval: self._hops(interval, round) for interval in {batch.interval for batch, _ in work}
+            }
             send_costs = {at: sum(share * cost for *_, share, cost in hops[at]) for at in hops}
             afforded = self._pay([(batch, cost + send_costs[batch.interval]) for batch, cost in work])
             self.tally.generated += afforded * sum(batch.bits for batch in own)
@@ -147,7 +153,7 @@ class Forwarder(_Node):
             self._generated_until = end
         return batches
 
-    def _hops(self, at: int) -> list[tuple[str, int, float, float]]:
+    def _hops(self, at: int, round: int) -> list[tuple[str, int, float, float]]:
         """Return (receiver, interval from there on, share, cost of a bit) for data of interval `at`."""
         neighbours = self.node.neighbours
         hops, off_plan = [], 1.0
@@ -158,7 +164,13 @@ class Forwarder(_Node):
             total = sum(interval.shares.values())
             off_plan = 0.0 if total else 1.0
             for receiver, share in interval.shares.items():
-                if share and self.detour.is_dead_end(receiver):
+                # Each move of a base makes routes lapse for a moment. The hop holds the data meanwhile.
+                lapsing = (
+                    interval.base_position is not None
+                    and receiver in neighbours
+                    and round - self._advertised_in.get(receiver, 0) <= LAPSE
+                )
+                if share and self.detour.is_dead_end(receiver) and not lapsing:
                     off_plan += share / total
                 elif share:
                     cost = neighbours[receiver].cost
