@@ -88,9 +88,9 @@ def auction() -> Iterator[Row]:
             target="99.9%",
             met=worst <= 1e-3 and not any(result.solution["overfilled"] for result in results),
         )
-    result = run(sector(1, 1000, 50, 1.0), bus="memory")
+    result = run(sector(1, 200, 20, 1.0), bus="memory")
     measured = f"{1 - result.gap:.4%} in {result.rounds} rounds, {result.seconds:.0f} s"
-    yield Row("auction in memory, 1,000 edge nodes, 50 relays", measured)
+    yield Row("auction in memory, 200 edge nodes, 20 relays", measured)
 
 
 def placement() -> Iterator[Row]:

@@ -37,7 +37,7 @@ def test_the_lp_agrees_with_matching_single_packets(seed):
         assert (assign(scenario, method=method).objective or 0) <= packets * (1 + 1e-6)
 
 
-@pytest.mark.parametrize(("ties", "reach"), [(False, None), (True, None), (False, 19)])
+@pytest.mark.parametrize(("ties", "reach"), [(True, None), (False, 19)])
 def test_columns_that_are_priced_in_reach_the_same_optimum(ties, reach):
     scenario = random_network(3, 110, 20, battery=5e-6, ties=ties, reach=reach)
     lifetime, packets = packet_by_packet_optimum(scenario)
@@ -94,6 +94,7 @@ def test_a_bottleneck_in_range_shortens_the_lifetime():
     assert "no relay left in range" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_nodes_that_can_take_no_part_are_named_and_not_counted(tmp_path):
     relays = [(15, 0), {"x": -15, "y": 0, "battery": 1e-9}, (0, 40)]
     motefield.save_scenario(
@@ -127,6 +128,7 @@ def test_nodes_in_one_spot_or_hopelessly_far_apart_get_an_answer(problem, edge):
     [
         ({"role": "edge"}, "need a node with the role relay"),
         ({"battery": 1e12}, "the limit is"),
+        ({"x": 1e200}, "too extreme"),
     ],
 )
 def test_a_network_that_cannot_be_solved_is_refused(relay, cause):

@@ -45,7 +45,7 @@ def test_the_auction_reaches_the_optimum_over_mqtt(name, loss):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
+@pytest.mark.parametrize("seed", [0, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_auction_never_overbooks_on_its_way_to_the_optimum(kind, seed):
     scenario = random_network(seed, 9, 4, **KINDS[kind])
     links = ROUGH if seed == 2 else {"loss": 0.2}

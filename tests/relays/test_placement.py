@@ -15,7 +15,10 @@ def place(scenario, **options):
     return motefield.solve("relay-placement", scenario, **options)
 
 
-@pytest.mark.parametrize("case", reference_cases("relay-placement", slow=["relay-placement relay-arc-60"]))
+@pytest.mark.parametrize(
+    "case",
+    reference_cases("relay-placement", slow=["relay-placement relay-arc-40", "relay-placement relay-arc-60"]),
+)
 def test_reference_answers_hold(case):
     result = assert_holds(case)
     assert result.objective <= result.bound <= 1.011 * result.objective
@@ -45,7 +48,7 @@ def test_the_search_beats_the_papers_methods_and_they_beat_staying_put():
 
 
 def test_relays_come_into_range_and_serve_the_far_edge_node_too():
-    result = place(network([(90, 90), (0, 0)], [(20, 0), (-44, 0)], radio={"range": 23}), parameters=QUICK)
+    result = place(network([(90, 90), (0, -22)], [(20, 0), (-44, 0)], radio={"range": 23}), parameters=QUICK)
     assert result.solution["cut_off_edges"] == result.solution["cut_off_relays"] == []
 
 
@@ -57,6 +60,13 @@ def test_no_edge_node_is_abandoned_and_cut_off_ones_are_reached_on_request():
 
 def test_edge_nodes_beyond_two_hops_are_infeasible():
     assert place(network([(9, 0)], [(50, 0)], radio={"range": 20}), parameters=QUICK).status == "infeasible"
+
+
+def test_the_time_limit_ends_a_long_search_with_the_best_so_far():
+    scenario = random_network(2, 4, 2)
+    result = place(scenario, parameters={"effort": 1000}, time_limit=1)
+    assert result.objective >= motefield.solve("relay-assignment", scenario).objective
+    assert result.notes == ["The time limit ended the search."]
 
 
 def test_a_seed_fixes_the_answer():

@@ -71,7 +71,7 @@ class _Search:
         self.random = random.Random(options.seed)
         self.transport = Transport(network, options.time_left)
         self.best = self.transport.assign(Layout(network, network.allowed_start()))
-        self.wanted = self.best.layout.usable.any(axis=1)
+        self.wanted = np.asarray(self.best.layout.usable.any(axis=1))
         if self.parameters.serve_all or not self.wanted.any():
             self.wanted[:] = True
         self.span = max(math.dist(edge.position, network.base) for edge in network.edges)

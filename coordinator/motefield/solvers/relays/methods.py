@@ -52,6 +52,8 @@ def _place(search: Search, scenario: Scenario, options: Options) -> Answer[Relay
     except OutOfTimeError as error:
         return Answer("unknown", bound=bound, notes=(str(error),))
     notes = _notes(scenario, solution)
+    if solution.cut_off_edges and solution.lifetime and not options.parameters.get("serve_all"):
+        notes += ("direct-search with serve_all=true tries to reach the cut-off edge nodes too.",)
     if not options.time_left():
         notes += ("The time limit ended the search.",)
     if not solution.lifetime:

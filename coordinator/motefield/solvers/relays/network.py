@@ -1,5 +1,6 @@
 """A two-tier scenario as arrays, with a row for each edge node and a column for each relay."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -43,10 +44,19 @@ def validate(scenario: Scenario) -> None:
     pairs = len(relays) * len(scenario.with_role(Role.EDGE))
     if pairs > MOST_PAIRS:
         raise scenario.error(f"edge nodes times relays is {pairs:,}; the limit is {MOST_PAIRS:,}", "nodes")
+    if not _computable(model, 4 * float(np.abs(positions_of(scenario.nodes)).max())):
+        raise scenario.error("these figures and distances give powers too extreme to compute", "relaying")
     packets = sum(relay.battery or 0.0 for relay in relays) / model.packet_cost(0.0)
     if packets > MOST_PACKETS:
         cause = f"the relays' batteries pay for up to {packets:.3g} packets; the limit is {MOST_PACKETS:.3g}"
         raise scenario.error(cause, "nodes")
+
+
+def _computable(model: RelayingModel, span: float) -> bool:
+    try:
+        return all(0 < model.packet_cost(model.relay_power(distance)) < math.inf for distance in (0.0, span))
+    except ArithmeticError:
+        return False
 
 
 def edge_reception(model: RelayingModel, distances: Floats) -> Floats:

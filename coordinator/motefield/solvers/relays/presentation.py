@@ -58,19 +58,8 @@ def draw(figure: "Figure", scenario: Scenario, solution: RelaySolution) -> None:
     placed = place(scenario, solution)
     positions = {node.id: node.position for node in placed.nodes}
     base = scenario.with_role(Role.BASE)[0].id
-    draw_flows(
-        axes, positions, [(relay, base, use.load) for relay, use in solution.relays.items()], "#bbbbbb"
-    )
-    draw_flows(
-        axes,
-        positions,
-        [
-            (edge, relay, periods)
-            for edge, row in solution.assignment.items()
-            for relay, periods in row.items()
-        ],
-        COLOURS[5],
-    )
+    flows = [(edge, relay, sent) for edge, row in solution.assignment.items() for relay, sent in row.items()]
+    draw_flows(axes, positions, flows + [(relay, base, use.load) for relay, use in solution.relays.items()])
     draw_nodes(axes, placed.nodes)
     if left_out := [positions[node][:2] for names in solution.left_out().values() for node in names]:
         axes.plot(*zip(*left_out, strict=True), "x", color="black", markersize=9, label="left out", zorder=4)

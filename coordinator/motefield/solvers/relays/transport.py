@@ -141,9 +141,9 @@ class Transport:
         self._lp.set_costs(columns, gains.flat[self._pairs])
         self._lp.set_column_bounds(columns, 0.0, np.where(usable.flat[self._pairs], np.inf, 0.0))
         outcome = self._lp.solve(time_limit=self._time_left())
+        if not self._time_left():  # HiGHS does not look at the clock when it has little to do
+            raise OutOfTimeError("The time limit came before the assignment was solved.")
         if outcome.status != "optimal":
-            if not self._time_left():
-                raise OutOfTimeError("The time limit came before the assignment was solved.")
             raise RunError(f"the LP solver ended the relay assignment as {outcome.status}")
         return outcome
 
