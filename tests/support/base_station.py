@@ -1,4 +1,4 @@
-"""Small awkward networks for placing a base, and a plain LP as a witness that shares nothing with the solvers."""
+"""Small awkward networks for placing a base, and a plain LP as an independent witness."""
 
 import math
 import random

@@ -8,8 +8,8 @@ from pydantic import Field
 from motefield_agents.algorithms.moving_base.search import Point, Search, Trial
 from motefield_agents.algorithms.routing.algorithm import Supervised
 from motefield_agents.algorithms.routing.member import Member
-from motefield_agents.algorithms.routing.stage import open_stage
 from motefield_agents.algorithms.routing.primal_dual import PrimalDual
+from motefield_agents.algorithms.routing.stage import open_stage
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard, Talk
 from motefield_agents.program import NodeView
 from motefield_protocol.decision import Decision

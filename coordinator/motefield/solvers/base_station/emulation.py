@@ -24,6 +24,7 @@ _EARLY = 1 - 1e-7
 
 class _BaseEmulation(Emulation[S]):
     placed = frozenset({Role.BASE})
+    epsilon = 1e-4
 
     def __init__(self) -> None:
         self._routing = LifetimeEmulation()

@@ -22,7 +22,7 @@ def lifetime_grid(field: Field, through: Floats) -> tuple[Floats, Floats, Floats
         np.ceil((corners.max(axis=0) - through) / step),
     )
     # A network on a line still gets some width.
-    margin = np.where(most - least < 3, 2, 0)
+    margin = np.where(most - least < 2, 2, 0)
     xs, ys = (
         through[axis] + step * np.arange(least[axis] - margin[axis], most[axis] + margin[axis] + 1)
         for axis in (0, 1)
