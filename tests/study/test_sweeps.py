@@ -87,7 +87,7 @@ def test_intervals_cover_the_true_mean_95_times_in_100():
         ((123456.7, 2500.0, ""), "123,457 ± 2,500"),
         ((0.002, None, "J"), "2 mJ"),
         ((2.5e-14, 1e-15, "J"), "2.5e-14 ± 1e-15 J"),
-        ((0.0, 0.0, "%"), "0 ± 0%"),
+        ((0.0, 0.0, "%"), "0%"),
     ],
 )
 def test_a_mean_and_its_interval_share_one_unit(estimate, text):

@@ -1,6 +1,7 @@
 """`motefield sweep`."""
 
 import logging
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from motefield.cli import options
 from motefield_protocol.errors import InputError
 
 T = TypeVar("T")
+_FULL_TABLE_COLUMNS = 120
 
 
 def _axis(flag: str, metavar: str, meaning: str) -> Any:
@@ -92,7 +94,8 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        print_tables([sweep_table(result)])
+        narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < _FULL_TABLE_COLUMNS
+        print_tables([sweep_table(result, narrow=narrow)])
     print_notes(sweep_notes(result))
     if not any(row["scored"] for row in result.table):
         raise typer.Exit(1)

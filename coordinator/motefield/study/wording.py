@@ -35,17 +35,17 @@ def show_estimate(mean: float | None, half_width: float | None, unit: str = "") 
     mean, suffix = mean * scale, "%" if unit == "%" else f" {name}".rstrip()
     spread = (half_width or 0) * scale
     if unit != "%" and 0 < abs(mean) < 1e-4:
-        return f"{mean:.4g}{'' if half_width is None else f' ± {spread:.2g}'}{suffix}"
+        return f"{mean:.4g}{f' ± {spread:.2g}' if spread else ''}{suffix}"
     # Two figures of the interval, and no more than five of the mean.
     places = [digits - 1 - math.floor(math.log10(abs(x))) for x, digits in ((spread, 2), (mean, 5)) if x]
     decimals = max(0, min([*places, 3 if unit == "%" else 12] if places else [0]))
     if not spread and mean == round(mean):
         decimals = 0
-    interval = "" if half_width is None else f" ± {spread:,.{decimals if spread else 0}f}"
+    interval = f" ± {spread:,.{decimals}f}" if spread else ""
     return f"{mean:,.{decimals}f}{interval}{suffix}"
 
 
-def sweep_table(sweep: Sweep) -> Table:
+def sweep_table(sweep: Sweep, *, narrow: bool = False) -> Table:
     problem, rows = load_problem(sweep.problem), sweep.table
     in_use = [name for name in CONDITIONS if any(row[name] for row in rows)]
     keys = [*varying(rows, ["scenario"]), "algorithm", *in_use]
@@ -56,6 +56,8 @@ def sweep_table(sweep: Sweep) -> Table:
         "messages": ("messages", ""),
         "joules": ("energy", "J"),
     }
+    if narrow:
+        del measures["objective"], measures["joules"]
     if sweep._head.options.get("operate") and problem.emulation:
         measures["first_death"] = ("first death", problem.emulation.time_unit)
         measures["delivered"] = ("delivered", problem.emulation.traffic_unit)
