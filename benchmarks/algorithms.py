@@ -27,7 +27,15 @@ RATES_WITHIN = {
 
 
 def measure() -> Iterator[Row]:
-    for part in (examples, failures, multi_hop, hard_cases, poor_links, a_thousand_nodes):
+    for part in (
+        examples,
+        failures,
+        multi_hop,
+        hard_cases,
+        poor_links,
+        poor_links_when_dense,
+        a_thousand_nodes,
+    ):
         yield from part()
 
 
@@ -76,15 +84,30 @@ def hard_cases() -> Iterator[Row]:
         {"sleep": 0.2},
     ]
     for options in conditions:
-        flags = " ".join(f"--{name} {value}" for name, value in options.items())
-        yield _row(f"`lifetime` on afn-10, `{flags}`", decide("lifetime", "afn-10", "primal-dual", **options))
+        yield _row(
+            f"`lifetime` on afn-10, {_flags(options)}", decide("lifetime", "afn-10", "primal-dual", **options)
+        )
 
 
 def poor_links() -> Iterator[Row]:
-    for scenario in EXAMPLES:
-        for algorithm in ("subgradient", "primal-dual"):
-            results = [decide("lifetime", scenario, algorithm, loss=0.2, delay=2, seed=n) for n in range(5)]
-            yield _summary(f"`lifetime` on {scenario}, `--loss 0.2 --delay 2`, five seeds", results, 0.02)
+    for scenario in EXAMPLES[:2]:
+        yield from _five_seeds(scenario)
+
+
+def poor_links_when_dense() -> Iterator[Row]:
+    # To save time, these stop once 2% is proved. A default run passes through the same states and goes on.
+    yield from _five_seeds("static-50", tolerance=0.02)
+
+
+def _five_seeds(scenario: str, **options: float) -> Iterator[Row]:
+    options = {"loss": 0.2, "delay": 2} | options
+    for algorithm in ("subgradient", "primal-dual"):
+        results = [decide("lifetime", scenario, algorithm, seed=seed, **options) for seed in range(5)]
+        yield _summary(f"`lifetime` on {scenario}, {_flags(options)}, five seeds", results, 0.02)
+
+
+def _flags(options: dict[str, Any]) -> str:
+    return "`" + " ".join(f"--{name} {value}" for name, value in options.items()) + "`"
 
 
 def a_thousand_nodes() -> Iterator[Row]:

@@ -88,6 +88,12 @@ def test_multi_hop_networks_are_proved_within_the_tolerance(seed):
     assert_proved_within(decide("lifetime", network, "primal-dual"), 0.001)
 
 
+@slow
+def test_prices_keep_their_scale_while_the_bound_is_too_high():
+    # Balancing on the prices' whole movement, growth included, stalls here at a certified 1%.
+    assert_proved_within(decide("lifetime", random_network(59, 8), "primal-dual", rounds=2500), 0.001)
+
+
 def test_a_looser_tolerance_stops_sooner():
     loose, tight = (decide("lifetime", "afn-10", "admm", tolerance=gap) for gap in (0.2, 1e-6))
     assert_proved_within(loose, 0.2)

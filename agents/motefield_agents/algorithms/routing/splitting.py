@@ -13,7 +13,7 @@ So steps have the units of the problem, and idle links do not slow the prices of
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from operator import mul
+from operator import mul, sub
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
@@ -116,21 +116,26 @@ class Splitting(Iteration):
         """Set `point` and `answer` after a plain step. `ahead` has the flows twice as far along."""
 
     def snapshot(self) -> Snapshot:
-        (flows, path_price, energy_price), anchor, sent = self.answer, self.anchor, len(self._outgoing)
-        flow_travel = sum((flows[at] - anchor.flows[at]) ** 2 / self.steps[at] for at in range(sent))
-        price_travel = 4 * (
-            self.curvature.flow * (path_price - anchor.path_price) ** 2
-            + self.curvature.energy * (energy_price - anchor.energy_price) ** 2
-        )
+        (flows, *prices), (first_flows, *first_prices) = self.answer, self.anchor
+        sent, (flow, _, energy) = len(self._outgoing), self.curvature
+
+        def product(one: Sequence[float], other: Sequence[float]) -> float:
+            return 4 * (flow * one[0] * other[0] + energy * one[1] * other[1])
+
+        change = list(map(sub, prices, first_prices))
+        flow_travel = sum((flows[at] - first_flows[at]) ** 2 / self.steps[at] for at in range(sent))
+        sums = (flow_travel, product(change, change), product(change, prices), product(prices, prices))
         self._begin_epoch()
-        return Snapshot(
-            flows[:sent], energy_price, self.stage.demand, self._target, (flow_travel, price_travel)
-        )
+        return Snapshot(flows[:sent], prices[1], self.stage.demand, self._target, sums)
 
     def review(self, totals: Totals, target: float) -> None:
-        """Prices matter only in proportion, so their scale plays the part of PDLP's primal weight."""
+        """Scale the prices so that they would turn as far in an epoch as the flows travel.
+
+        Prices matter only in proportion, so their scale plays the part of the primal weight in PDLP. Their
+        growth is left out: it only says that U is too high, and would shrink them until the flows stalled.
+        """
         self._target = target
-        flow_travel, price_travel = totals.sums
-        if price_travel:
-            factor = math.pow(flow_travel / price_travel, self._balance / 2)
+        flow_travel, price_travel, growth, size = totals.sums
+        if size and (turn := price_travel - growth * (growth / size)) > 0:
+            factor = math.pow(flow_travel / turn, self._balance / 2)
             self._rescaling = min(max(factor, 1 / _MOST_RESCALING), _MOST_RESCALING)
