@@ -1,0 +1,58 @@
+"""The public API. `__init__.py` reads this list, and imports each name when it is first used."""
+
+from motefield.checking import CheckResult, check
+from motefield.comparing import Comparison, compare
+from motefield.dashboard.server import Dashboard
+from motefield.deploy.project import Deployment, write_deployment
+from motefield.deploy.services import coordinate, serve_agents, serve_bridge
+from motefield.generating import generate
+from motefield.importing import ImportResult, import_nodes
+from motefield.runner.launch import run
+from motefield.runner.results import Operation, RunResult
+from motefield.scenario.load import example_names, load_scenario
+from motefield.scenario.model import Scenario
+from motefield.scenario.save import save_scenario
+from motefield.solvers.problem import SolveProgress
+from motefield.solving import SolveResult, solve
+from motefield.study.outcomes import Sweep, load_sweep
+from motefield.study.record import Record, load_record
+from motefield.study.reporting import report
+from motefield.study.sweeping import sweep
+from motefield_protocol.errors import InputError, MotefieldError, RunError
+from motefield_protocol.messages import Progress
+
+__all__ = [
+    "CheckResult",
+    "Comparison",
+    "Dashboard",
+    "Deployment",
+    "ImportResult",
+    "InputError",
+    "MotefieldError",
+    "Operation",
+    "Progress",
+    "Record",
+    "RunError",
+    "RunResult",
+    "Scenario",
+    "SolveProgress",
+    "SolveResult",
+    "Sweep",
+    "check",
+    "compare",
+    "coordinate",
+    "example_names",
+    "generate",
+    "import_nodes",
+    "load_record",
+    "load_scenario",
+    "load_sweep",
+    "report",
+    "run",
+    "save_scenario",
+    "serve_agents",
+    "serve_bridge",
+    "solve",
+    "sweep",
+    "write_deployment",
+]
