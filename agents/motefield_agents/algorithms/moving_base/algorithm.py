@@ -1,12 +1,13 @@
 """`self-placement`: the base moves itself, by the prices and flows that its neighbours report."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+import math
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
 from motefield_agents.algorithms.moving_base.search import Point, Search, Trial
 from motefield_agents.algorithms.routing.algorithm import Supervised
+from motefield_agents.algorithms.routing.audit import first_snapshot
 from motefield_agents.algorithms.routing.member import Member
 from motefield_agents.algorithms.routing.primal_dual import PrimalDual
 from motefield_agents.algorithms.routing.stage import open_stage
@@ -20,6 +21,30 @@ _SHELF = 0.05
 """The base is on a shelf if the distance to it accounts for less than this share of the priced energy."""
 _TRIALS_IN_HAND = 3
 """The base heads for its best position while the rounds left would still do for this many trials."""
+
+
+class _Standing(NamedTuple):
+    """The best that the audits at one position have shown."""
+
+    lifetime: float
+    bound: float
+    price: float
+    """This node's energy price in the proof of the bound, scaled so that Σ p_i·B_i = 1."""
+
+
+def _refine(member: Member, standing: _Standing, gap: float, ticks: float = math.inf) -> Talk[_Standing]:
+    """Improve the routing in force until it is within the gap of its bound, or the ticks are used up."""
+    assert member.iteration
+    lifetime, bound, price = standing
+    while lifetime < (1 - gap) * bound and member.stage_ticks < ticks:
+        snapshot, findings = yield from member.audit_next()
+        totals = findings.totals
+        if totals.bound < bound:
+            bound, price = totals.bound, snapshot.price / totals.worth
+        if totals.level > lifetime:
+            lifetime, member.flows = totals.level, findings.flows(totals.level)
+        member.iteration.review(totals, max(bound, lifetime))
+    return _Standing(lifetime, bound, price)
 
 
 class MovingBase(Supervised):
@@ -57,7 +82,7 @@ class MovingBase(Supervised):
     def __init__(self, node: NodeView, parameters: Any) -> None:
         super().__init__(node, parameters)
         self._routing = PrimalDual(node, PrimalDual.Parameters())
-        self._search = Search(node.physics.allowed_area, parameters.trial_gap / 2, parameters.trials)
+        self._search = Search(node.physics.allowed_area, parameters.trial_gap / 4, parameters.trials)
         self._longest_trial = 0
 
     def decision(self) -> Decision:
@@ -77,35 +102,29 @@ class MovingBase(Supervised):
 
         stage = yield from open_stage(node, active=member.connected, demand=node.rate, flows=member.flows)
         findings = yield from member.begin(stage)
-        lifetime, bound = findings.totals.level, findings.totals.bound
-        member.iteration = iteration = self._routing.start(stage, findings, bound)
-        reported = False
-        while not reported or lifetime < (1 - node.tolerance) * bound:
-            snapshot, findings = yield from member.audit_next()
-            totals = findings.totals
-            bound = min(bound, totals.bound)
-            if totals.level > lifetime:
-                lifetime = totals.level
-                member.flows = findings.flows(lifetime)
-            iteration.review(totals, max(bound, lifetime))
-            close = lifetime >= (1 - self.parameters.trial_gap) * bound
-            if not reported and (close or member.stage_ticks >= self.parameters.trial_ticks):
-                reported = True
-                price, flows = snapshot.price / totals.worth, findings.flows(totals.level)
-                reports, bottleneck = yield from self._report(member, price, flows)
-                if is_base:
-                    trial = Trial(self._point, self._neighbour_points, totals.demand, lifetime, bound)
-                    self._longest_trial = max(self._longest_trial, member.round - began)
-                    hurry = member.round + _TRIALS_IN_HAND * self._longest_trial > node.max_rounds
-                    trial = self._with_way_up(trial, reports, bottleneck)
-                    yield from self._go_to(self._search.next_point(trial, hurry=hurry))
+        member.iteration = self._routing.start(stage, findings, findings.totals.bound)
+        totals = findings.totals
+        standing = _Standing(totals.level, totals.bound, first_snapshot(stage).price / totals.worth)
+        standing = yield from _refine(
+            member, standing, self.parameters.trial_gap, self.parameters.trial_ticks
+        )
+        reports, bottleneck = yield from self._report(member, standing.price)
+        if is_base:
+            trial = Trial(
+                self._point, self._neighbour_points, totals.demand, standing.lifetime, standing.bound
+            )
+            trial = self._with_way_up(trial, reports, bottleneck)
+            self._longest_trial = max(self._longest_trial, member.round - began)
+            hurry = member.round + _TRIALS_IN_HAND * self._longest_trial > node.max_rounds
+            yield from self._go_to(self._search.next_point(trial, hurry=hurry))
+        yield from _refine(member, standing, node.tolerance)
 
-    def _report(self, member: Member, price: float, flows: Mapping[str, float]) -> Talk[tuple[Heard, Point]]:
+    def _report(self, member: Member, price: float) -> Talk[tuple[Heard, Point]]:
         """Return the neighbours' reports, and the mean of all positions weighted by p_i·B_i."""
         node = self.node
         worth = price * node.battery if member.connected else 0.0
         (x, y), _ = yield from member.tree.combine([worth * along for along in self._point])
-        volume = sum(flow for hop, flow in flows.items() if node.neighbours[hop].role is Role.BASE)
+        volume = sum(flow for hop, flow in member.flows.items() if node.neighbours[hop].role is Role.BASE)
         reports = yield [price, volume] if volume else SILENCE
         return reports, (x, y)
 
