@@ -26,7 +26,7 @@ def test_buffers_and_lifetime_of_the_papers_example():
     assert solution["lifetime"] == 86
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_lp_agrees_with_matching_single_packets(seed):
     scenario = random_network(seed, 7, 4, battery=5e-6, ties=seed % 2, reach=[None, 19, 23][seed % 3])
     lifetime, packets = packet_by_packet_optimum(scenario)

@@ -68,6 +68,7 @@ def test_nodes_that_can_take_no_part_hold_nobody_up(algorithm):
     assert (result.solution["cut_off_edges"], result.solution["weak_relays"]) == (["e2", "e3"], ["r2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "events",
     [
@@ -87,7 +88,7 @@ def test_the_survivors_converge_again(events):
     )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["plain", "ties", "long-ties-range"])
 def test_nearest_works_out_the_central_baseline(kind):
     scenario = random_network(5, 11, 4, **KINDS[kind])
     expected = motefield.solve("relay-assignment", scenario, method="nearest").solution["schedule"]

@@ -25,6 +25,7 @@ def test_counts_over_many_seeds_scatter_about_the_expected_value():
     assert 0.6 < statistics.stdev(counts) / deviation < 1.4
 
 
+@pytest.mark.slow
 def test_a_long_lifetime_is_played_in_batches_and_counted_to_the_packet():
     result = operate(network(RELAYS, EDGES, battery=50))
     assert result.operation.generated == 3 * result.solution["lifetime"] > 1e8

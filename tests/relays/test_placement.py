@@ -69,6 +69,12 @@ def test_the_time_limit_ends_a_long_search_with_the_best_so_far():
     assert result.notes == ["The time limit ended the search."]
 
 
+def test_equal_relays_do_not_cross_over():
+    for starts in ([(20, 9), (20, -9)], [(20, -9), (20, 9)]):
+        moves = place(network(starts, [(40, 15), (40, -15)]), parameters=QUICK).solution["moves"]
+        assert all(start[1] * end[1] > 0 for start, end in moves.values())
+
+
 def test_a_seed_fixes_the_answer():
     one, other = (place(random_network(2, 4, 2), seed=5, parameters=QUICK) for _ in range(2))
     assert one.solution == other.solution

@@ -50,9 +50,27 @@ def direct_search(network: Network, options: Options) -> RelaySolution:
     search = _Search(network, options)
     with suppress(OutOfTimeError, _GoodEnoughError):
         search.run()
-    best = search.best
+    best = _untangled(search.best)
     path = [[relay.position for relay in network.relays], best.layout.positions]
     return best.layout.solution(best.lifetime, best.schedules()).after_moves(path)
+
+
+def _untangled(best: Assignment) -> Assignment:
+    """Share the positions among relays of one battery and height so that they move least."""
+    from scipy.optimize import linear_sum_assignment
+
+    network, ends = best.layout.network, best.layout.positions
+    kinds = [(relay.battery, relay.z) for relay in network.relays]
+    lengths = [
+        [
+            math.dist(relay.position, end) if own == kind else math.inf
+            for end, kind in zip(ends, kinds, strict=True)
+        ]
+        for relay, own in zip(network.relays, kinds, strict=True)
+    ]
+    order = linear_sum_assignment(np.array(lengths))[1]
+    layout = Layout(network, [ends[j] for j in order])
+    return Assignment(layout, best.lifetime, best.periods[:, order], best.prices[order])
 
 
 def _while_gaining(attempt: Callable[[], bool], patience: int) -> None:
@@ -81,9 +99,8 @@ class _Search:
     def run(self) -> None:
         pairs = len(self.network.edges) * len(self.network.relays)
         effort = self.parameters.effort * min(1.0, 300 / pairs)
-        starts = [self.best.layout.positions, self._sectors()]
-        starts += [self._scattered() for _ in range(round(4 * effort))]
-        found = [self._settled(start) for start in starts]
+        found = [self._settled(self.best.layout.positions), self._settled(self._sectors())]
+        found += [self._settled(self._scattered()) for _ in range(round(4 * effort))]
 
         def relocate() -> bool:
             leader = max(found, key=self._merit)
