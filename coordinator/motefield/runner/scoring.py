@@ -13,6 +13,8 @@ from motefield_protocol.decision import Decision
 from motefield_protocol.errors import InputError
 from motefield_protocol.messages import NodeReport
 
+_UNDECIDED = Decision()
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -82,8 +84,9 @@ class Scorer:
             return Verdict(situation, decisions)
         score = problem.check(network, solution)
         gap = problem.gap(score.objective, situation.best)
-        # The weakest claim of any source, and none unless each makes one.
-        claims = [usable.get(node.id, Decision()).certified_gap for node in network.nodes if node.generates]
+        # The weakest claim of any source that takes part, and none unless each makes one.
+        made = (usable.get(node.id, _UNDECIDED) for node in network.nodes if node.generates)
+        claims = [decision.certified_gap for decision in made if decision != _UNDECIDED]
         known = [claim for claim in claims if claim is not None]
         certified = max(known) if known and len(known) == len(claims) else None
         return Verdict(situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified)
