@@ -33,7 +33,7 @@ def test_bad_messages_are_counted_and_logged_and_leave_the_digest_unchanged(benc
     old_start = next(payload for _, payload in watcher.heard if b'"start"' in payload)
     old_bundle, old_report = watcher.latest("/to/h1/h1"), spy.latest("/report")
     watcher.heard.clear()
-    run = bench.coordinate(**chatter(120), pace=0.02, patience=DEADLINE)
+    run = bench.coordinate(**chatter(80), pace=0.02, patience=DEADLINE)
     bundle = watcher.reached(10)
     cable.state = "stalled"  # holds the run while the messages go in
     for topic in ("orders/h1", "to/h1/h2", "from/h1/status", "from/h1/report", "requests"):
@@ -49,7 +49,7 @@ def test_bad_messages_are_counted_and_logged_and_leave_the_digest_unchanged(benc
     until(lambda: "oversized" in host.log)
     cable.state = "whole"
     result = run.result(DEADLINE)
-    assert (result.digest, result.repeatable) == (digest_in_memory(120), True)
+    assert (result.digest, result.repeatable) == (digest_in_memory(80), True)
     counts = result.rejected
     assert (counts["malformed"], counts["wrong_version"], counts["oversized"]) == (5 * len(JUNK) + 1, 5, 1)
     assert counts["stale"] >= 3

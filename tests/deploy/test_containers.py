@@ -30,10 +30,12 @@ def base_image():
         yield image
 
 
-def healthy(compose, but=()):
-    states = [one["State"] for name, one in compose.containers().items() if name not in but]
+def healthy(compose):
+    """Whether the coordinator was healthy before it ended, and the others still are."""
     time.sleep(0.5)
-    return all(state["Health"]["Status"] == "healthy" for state in states)
+    health = {name: one["State"]["Health"] for name, one in compose.containers().items()}
+    was_healthy = any(check["ExitCode"] == 0 for check in health.pop("coordinator")["Log"])
+    return was_healthy and all(one["Status"] == "healthy" for one in health.values())
 
 
 def test_the_demo_at_the_root_gives_the_digest_of_the_run_in_memory(base_image):
@@ -43,7 +45,7 @@ def test_the_demo_at_the_root_gives_the_digest_of_the_run_in_memory(base_image):
         result = compose.result()
         assert (result["digest"], result["lost"]) == (in_memory.digest, [])
         assert result["operation"]["deaths"] == in_memory.operation.deaths
-        until(lambda: healthy(compose, but=["coordinator"]), "healthy containers")
+        until(lambda: healthy(compose), "healthy containers")
 
         containers = compose.containers()
         assert sorted(containers) == ["broker", "coordinator", "dashboard", "h1", "h2", "h3"]
@@ -77,8 +79,8 @@ def test_a_generated_project_keeps_its_digest_through_a_restart_and_a_cut(base_i
         time.sleep(3)
         assert "has ended" not in compose("logs", "h1"), "the faults should fall within the run"
         shell("docker", "network", "connect", f"{compose.name}_default", ids["h2"])
-        until(lambda: healthy(compose), "healthy containers")
         result = compose.result()
         assert (result["digest"], result["repeatable"]) == (digest_in_memory(rounds), True)
+        until(lambda: healthy(compose), "healthy containers")
         assert "reconnecting" in compose("logs", "h1")
         assert shell("docker", "exec", ids["h1"], "ls", "/run/secrets") == "h1.password"

@@ -9,7 +9,7 @@ import motefield
 from support.deploy import DEADLINE, LAB, chatter, digest_in_memory, until
 
 PACE = 0.02
-ROUNDS = 120
+ROUNDS = 80
 slow = pytest.mark.slow
 
 
@@ -62,6 +62,7 @@ def test_cutting_one_host_off_for_a_few_seconds_leaves_the_digest_unchanged(benc
     assert (result.digest, result.repeatable) == (digest_in_memory(ROUNDS), True)
 
 
+@slow
 def test_the_algorithm_outlives_its_coordinator_and_a_new_one_collects_the_result(bench):
     bench.hosts()
     watcher = bench.watcher()

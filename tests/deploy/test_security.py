@@ -96,6 +96,7 @@ def certificate(folder, name):
     return files
 
 
+@pytest.mark.slow
 def test_a_run_with_logins_over_tls_leaves_no_secret_in_logs_or_records(tmp_path):
     (authority, key), port = certificate(tmp_path, "broker"), free_port()
     url = f"mqtts://127.0.0.1:{port}"

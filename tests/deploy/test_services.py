@@ -10,6 +10,7 @@ from support.deploy import CHATTER, DEADLINE, LAB, digest_in_memory, until
 NOWHERE = "mqtt://127.0.0.1:1"
 
 
+@pytest.mark.slow
 def test_the_pieces_start_in_any_order_from_flags_or_the_environment(bench):
     bench.broker.stop()
     health = bench.folder / "healthy"

@@ -107,12 +107,13 @@ def test_an_unplugged_mote_is_offline_until_it_is_plugged_in_again(bench, port):
 @pytest.mark.slow
 def test_the_firmware_runs_over_the_bridge_beside_a_board_on_mqtt(bench, port):
     mixed = external(FIELD, "n1", "n2")
+    settings = {"algorithm": "min-power", "events": [{"fail": "base", "time": 1e8}]}
     start_bridge(bench, port, "n2")
     start_firmware(bench, facts_of(FIELD, "n2"), serial=port.mote)
     start_firmware(bench, facts_of(FIELD, "n1"))
     bench.hosts(1, scenario=mixed)
-    ours = bench.coordinate(scenario=mixed, algorithm="min-power").result(DEADLINE)
-    emulated = motefield.run("lifetime", FIELD, bus="memory", algorithm="min-power")
+    ours = bench.coordinate(scenario=mixed, **settings).result(DEADLINE)
+    emulated = motefield.run("lifetime", FIELD, bus="memory", **settings)
     assert ours.decisions == emulated.decisions
     assert_same_operation(ours.operation, emulated.operation)
 

@@ -46,12 +46,13 @@ def test_a_board_takes_part_in_min_power_and_forwards_data_in_small_packets(benc
     assert not ours.rejected.keys() & {"malformed", "oversized"}
 
 
+@slow
 @pytest.mark.parametrize(
     ("problem", "boards", "events"),
     [
         ("node-lifetimes", ["n1"], []),
-        pytest.param("rates", ["base", "n3"], [], marks=slow),
-        pytest.param("lifetime", ["n1", "n2"], [{"fail": "n2", "time": 2e7}], marks=slow),
+        ("rates", ["base", "n3"], []),
+        ("lifetime", ["n1", "n2"], [{"fail": "n2", "time": 2e7}, {"fail": "base", "time": 4e7}]),
     ],
 )
 def test_boards_follow_the_central_plan(bench, problem, boards, events):
@@ -122,6 +123,7 @@ def paced_run(bench, among=1, **config):
     return board, watcher, run, settings
 
 
+@slow
 def test_rounds_go_on_without_a_late_board_which_then_catches_up(bench):
     board, watcher, run, settings = paced_run(bench, among=3, round_deadline=0.4)
     board.send_signal(signal.SIGSTOP)

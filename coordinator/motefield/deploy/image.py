@@ -10,6 +10,7 @@ _FOLDERS = {"motefield_protocol": "protocol", "motefield_agents": "agents", "mot
 def build_context() -> dict[str, bytes]:
     """Return its files by path. They are laid out as in a checkout, so that one Dockerfile serves both."""
     files = {"Dockerfile": _dockerfile().read_bytes(), "pyproject.toml": _project().encode()}
+    files["coordinator/motefield/deploy/Dockerfile"] = files["Dockerfile"]  # as in a wheel
     for package, folder in _FOLDERS.items():
         root = Path(import_module(package).__path__[0])
         for path in sorted(root.rglob("*")):
