@@ -137,3 +137,12 @@ def test_a_search_in_a_hurry_goes_back_to_its_best():
     search = Search(None, 0.001, 60)
     onward = search.next_point(ridge((0.69, 0.4)))
     assert search.next_point(ridge(onward), hurry=True) == (0.69, 0.4)
+
+
+@pytest.mark.slow
+def test_self_placement_over_several_hops_is_the_same_on_mqtt_and_the_network_lives_that_long():
+    network = starting_at(0.1, 0.3, sensors_at((0, 0), (0.5, 0), (1, 0), radio={"range": 0.6}))
+    in_memory, on_mqtt = place_itself(network), place_itself(network, bus="mqtt", hosts=2, operate=True)
+    assert in_memory.decisions == on_mqtt.decisions
+    assert on_mqtt.objective > 2 * motefield.solve("lifetime", network).objective
+    assert on_mqtt.operation.first_death == pytest.approx(on_mqtt.objective, rel=0.005)
