@@ -26,21 +26,21 @@ return new Promise((done) => {
 
 
 def _record_row(folder: Path) -> Row:
-    network = motefield.load_scenario(random_network(200))
+    network = motefield.load_scenario(random_network(100))
     options = {"algorithm": "min-power", "bus": "memory"}
     motefield.run("lifetime", "afn-10", **options)  # imports are not to be timed
     _, bare = timed(lambda: motefield.run("lifetime", network, **options))
     _, kept = timed(lambda: motefield.run("lifetime", network, out=folder, **options))
     megabytes = sum(path.stat().st_size for path in folder.iterdir()) / 1e6
     return Row(
-        "a run of 200 nodes, operating to the end, with a record",
+        "a run of 100 nodes, operating to the end, with a record",
         f"{kept:.1f} s, {megabytes:.1f} MB",
         f"without: {bare:.1f} s ({kept / bare:.2f}×)",
     )
 
 
 def _sweep_row(folder: Path) -> Row:
-    grid = {"algorithms": ["primal-dual", "admm"], "loss": [0, 0.1], "seeds": 5}
+    grid = {"algorithms": ["primal-dual", "admm"], "loss": [0, 0.1], "seeds": 3}
     result, together = timed(lambda: motefield.sweep("lifetime", "afn-20", out=folder / "all", **grid))
     _, alone = timed(lambda: motefield.sweep("lifetime", "afn-20", out=folder / "one", jobs=1, **grid))
     return Row(
