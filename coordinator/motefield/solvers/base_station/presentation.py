@@ -83,14 +83,16 @@ def draw_tour(figure: "Figure", scenario: Scenario, solution: Tour) -> None:
     points = np.array([stop.position[:2] for stop in solution.stops])
     times = np.array([stop.sojourn for stop in solution.stops])
     axes.plot(*np.vstack([points, points[0]]).T, color=COLOURS[1], linewidth=1, label="tour")
-    sizes = 40 + 160 * times / times.max()
-    axes.scatter(*points.T, s=sizes, color=COLOURS[1], alpha=0.6, linewidths=0, label="stop, by sojourn")
+    sizes = 70 + 160 * times / times.max()
+    axes.scatter(
+        *points.T, s=sizes, color=COLOURS[4], edgecolors=COLOURS[1], label="stop, by sojourn", zorder=4
+    )
     labelled: list[int] = []
     crowded = np.ptp([node.position[:2] for node in scenario.nodes], axis=0).max() / 35
     for at in np.argsort(-times):
         if all(np.linalg.norm(points[at] - points[other]) > crowded for other in labelled):
             labelled.append(at)
-            axes.annotate(str(at + 1), points[at], ha="center", va="center", fontsize=7, weight="bold")
+            axes.annotate(str(at + 1), points[at], ha="center", va="center", fontsize=7, zorder=5)
     title = f"{show(solution.lifetime, 's')} with a mobile base"
     if static := solution.static:
         axes.plot(*static.position[:2], "*", color="black", markersize=9, label="best static", zorder=4)
