@@ -1,5 +1,6 @@
 """`motefield demo`."""
 
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from motefield.cli import options
@@ -79,8 +80,8 @@ def _convergence(result: "RunResult") -> "Table":
 
     problem = load_problem(result.problem)
     scored = [point for point in result.trace if point.phase == "deciding" and point.gap is not None]
-    # The trace is dense early on, so even steps through it show the fall of the gap.
-    chosen = sorted({round((len(scored) - 1) * (at / (_MILESTONES - 1)) ** 2) for at in range(_MILESTONES)})
+    news = [next(same) for _, same in groupby(scored[:-1], lambda point: show_percent(point.gap))]
+    milestones = [*news[:: 1 + len(news) // _MILESTONES], *scored[-1:]]
     rows = [
         (
             f"{point.round:,}",
@@ -88,7 +89,7 @@ def _convergence(result: "RunResult") -> "Table":
             show_percent(point.gap),
             f"{point.messages:,}",
         )
-        for point in (scored[at] for at in chosen if scored)
+        for point in milestones
     ]
     title = f"The agents close in on the central optimum of {show(result.optimum, problem.unit)}"
     return Table(title, ("round", problem.objective, "gap", "messages"), rows)

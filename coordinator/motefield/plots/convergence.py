@@ -35,7 +35,9 @@ def draw_gaps(axes: "Axes", traces: Mapping[str, Sequence[Progress]], *, certifi
             claims = [gap_percent(point.certified_gap) for point in points]
             lines += axes.plot(rounds, claims, color=colour, linestyle=":")
             labels.append("certified by the nodes")
-    axes.update_datalim([(1, 1), (10, 10)])  # a log axis needs some extent, even if nothing was scored
+    scored = [point.round for trace in traces.values() for point in trace if point.gap is not None]
+    first = max(1, min(scored, default=1))
+    axes.update_datalim([(first, 1), (10 * first, 10)])  # a decade each way, even if little was scored
     axes.set(xscale="log", yscale="log", xlabel="round", ylabel="gap to the optimum (%)")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
@@ -53,7 +55,7 @@ def draw_survival(axes: "Axes", trace: Sequence[Progress], operation: "Operation
     axes.step(
         [time / scale for time in (0, *ends, finish)], [*alive, alive[-1]], where="post", color=COLOURS[0]
     )
-    axes.set(xlabel=f"time ({name})", ylabel="nodes alive")
+    axes.set(xlabel=f"time ({name})", ylabel="nodes alive in operation")
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)

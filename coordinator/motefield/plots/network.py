@@ -38,8 +38,10 @@ def draw_nodes(axes: "Axes", nodes: Sequence[Node]) -> None:
                 zorder=3,
             )
     if len(nodes) <= MOST_LABELS:
+        backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
         for node in nodes:
-            axes.annotate(literal(node.id), (node.x, node.y), (4, 4), textcoords="offset points", fontsize=7)
+            label, place = literal(node.id), (node.x, node.y)
+            axes.annotate(label, place, (5, 5), textcoords="offset points", fontsize=7, bbox=backing)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
 

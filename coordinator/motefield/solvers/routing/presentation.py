@@ -58,7 +58,9 @@ def draw_node_lifetimes(figure: "Figure", scenario: Scenario, solution: NodeLife
     _draw(routing, scenario, first.flows, f"flows until the first death, after {show(first.end, 's')}")
     seconds, unit = (86400, "days") if deaths[-1] >= 86400 else (1, "s")
     survival.step([0, *(death / seconds for death in deaths)], range(len(deaths), -1, -1), where="post")
-    survival.set(xlabel=f"time ({unit})", ylabel="sources alive", xlim=(0, None), ylim=(0, None))
+    survival.set(
+        xlabel=f"time ({unit})", ylabel="sources alive, as predicted", xlim=(0, None), ylim=(0, None)
+    )
     survival.locator_params(axis="y", integer=True)
 
 
