@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from motefield.plots.figures import COLOURS, literal
+from motefield.plots.figures import COLOURS, literal, make_room
 from motefield.plots.network import draw_flows, draw_nodes
 from motefield.scenario.model import Scenario
 from motefield.solvers.base_station.field import Field
@@ -77,7 +77,7 @@ def draw_placement(figure: "Figure", scenario: Scenario, solution: Placement) ->
 
 
 def draw_tour(figure: "Figure", scenario: Scenario, solution: Tour) -> None:
-    figure.set_size_inches(9.5, 5)
+    make_room(figure, 9.5, 5)
     axes, bars = figure.subplots(1, 2, width_ratios=[2, 1])
     draw_nodes(axes, [node for node in scenario.nodes if node.role is not Role.BASE])
     points = np.array([stop.position[:2] for stop in solution.stops])

@@ -5,7 +5,7 @@ from itertools import pairwise
 from textwrap import wrap
 from typing import TYPE_CHECKING
 
-from motefield.plots.figures import COLOURS, literal
+from motefield.plots.figures import COLOURS, literal, make_room
 from motefield.plots.network import draw_nodes
 from motefield.scenario.model import Scenario
 from motefield.scenario.spectrum import Spectrum
@@ -59,7 +59,7 @@ def _frame(figure: "Figure", scenario: Scenario, routes: list[Route]) -> tuple["
     assert spectrum is not None
     bands = len(spectrum.bands)
     lower = 0.9 + min(0.3 * bands, 12.0)
-    figure.set_size_inches(7.5, 5.0 + lower)
+    make_room(figure, 7.5, 5.0 + lower)
     grid = figure.add_gridspec(2, height_ratios=[5.0, lower])
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_routes(above.subplots(), scenario, routes)
