@@ -93,13 +93,17 @@ class Agent:
                 return {}, []
             if type(outbox) is not dict and not isinstance(outbox, Mapping):
                 raise TypeError(f"step must return a mapping of receiver to body, not {outbox!r:.40}")
-            bodies = list(map(orjson.dumps, outbox.values()))
+            try:
+                bodies = list(map(orjson.dumps, outbox.values()))
+            except TypeError:
+                outbox = {receiver: _plain(body) for receiver, body in outbox.items()}
+                bodies = list(map(orjson.dumps, outbox.values()))
             said = b"".join(bodies)
             # orjson writes null for a non-finite number, which would reach the neighbour as None.
             if b"null" in said and not _finite(list(outbox.values())):
                 raise ValueError("a message holds inf or nan, which JSON cannot carry")
             self._digest.update(b"%d %b %b\n" % (round, "\0".join(outbox).encode(), b" ".join(bodies)))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._blame(error, round) from error
         if self._priced_for is not program.node.neighbours:
             self._priced_for, self._byte_costs = program.node.neighbours, _byte_costs(program.node)
@@ -135,10 +139,10 @@ class Agent:
         """Report an exception in the program with the node and the round."""
         try:
             yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._blame(error, round) from error
 
-    def _blame(self, error: Exception, round: int) -> ProgramError:
+    def _blame(self, error: BaseException, round: int) -> ProgramError:
         frames = [
             frame
             for frame in traceback.extract_tb(error.__traceback__)
@@ -157,6 +161,15 @@ def _byte_costs(node: NodeView) -> Mapping[str, float]:
     # A broadcast is loud enough for the farthest, and received by all.
     costs[EVERYONE] = 8 * (max(send.values(), default=0.0) + receive * len(send))
     return costs
+
+
+def _plain(value: Any) -> Any:
+    """Return a body with NumPy's arrays and numbers as Python's."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _finite(value: Any) -> bool:

@@ -17,7 +17,9 @@ from motefield.solvers.registry import load_problem
 from motefield.solving import SolveResult, solve
 from motefield_agents.algorithms.base import Algorithm
 from motefield_agents.algorithms.registry import BUILT_IN
+from motefield_protocol.errors import InputError
 from motefield_protocol.messages import Progress
+from motefield_protocol.wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +93,10 @@ def compare(
     definition, network = load_problem(problem), load_scenario(scenario)
     runs = []
     if definition.emulation:
+        if external := [node.id for node in network.nodes if node.external]:
+            raise network.error(
+                f"only emulated nodes can be compared, but these are external: {listing(external)}"
+            )
         if options.get("events") is not None:
             options["events"] = list(options["events"])
         chosen = list(dict.fromkeys([CENTRAL, *BUILT_IN.get(problem, ()), *algorithms]))
@@ -102,6 +108,10 @@ def compare(
                 run(problem, network, algorithm=one, bus=bus, operate=False, progress=relay, **options)
             )
         network = runs[0].scenario  # as it is after any events
+    elif given := [
+        name for name, value in {"algorithm": list(algorithms), **options}.items() if value and name != "seed"
+    ]:
+        raise InputError(f"{problem} is solved centrally only, so it takes no {listing(given)}")
     methods = [*([] if runs else [None]), *definition.baselines]
     solvable = not runs or runs[0].optimum is not None
     baselines = [

@@ -94,3 +94,16 @@ def test_the_central_plan_is_priced_hop_by_hop():
     result = motefield.run("lifetime", line_network(4), algorithm="central", bus="memory", operate=False)
     assert (result.rounds, result.messages) == (4 + 4, 2 * (1 + 2 + 3 + 4))
     assert result.joules == pytest.approx(8 * result.bytes * (2 * 5e-8 + 1.3e-15 * 100**4))
+
+
+def test_a_claim_from_before_a_failure_is_not_shown_after_it():
+    options = {"events": [{"round": 300, "fail": "n9"}], "bus": "memory", "operate": False}
+    trace = motefield.run("lifetime", "afn-10", algorithm="primal-dual", **options).trace
+    claimed = [point for point in trace if point.certified_gap is not None]
+    assert claimed[0].round < 300 < claimed[-1].round
+    assert all(point.certified_gap >= point.gap - 1e-8 for point in claimed)
+
+
+def test_a_fault_in_operation_is_refused_when_nothing_operates():
+    with pytest.raises(motefield.InputError, match="does not operate"):
+        motefield.run("lifetime", "afn-10", events=[{"time": "2 days", "fail": "n3"}], operate=False)

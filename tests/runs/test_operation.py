@@ -67,3 +67,20 @@ def test_data_goes_round_a_node_that_fails_while_operating():
     assert result.operation.deaths["n2"] == pytest.approx(
         100 * DAY + (5e4 - near * 100 * DAY) / far, rel=0.01
     )
+
+
+def test_an_early_fault_is_resolved_as_finely_as_a_death():
+    books = operate("lifetime", line_network(3), events=[{"time": "10 days", "fail": "base"}]).operation
+    assert books.delivered == pytest.approx(3 * 200 * 10 * DAY, rel=0.02)
+
+
+def test_a_rate_that_the_score_does_not_take_as_decided_is_ignored_or_named():
+    class Greedy(Direct):
+        def decision(self):
+            return Decision(shares={"base": 1, "nosuch": 9}, rate=1e6)
+
+    result = operate("lifetime", line_network(1), Greedy)
+    assert result.operation.first_death == pytest.approx(result.objective)
+    notes = " ".join(operate("rates", line_network(1), Greedy).notes)
+    assert "scales down the rates of n1" in notes
+    assert "n1 to nosuch" in notes

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 import motefield
 from motefield import InputError, RunError
+from motefield_agents import EVERYONE
 from support.programs import CHEAPEST_PATH, Direct, Faulty
 
 SOURCE = CHEAPEST_PATH.rpartition(":")[0]
@@ -69,3 +71,12 @@ def test_a_file_that_holds_no_algorithm_is_bad_input(tmp_path, source, cause):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(InputError, match=cause):
         run(f"{tmp_path / 'mine.py'}:Mine")
+
+
+def test_numpy_values_travel_as_plain_ones():
+    class WithNumpy(Direct):
+        def step(self, round, inbox):
+            assert all(message.body == {"price": 0.5, "flows": [0, 1]} for message in inbox)
+            return {EVERYONE: {"price": np.float64(0.5), "flows": np.arange(2)}}
+
+    assert run(WithNumpy, rounds=3).messages == 33

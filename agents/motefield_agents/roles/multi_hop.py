@@ -112,7 +112,8 @@ class Forwarder(_Node):
 
     def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
         super().__init__(node, decision, epoch, fails_at)
-        self._rate = (node.rate if decision.rate is None else decision.rate) if node.generates else 0.0
+        chosen = decision.rate if node.problem in ("rates", "fair-rates") else None
+        self._rate = (node.rate if chosen is None else chosen) if node.generates else 0.0
         self._generated_until = 0.0
         self._held: list[Batch] = []
         self._spilt = 0.0

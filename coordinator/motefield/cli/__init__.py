@@ -54,7 +54,7 @@ def main() -> None:
     logging.basicConfig(format="motefield: %(message)s")
     try:
         app(prog_name="motefield")
-    except MotefieldError as error:
+    except (MotefieldError, OSError) as error:
         from motefield.cli.output import printable
 
         print(f"motefield: {printable(str(error))}", file=sys.stderr)

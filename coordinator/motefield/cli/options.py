@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share, so that they agree."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -75,9 +76,10 @@ def read_events(texts: list[str] | None) -> list[dict[str, Any]]:
         node, _, when = rest.rpartition("@")
         if not (node and when and action in ("fail", "return", "join")):
             raise InputError(f"--event {text}: expected fail, return or join, as in fail:n7@500")
-        periods = when.removesuffix("s").removesuffix("period").strip()
-        clock = "round" if when.strip().isdigit() else "period" if "period" in when else "time"
-        events.append({action: node, clock: periods if clock == "period" else when})
+        if periods := re.fullmatch(r"(.*?)\s*periods?", when):
+            events.append({action: node, "period": periods[1]})
+        else:
+            events.append({action: node, "time" if when[-1].isalpha() else "round": when})
     return events
 
 

@@ -9,7 +9,7 @@ import typer
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `run` or `sweep` wrote with --out.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Where to write, if not beside what is read.")
+        Path | None, typer.Option(metavar="DIR", help="Where to write, if not beside what is read.")
     ] = None,
 ) -> None:
     """Write a run or a sweep as one HTML page, with figures and CSV files."""

@@ -11,6 +11,7 @@ import orjson
 from motefield.runner.central_price import central_price
 from motefield.runner.collector import Collector, Snapshot
 from motefield.runner.exchange import Exchange
+from motefield.runner.notes import run_notes
 from motefield.runner.orders import start_orders
 from motefield.runner.results import Operation, RunResult, StopReason
 from motefield.runner.roster import Roster
@@ -33,7 +34,6 @@ from motefield_protocol.messages import (
 )
 from motefield_protocol.node import Role
 from motefield_protocol.tally import Traffic
-from motefield_protocol.wording import listing
 
 
 class Observer:
@@ -164,6 +164,7 @@ class Coordinator:
         """Send the central plan, and a new one after each scripted event."""
         rounds, traffic = 0, Traffic()
         for event_round in [0, *self._job.event_rounds]:
+            rounds = max(rounds, event_round)
             present = self._present(event_round)
             situation = await self._scorer.situation(present)
             plan = self._scorer.plan(situation)
@@ -175,7 +176,7 @@ class Coordinator:
             adopted = await self._play(
                 Adopt(do="adopt", decisions=plan), self._network, self._score, absent=absent
             )
-            verdict = await self._score(Snapshot(event_round + rounds, adopted.nodes, traffic), final=True)
+            verdict = await self._score(Snapshot(rounds, adopted.nodes, traffic), final=True)
         return Snapshot(rounds, adopted.nodes, traffic), verdict
 
     async def _score(self, snapshot: Snapshot, *, final: bool = False) -> Verdict:
@@ -245,19 +246,12 @@ class Coordinator:
         self, decided: Snapshot, verdict: Verdict, stop_reason: StopReason, operation: Operation | None
     ) -> RunResult:
         situation, score, lost = verdict.situation, verdict.score, self._exchange.status.lost
-        notes = list(situation.optimum.notes) if situation.optimum else []
-        if situation.cut_off:
-            notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
-        if lost:
-            notes.append(f"Lost with their hosts: {listing(lost)}.")
-        if situation.best is None:
-            notes.append("What is left of the network has no optimum.")
-        elif score is None:
-            notes.append("The network cannot act on the nodes' decisions: some data would not reach a base.")
+        notes = run_notes(self._job, verdict, lost, self._trace[-1])
         return RunResult(
             problem=self._job.problem.name,
             algorithm=self._job.algorithm_name,
             optimum=situation.best,
+            bound=situation.optimum.bound if situation.optimum else None,
             objective=float(score.objective) if score else None,
             gap=verdict.gap,
             certified_gap=verdict.certified_gap,

@@ -56,6 +56,8 @@ class RunResult:
     problem: str
     algorithm: str
     optimum: float | None
+    bound: float | None = field(default=None, repr=False)
+    """The central method's proven bound. Where it is far from `optimum`, that is only the best known."""
     objective: float | None
     """What the network achieves by acting on the decisions; None if it cannot act on them."""
     gap: float | None

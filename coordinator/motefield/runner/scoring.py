@@ -45,6 +45,9 @@ class Scorer:
         self._job = job
         self._network = network
         self._situations: dict[frozenset[str], Situation] = {}
+        self._judged: Situation | None = None
+        self._claims: dict[str, float | None] = {}
+        self._outdated: dict[str, float | None] = {}
 
     async def situation(self, present: frozenset[str]) -> Situation:
         if present not in self._situations:
@@ -78,15 +81,34 @@ class Scorer:
         problem, network = self._job.problem, situation.network
         decisions = {node: report.decision for node, report in nodes.items() if report.decision}
         usable = {node.id: decisions[node.id] for node in network.nodes if node.id in decisions}
+        certified = self._certified(situation, usable, final=final)
         realise = self._job.emulation.realise if final else self._job.emulation.preview
         solution = None if situation.best is None else realise(network, usable)
         if solution is None or situation.best is None:
             return Verdict(situation, decisions)
         score = problem.check(network, solution)
         gap = problem.gap(score.objective, situation.best)
-        # The weakest claim of any source that takes part, and none unless each makes one.
-        made = (usable.get(node.id, _UNDECIDED) for node in network.nodes if node.generates)
-        claims = [decision.certified_gap for decision in made if decision != _UNDECIDED]
-        known = [claim for claim in claims if claim is not None]
-        certified = max(known) if known and len(known) == len(claims) else None
         return Verdict(situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified)
+
+    def _certified(
+        self, situation: Situation, decisions: Mapping[str, Decision], *, final: bool
+    ) -> float | None:
+        """Return the weakest claim of any source that takes part, and none unless each makes one.
+
+        A claim that has stood since before the network changed is about another network.
+        """
+        if situation is not self._judged:
+            self._judged, self._outdated = situation, self._claims
+        sources = (node.id for node in situation.network.nodes if node.generates)
+        self._claims = {
+            node: decisions[node].certified_gap
+            for node in sources
+            if decisions.get(node, _UNDECIDED) != _UNDECIDED
+        }
+        self._outdated = {
+            node: old for node, old in self._outdated.items() if old and self._claims.get(node) == old
+        }
+        known = [claim for claim in self._claims.values() if claim is not None]
+        if len(known) < len(self._claims) or (self._outdated and not final):
+            return None
+        return max(known, default=None)

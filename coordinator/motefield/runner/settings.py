@@ -81,12 +81,15 @@ def prepare(
     if definition.emulation is None:
         raise InputError(f"{problem} is solved centrally only: use `motefield solve`")
     _require(0 <= seed <= MAX_SEED, "the seed must be from 0 to 2^53 − 1", seed)
-    _require(rounds is None or 1 <= rounds <= MAX_SEED, "rounds must be at least 1", rounds)
+    _require(rounds is None or 1 <= rounds <= MAX_SEED, "rounds must be from 1 to 2^53 − 1", rounds)
     _require(tolerance is None or 0 <= tolerance < 1, "the tolerance must be from 0 to under 1", tolerance)
     _require(1 <= patience < math.inf, "patience must be at least 1 second", patience)
     _require(0 <= pace <= patience / 2, "the pace must be from 0 to half the patience", pace)
     definition.validate(scenario)
+    own_events = len(scenario.events)
     scenario = _with_imperfections(definition.emulation.cast(scenario), conditions, events or ())
+    if not operate and (timed := [one.node for one in scenario.events[own_events:] if one.round is None]):
+        raise InputError(f"{timed[0]} is to fail while operating, but here the network does not operate")
     name, found = _find_algorithm(problem, algorithm)
     if found is None and parameters:
         raise InputError("the central plan has no parameters to set")

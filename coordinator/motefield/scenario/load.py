@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -59,7 +59,7 @@ def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) 
         raise InputError(
             f"{places.describe(('version',))}: this Motefield reads version {FORMAT_VERSION}, not {version}"
         )
-    data = {key: value for key, value in data.items() if value is not None}
+    data = _without_blanks(data, [*Scenario.model_fields, "defaults"])
     defaults = _read_defaults(data.pop("defaults", {}), places)
     if isinstance(data.get("nodes"), str):
         data["nodes"] = _read_table(folder / data["nodes"], places)
@@ -71,6 +71,11 @@ def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) 
     _check_ids(scenario)
     check_events(scenario)
     return scenario
+
+
+def _without_blanks(data: dict[str, Any], known: Container[str]) -> dict[str, Any]:
+    """Drop the known keys that have no value. An unknown one may be the tail of `battery: 50,000`."""
+    return {key: value for key, value in data.items() if value is not None or key not in known}
 
 
 def _read_table(path: Path, places: Places) -> list[dict[str, Any]]:
@@ -109,7 +114,7 @@ def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
 def _with_defaults(node: Any, defaults: dict[str, dict[str, Any]]) -> Any:
     if not isinstance(node, dict):
         return node
-    given = {key: value for key, value in node.items() if value is not None}
+    given = _without_blanks(node, Node.model_fields)
     if isinstance(given.get("id"), int):
         given["id"] = str(given["id"])
     role = given["role"] = str(given.get("role", Role.SENSOR)).strip().lower()

@@ -19,7 +19,7 @@ _ANY_CASE = {
     name.lower(): name
     for name in "m cm km ft feet metres meters J kJ joules Wh kWh W s min h hours day days years".split()  # noqa: SIM905
 }
-_HINTS = {"J": " (mAh × V is mWh)", "b/s": " (letter case matters: b is a bit, B a byte)"}
+_HINTS = {"J": " (mAh × V is mWh)", "b/s": " (letter case matters: M is mega, b a bit, B a byte)"}
 _EXAMPLES = {
     "": "a plain number",
     "m": "a length, such as 150 m",
@@ -60,7 +60,7 @@ def read_quantity(text: str, unit: str) -> float:
 def _factor(given: str, unit: str) -> Decimal | None:
     if given == unit:
         return Decimal(1)
-    if not _UNIT.fullmatch(given):
+    if not _UNIT.fullmatch(given) or re.match("m(b|B)", given):  # `mbps` is a slip, never millibits
         return None
     import pint
 

@@ -77,6 +77,10 @@ def _inner_models(model: type[BaseModel]) -> dict[str, type[BaseModel] | None]:
 def _cause(model: type[BaseModel], problem: ErrorDetails) -> str:
     key, limits, given = problem["loc"], problem.get("ctx", {}), problem["input"]
     match problem["type"]:
+        case "extra_forbidden" if given is None and str(key[-1])[:1].isdigit():
+            return "a comma splits a number here; write a decimal point, and no thousands separator"
+        case "extra_forbidden" if given is None and ":" in str(key[-1]):
+            return "a space must follow the colon"
         case "extra_forbidden":
             return unknown("key", str(key[-1]), _keys_at(model, key[:-1]))
         case "missing":

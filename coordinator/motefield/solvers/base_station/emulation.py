@@ -11,7 +11,7 @@ from motefield.solvers.base_station.solutions import Placement, Stop, Tour
 from motefield.solvers.base_station.tour import tour_through
 from motefield.solvers.base_station.validation import is_allowed
 from motefield.solvers.emulation import Emulation
-from motefield.solvers.routing.emulation import EPOCHS_TO_FIRST_DEATH, LifetimeEmulation
+from motefield.solvers.routing.emulation import LifetimeEmulation, first_epoch
 from motefield.solvers.routing.solutions import Flows, LifetimeSolution
 from motefield_protocol.decision import Decision, Interval, Shares
 from motefield_protocol.node import Position, Role
@@ -34,7 +34,7 @@ class _BaseEmulation(Emulation[S]):
         return [node.id for node in scenario.nodes if node.generates and node.battery == 0]
 
     def epoch(self, scenario: Scenario, solution: S) -> float:
-        return solution.lifetime / EPOCHS_TO_FIRST_DEATH
+        return first_epoch(scenario, solution.lifetime)
 
     def _follow(
         self, scenario: Scenario, position: Position, decisions: Mapping[str, Decision]

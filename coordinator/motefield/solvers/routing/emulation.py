@@ -29,9 +29,13 @@ from motefield.solvers.routing.traffic import (
     fit_to_batteries,
 )
 from motefield.solvers.routing.validation import stranded
+from motefield_agents.roles.multi_hop import EVEN_EPOCHS
 from motefield_protocol.decision import Decision, Interval, Shares
 
-EPOCHS_TO_FIRST_DEATH = 400
+
+def first_epoch(scenario: Scenario, first_death: float) -> float:
+    """Return an epoch that is short beside the first death, and beside the first scripted fault."""
+    return min([first_death, *(event.time for event in scenario.events if event.time)]) / EVEN_EPOCHS
 
 
 class _RoutingEmulation(Emulation[S]):
@@ -75,7 +79,7 @@ class LifetimeEmulation(_RoutingEmulation[LifetimeSolution]):
         return {node.id: Decision(shares=_shares_of(solution.flows, node.id)) for node in scenario.nodes}
 
     def epoch(self, scenario: Scenario, solution: LifetimeSolution) -> float:
-        return solution.lifetime / EPOCHS_TO_FIRST_DEATH
+        return first_epoch(scenario, solution.lifetime)
 
     def _act(
         self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]
@@ -102,7 +106,7 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
         }
 
     def epoch(self, scenario: Scenario, solution: NodeLifetimesSolution) -> float:
-        return solution.intervals[0].end / EPOCHS_TO_FIRST_DEATH
+        return first_epoch(scenario, solution.intervals[0].end)
 
     def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> NodeLifetimesSolution | None:
         return self._follow(scenario, decisions, partial(self._act, first_only=True))
@@ -127,7 +131,7 @@ class RatesEmulation(_RoutingEmulation[RatesSolution]):
         }
 
     def epoch(self, scenario: Scenario, solution: RatesSolution) -> float:
-        return required_lifetime(scenario) / EPOCHS_TO_FIRST_DEATH
+        return first_epoch(scenario, required_lifetime(scenario))
 
     def _act(
         self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]

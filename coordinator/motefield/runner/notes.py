@@ -1,0 +1,59 @@
+"""What a user must know in order to read a run's figures rightly."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from motefield.runner.scoring import Verdict
+from motefield.runner.settings import Job
+from motefield.tables import show
+from motefield_agents.roles.multi_hop import LAST_EPOCH
+from motefield_protocol.messages import Progress
+from motefield_protocol.wording import listing
+
+_NOTABLE_SCALING = 0.99
+
+
+def run_notes(job: Job, verdict: Verdict, lost: Sequence[str], last: Progress) -> list[str]:
+    situation, optimum = verdict.situation, verdict.situation.optimum
+    notes = list(optimum.notes) if optimum else []
+    if optimum and optimum.status == "feasible":
+        bound = show(optimum.bound, job.problem.unit)
+        notes.append(
+            f"The optimum is only the best that {optimum.method} found; the proven bound is {bound}."
+        )
+    if situation.cut_off:
+        notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
+    if lost:
+        notes.append(f"Lost with their hosts: {listing(lost)}.")
+    if situation.best is None:
+        notes.append("What is left of the network has no optimum.")
+    elif verdict.score is None:
+        notes.append("The network cannot act on the nodes' decisions: some data would not reach a base.")
+    if not job.operate and any(event.round is None for event in job.scenario.events):
+        notes.append("The network did not operate, so the events at a time or a period did not happen.")
+    if last.phase == "operating" and job.emulation.time_unit == "s" and last.round >= LAST_EPOCH:
+        notes.append(f"Operation reached its limit at {show(last.time, 's')}, with nodes still sending.")
+    return notes + list(_altered_decisions(job, verdict))
+
+
+def _altered_decisions(job: Job, verdict: Verdict) -> Iterator[str]:
+    decisions, values = verdict.decisions, verdict.score.values if verdict.score else None
+    if values and job.problem.unit == "b/s":
+        scaled = [
+            node for node, rate in values.items() if rate < _NOTABLE_SCALING * (decisions[node].rate or 0)
+        ]
+        if scaled:
+            yield (
+                f"The score scales down the rates of {listing(scaled)} to fit the batteries; "
+                "the nodes operate at the rates that they decided."
+            )
+    places = {node.id: node.position for node in (*job.scenario.nodes, *verdict.situation.network.nodes)}
+    reach = math.inf if job.emulation.placed else job.scenario.radio.reach
+    strays = [
+        f"{node} to {hop}"
+        for node, decision in decisions.items()
+        for hop, share in decision.shares.items()
+        if share and (hop not in places or math.dist(places[node], places[hop]) > reach)
+    ]
+    if strays:
+        yield f"Shares for nodes that are no neighbours were ignored: {listing(strays)}."
