@@ -6,6 +6,7 @@ process runs, or `all`; START is the time at which every process begins.
 """
 
 import asyncio
+import logging
 import socket
 import sys
 import time
@@ -53,7 +54,9 @@ async def main(port, count, rounds, container_count, own, start):
         return f"mango/{start}/{container}"
 
     mine = range(container_count) if own == "all" else [int(own)]
-    containers = {at: mango.create_mqtt(("127.0.0.1", port), topic(at), inbox_topic=topic(at)) for at in mine}
+    containers = {
+        at: mango.create_mqtt_container(("127.0.0.1", port), topic(at), inbox_topic=topic(at)) for at in mine
+    }
     agents = []
     for at in range(count):
         if at % container_count in containers:
@@ -69,6 +72,7 @@ async def main(port, count, rounds, container_count, own, start):
     for agent in agents:
         await agent.speak()
     print(min(await asyncio.gather(*(agent.finished for agent in agents))), flush=True)
+    logging.disable()  # mango logs an error for each container that it shuts down
     await asyncio.sleep(0.5)  # the other process may still need our last messages
     await asyncio.gather(*(container.shutdown() for container in containers.values()))
 
