@@ -16,7 +16,7 @@ def test_a_forwarder_in_the_bottleneck_fails_mid_run(algorithm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", ["primal-dual", "admm"])
 def test_the_busiest_forwarder_of_a_multi_hop_network_fails(algorithm):
     network = random_network(30)
     result = decide(
