@@ -4,7 +4,7 @@ import pytest
 
 import motefield
 from motefield.solvers.base_station.check import check_placement, check_tour
-from motefield.solvers.base_station.solutions import Placement, Stop, Tour
+from motefield.solvers.base_station.solution import Placement, Stop, Tour
 from motefield.solvers.problem import CheckError
 from support.base_station import sensors_at
 

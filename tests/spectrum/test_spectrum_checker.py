@@ -6,7 +6,7 @@ import pytest
 
 import motefield
 from motefield.solvers.problem import CheckError
-from motefield.solvers.spectrum.checker import check_power, check_sharing
+from motefield.solvers.spectrum.check import check_power, check_sharing
 from motefield.solvers.spectrum.solution import PowerPlan, SharingPlan
 from support.spectrum import radios
 

@@ -11,9 +11,7 @@ MAX_MIN = [(problem, name) for problem in ("lifetime", "node-lifetimes", "rates"
 def decide(problem, scenario, algorithm, bus="memory", **options):
     """Run without operating, and check at every point of the trace that no certificate is under the gap."""
     result = motefield.run(problem, scenario, algorithm=algorithm, bus=bus, operate=False, **options)
-    # In the round of an event, the score is of the new network, which no node can yet know of.
-    unnoticed = {event["round"] for event in options.get("events", ())}
-    false = [point for point in result.trace if point.round not in unnoticed and _overclaims(point)]
+    false = [point for point in result.trace if _overclaims(point)]
     assert not false, false[0]
     return result
 

@@ -53,7 +53,9 @@ def in_background(work, *arguments, **options):
 def chatter(repeats, *, operate=False):
     """Return the settings of a run that lasts about `repeats` rounds."""
     settings = {"algorithm": CHATTER, "parameters": {"repeats": repeats}, "loss": 0.1, "operate": operate}
-    return settings | {"events": [{"fail": "base", "time": "800days"}]}  # operation ends after 120 rounds
+    return settings | {
+        "events": [{"fail": "base", "time": "800days"}] if operate else []
+    }  # it ends operation
 
 
 @cache
@@ -212,7 +214,7 @@ class Bench(ExitStack):
     def coordinator(self, repeats, *more, **options):
         """Start as a process the coordinator of the run that `chatter` describes."""
         flags = ("--algorithm", CHATTER, "--set", f"repeats={repeats}", "--loss", 0.1, "--json", *more)
-        flags += ("--event", "fail:base@800days")
+        flags += () if "--no-operate" in more else ("--event", "fail:base@800days")
         return self.motefield(
             "coordinator", "lifetime", self.scenario_file(), "--broker", self.broker.url, *flags, **options
         )

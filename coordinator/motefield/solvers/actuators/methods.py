@@ -11,10 +11,10 @@ from motefield.solvers.actuators.coverage import Coverage, Placement
 from motefield.solvers.actuators.dispatch import supplies
 from motefield.solvers.actuators.greedy import greedy
 from motefield.solvers.actuators.infeasibility import too_few_sites, too_little_capacity
-from motefield.solvers.actuators.inputs import service_of
 from motefield.solvers.actuators.milp import Found, fewest_conceivable, milp, portion
 from motefield.solvers.actuators.refine import refine
 from motefield.solvers.actuators.solution import Actuator, ActuatorSolution
+from motefield.solvers.actuators.validation import service_of
 from motefield.solvers.problem import Answer, Options, Status
 
 _Search: TypeAlias = Callable[[Coverage, Placement | None, Options], Found]

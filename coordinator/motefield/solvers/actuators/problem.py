@@ -1,10 +1,10 @@
 """`actuator-placement`."""
 
 from motefield.solvers.actuators.check import check
-from motefield.solvers.actuators.inputs import validate
 from motefield.solvers.actuators.methods import solve_greedy, solve_milp
-from motefield.solvers.actuators.present import describe, draw
+from motefield.solvers.actuators.presentation import describe, draw
 from motefield.solvers.actuators.solution import ActuatorSolution
+from motefield.solvers.actuators.validation import validate
 from motefield.solvers.problem import Problem
 
 ACTUATOR_PLACEMENT = Problem(

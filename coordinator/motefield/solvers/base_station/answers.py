@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from motefield.solvers.base_station.field import Field
-from motefield.solvers.base_station.solutions import Placement, Tour
+from motefield.solvers.base_station.solution import Placement, Tour
 from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Answer, Options
 from motefield.solvers.routing.lifetime import longest_lifetime

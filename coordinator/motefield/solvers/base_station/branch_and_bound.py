@@ -23,7 +23,7 @@ from motefield.solvers.base_station.boxes import is_tiny, least_loads, nearest_c
 from motefield.solvers.base_station.exit_lp import ExitLp
 from motefield.solvers.base_station.field import Box, Field
 from motefield.solvers.base_station.paths import Paths, lifetime_of
-from motefield.solvers.base_station.solutions import Placement
+from motefield.solvers.base_station.solution import Placement
 from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Answer, Options, SolveProgress
 

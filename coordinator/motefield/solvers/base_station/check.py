@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from motefield.scenario.model import Scenario
-from motefield.solvers.base_station.solutions import Placement, Tour
+from motefield.solvers.base_station.solution import Placement, Tour
 from motefield.solvers.problem import CheckError, Score
 from motefield.solvers.routing.check import TOLERANCE, Audit
 from motefield_protocol.node import Position, Role

@@ -20,7 +20,7 @@ from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.paths import Paths
 from motefield.solvers.base_station.sites import Plane
 from motefield.solvers.base_station.sojourns import Column, Master, column_of, generate_columns
-from motefield.solvers.base_station.solutions import Tour
+from motefield.solvers.base_station.solution import Tour
 from motefield.solvers.base_station.tour import tour_of
 from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Answer, Options

@@ -21,7 +21,7 @@ from motefield.solvers.base_station.branch_and_bound import DEFAULT_EPSILON, bes
 from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.sites import Listed
 from motefield.solvers.base_station.sojourns import best_among
-from motefield.solvers.base_station.solutions import Placement, Tour
+from motefield.solvers.base_station.solution import Placement, Tour
 from motefield.solvers.base_station.subareas import Subareas
 from motefield.solvers.base_station.tour import tour_of
 from motefield.solvers.problem import Answer, Options

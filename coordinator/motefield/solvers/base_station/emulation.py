@@ -7,12 +7,12 @@ from itertools import accumulate
 from typing import TypeVar
 
 from motefield.scenario.model import Node, Scenario
-from motefield.solvers.base_station.solutions import Placement, Stop, Tour
+from motefield.solvers.base_station.solution import Placement, Stop, Tour
 from motefield.solvers.base_station.tour import tour_through
 from motefield.solvers.base_station.validation import is_allowed
 from motefield.solvers.emulation import Emulation
 from motefield.solvers.routing.emulation import LifetimeEmulation, first_epoch
-from motefield.solvers.routing.solutions import Flows, LifetimeSolution
+from motefield.solvers.routing.solution import Flows, LifetimeSolution
 from motefield_protocol.decision import Decision, Interval, Shares
 from motefield_protocol.node import Position, Role
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from motefield.scenario.model import Scenario
 from motefield.solvers.routing.network import Floats, Indices, Links, Network
-from motefield.solvers.routing.solutions import Flows
+from motefield.solvers.routing.solution import Flows
 from motefield.solvers.routing.traffic import Traffic
 from motefield_protocol.node import Position, Role
 

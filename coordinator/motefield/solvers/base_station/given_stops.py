@@ -15,7 +15,7 @@ from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.paths import Paths
 from motefield.solvers.base_station.sites import Listed
 from motefield.solvers.base_station.sojourns import Master, column_of, generate_columns
-from motefield.solvers.base_station.solutions import Tour
+from motefield.solvers.base_station.solution import Tour
 from motefield.solvers.base_station.tour import tour_of
 from motefield.solvers.base_station.validation import is_allowed
 from motefield.solvers.problem import Answer, Options

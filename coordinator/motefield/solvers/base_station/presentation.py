@@ -9,9 +9,9 @@ from motefield.plots.network import draw_flows, draw_nodes
 from motefield.scenario.model import Scenario
 from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.heat_map import lifetime_grid
-from motefield.solvers.base_station.solutions import Placement, Tour
+from motefield.solvers.base_station.solution import Placement, Tour
 from motefield.solvers.routing.presentation import describe_lifetime
-from motefield.solvers.routing.solutions import LifetimeSolution
+from motefield.solvers.routing.solution import LifetimeSolution
 from motefield.tables import Table, show
 from motefield_protocol.node import Position, Role
 from motefield_protocol.wording import listing

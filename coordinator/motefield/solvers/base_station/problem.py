@@ -6,7 +6,7 @@ from motefield.solvers.base_station.column_generation import solve_by_column_gen
 from motefield.solvers.base_station.cost_points import place_by_cost_points, tour_by_cost_points
 from motefield.solvers.base_station.emulation import PlacementEmulation, TourEmulation
 from motefield.solvers.base_station.given_stops import solve_for_given_stops
-from motefield.solvers.base_station.solutions import Placement, Tour
+from motefield.solvers.base_station.solution import Placement, Tour
 from motefield.solvers.base_station.validation import validate
 from motefield.solvers.problem import Problem
 

@@ -16,7 +16,7 @@ import numpy as np
 from motefield.solvers.base_station.field import Field, Points
 from motefield.solvers.base_station.paths import Paths, lifetime_of
 from motefield.solvers.base_station.sites import Sites
-from motefield.solvers.base_station.solutions import Placement
+from motefield.solvers.base_station.solution import Placement
 from motefield.solvers.base_station.warm_lp import solve_warm, storable, warm_program
 from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options, SolveProgress

@@ -8,7 +8,7 @@ import numpy as np
 
 from motefield.solvers.base_station.field import Field, Points
 from motefield.solvers.base_station.sojourns import Column
-from motefield.solvers.base_station.solutions import Placement, Stop, Tour
+from motefield.solvers.base_station.solution import Placement, Stop, Tour
 from motefield.solvers.routing.network import Floats, Indices
 from motefield.solvers.routing.traffic import Traffic, without_loops
 from motefield_protocol.node import Position

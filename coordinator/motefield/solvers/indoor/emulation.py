@@ -6,9 +6,9 @@ import numpy as np
 
 from motefield.scenario.model import Scenario
 from motefield.solvers.emulation import Emulation
-from motefield.solvers.indoor.inputs import areas_of, base_ids, building_of, with_bases
 from motefield.solvers.indoor.layout import CAP_SLACK, Layout
 from motefield.solvers.indoor.solution import Base, IndoorSolution, Uplink
+from motefield.solvers.indoor.validation import areas_of, base_ids, building_of, with_bases
 from motefield_agents.roles.indoor import REPORTS
 from motefield_protocol.decision import Decision
 from motefield_protocol.node import Role

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from motefield.scenario.building import Building
 from motefield.scenario.model import Scenario
-from motefield.solvers.indoor.inputs import areas_of, base_ids, building_of, stations_of
 from motefield.solvers.indoor.solution import Base, IndoorSolution, Uplink
+from motefield.solvers.indoor.validation import areas_of, base_ids, building_of, stations_of
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]

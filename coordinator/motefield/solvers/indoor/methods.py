@@ -11,10 +11,10 @@ import numpy as np
 from motefield.scenario.model import Scenario
 from motefield.solvers.indoor.ecpc import EcpcParameters, ecpc
 from motefield.solvers.indoor.exact import MAX_EXACT_AREAS, best_partition
-from motefield.solvers.indoor.inputs import areas_of, stations_of
 from motefield.solvers.indoor.layout import Indices, Layout, Sites
 from motefield.solvers.indoor.local_search import local_search
 from motefield.solvers.indoor.solution import IndoorSolution
+from motefield.solvers.indoor.validation import areas_of, stations_of
 from motefield.solvers.problem import Answer, Options
 from motefield.tables import show
 from motefield_protocol.errors import InputError

@@ -3,9 +3,9 @@
 from motefield.solvers.indoor import methods
 from motefield.solvers.indoor.check import check
 from motefield.solvers.indoor.emulation import IndoorEmulation
-from motefield.solvers.indoor.inputs import validate, with_bases
-from motefield.solvers.indoor.present import describe, draw
+from motefield.solvers.indoor.presentation import describe, draw
 from motefield.solvers.indoor.solution import IndoorSolution
+from motefield.solvers.indoor.validation import validate, with_bases
 from motefield.solvers.problem import Problem
 
 INDOOR_PLACEMENT = Problem(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from motefield.solvers.problem import Problem
-from motefield.solvers.relays.checker import check_assignment, check_placement
+from motefield.solvers.relays.check import check_assignment, check_placement
 from motefield.solvers.relays.emulation import AssignmentEmulation, PlacementEmulation
 from motefield.solvers.relays.methods import ASSIGNMENT_METHODS, PLACEMENT_METHODS
 from motefield.solvers.relays.network import validate

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from motefield.scenario.model import Scenario
 from motefield.solvers.problem import CheckError, Score
-from motefield.solvers.routing.solutions import (
+from motefield.solvers.routing.solution import (
     Flows,
     LifetimeSolution,
     NodeLifetimesSolution,

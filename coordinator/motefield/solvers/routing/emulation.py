@@ -14,7 +14,7 @@ from motefield.solvers.problem import S
 from motefield.solvers.routing.network import Links, Network
 from motefield.solvers.routing.paths import reaches
 from motefield.solvers.routing.playout import Survivors, follow_shares, play_out
-from motefield.solvers.routing.solutions import (
+from motefield.solvers.routing.solution import (
     Flows,
     LifetimeSolution,
     NodeLifetimesSolution,

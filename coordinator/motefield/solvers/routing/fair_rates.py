@@ -27,7 +27,7 @@ from motefield.solvers.routing.lifetime import longest_lifetime
 from motefield.solvers.routing.network import Floats, Links, Network
 from motefield.solvers.routing.paths import battery_prices, best_per_sender, link_savings, priced_paths
 from motefield.solvers.routing.scaling import Scaling
-from motefield.solvers.routing.solutions import RatesSolution, required_lifetime
+from motefield.solvers.routing.solution import RatesSolution, required_lifetime
 from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, fit_to_batteries, time_to_empty
 from motefield.solvers.routing.validation import network_of, unused_notes
 from motefield.solvers.routing.verdict import verdict

@@ -19,7 +19,7 @@ from motefield.solvers.problem import Answer, Options, SolveProgress
 from motefield.solvers.routing.first_guess import first_guess
 from motefield.solvers.routing.network import Floats, Network
 from motefield.solvers.routing.paths import lifetime_bound, priced_paths
-from motefield.solvers.routing.solutions import LifetimeSolution
+from motefield.solvers.routing.solution import LifetimeSolution
 from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, first_death
 from motefield.solvers.routing.validation import network_of, unused_notes
 from motefield.solvers.routing.verdict import verdict

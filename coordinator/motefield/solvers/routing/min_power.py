@@ -9,7 +9,7 @@ Reference: Y. Shi, dissertation (2007), Section 2.6, Tables 2.5 and 2.6 (MPR).
 from motefield.scenario.model import Scenario
 from motefield.solvers.problem import Answer, Options
 from motefield.solvers.routing.playout import Survivors, follow_cheapest_paths, play_out
-from motefield.solvers.routing.solutions import LifetimeSolution, NodeLifetimesSolution
+from motefield.solvers.routing.solution import LifetimeSolution, NodeLifetimesSolution
 from motefield.solvers.routing.traffic import first_death
 from motefield.solvers.routing.validation import network_of, unused_notes
 

@@ -11,7 +11,7 @@ import numpy as np
 from motefield.scenario.model import Scenario
 from motefield.solvers.problem import Answer, Options
 from motefield.solvers.routing.levels import max_min_levels
-from motefield.solvers.routing.solutions import NodeLifetimesSolution, RoutingInterval
+from motefield.solvers.routing.solution import NodeLifetimesSolution, RoutingInterval
 from motefield.solvers.routing.validation import network_of, unused_notes
 from motefield.solvers.routing.verdict import verdict
 

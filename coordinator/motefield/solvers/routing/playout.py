@@ -7,7 +7,7 @@ import numpy as np
 from motefield.solvers.problem import Options, SolveProgress
 from motefield.solvers.routing.network import Floats, Links, Mask, Network
 from motefield.solvers.routing.paths import cheapest_paths, reaches
-from motefield.solvers.routing.solutions import NodeLifetimesSolution, RoutingInterval
+from motefield.solvers.routing.solution import NodeLifetimesSolution, RoutingInterval
 from motefield.solvers.routing.traffic import EndlessLoopError, Forwarding, Traffic, time_to_empty
 
 _EMPTY = 1e-9

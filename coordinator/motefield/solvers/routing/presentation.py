@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from motefield.plots.figures import literal, make_room
 from motefield.plots.network import draw_flows, draw_nodes
 from motefield.scenario.model import Scenario
-from motefield.solvers.routing.solutions import (
+from motefield.solvers.routing.solution import (
     Flows,
     LifetimeSolution,
     NodeLifetimesSolution,

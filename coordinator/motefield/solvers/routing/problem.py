@@ -9,7 +9,7 @@ from motefield.solvers.routing.min_power import min_power_lifetime, min_power_no
 from motefield.solvers.routing.node_lifetimes import solve_node_lifetimes
 from motefield.solvers.routing.rates import solve_rates
 from motefield.solvers.routing.reserve import solve_by_reserving
-from motefield.solvers.routing.solutions import LifetimeSolution, NodeLifetimesSolution, RatesSolution
+from motefield.solvers.routing.solution import LifetimeSolution, NodeLifetimesSolution, RatesSolution
 
 LIFETIME = Problem(
     name="lifetime",

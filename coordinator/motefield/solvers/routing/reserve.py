@@ -12,7 +12,7 @@ from motefield.scenario.model import Scenario
 from motefield.solvers.problem import Answer, Options
 from motefield.solvers.routing.lifetime import longest_lifetime
 from motefield.solvers.routing.playout import Survivors, play_out
-from motefield.solvers.routing.solutions import NodeLifetimesSolution
+from motefield.solvers.routing.solution import NodeLifetimesSolution
 from motefield.solvers.routing.traffic import Traffic
 from motefield.solvers.routing.validation import network_of, unused_notes
 

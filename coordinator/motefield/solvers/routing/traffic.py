@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 
 from motefield.solvers.routing.network import Floats, Links, Mask, Network
 from motefield.solvers.routing.paths import adjacency, battery_prices, reaches, worst_downstream
-from motefield.solvers.routing.solutions import Flows
+from motefield.solvers.routing.solution import Flows
 
 _MOST_LEAK = 1e-8
 

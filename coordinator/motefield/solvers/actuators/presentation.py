@@ -6,8 +6,8 @@ from motefield.plots.figures import COLOURS, literal, make_room
 from motefield.plots.network import MOST_LABELS, draw_flows
 from motefield.scenario.model import Scenario
 from motefield.scenario.service import Service
-from motefield.solvers.actuators.inputs import service_of
 from motefield.solvers.actuators.solution import Actuator, ActuatorSolution
+from motefield.solvers.actuators.validation import service_of
 from motefield.tables import Table, show
 from motefield_protocol.wording import listing
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from motefield.plots.figures import COLOURS, literal, make_room
 from motefield.plots.network import MOST_LABELS
 from motefield.scenario.model import Node, Scenario
-from motefield.solvers.indoor.inputs import areas_of, building_of
 from motefield.solvers.indoor.solution import Base, IndoorSolution
+from motefield.solvers.indoor.validation import areas_of, building_of
 from motefield.tables import Table, show
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """What the answers look like. Positions are in m, times in s and flows in b/s."""
 
-from motefield.solvers.routing.solutions import Flows
+from motefield.solvers.routing.solution import Flows
 from motefield_protocol.node import Position
 from motefield_protocol.quantities import Model
 
