@@ -129,7 +129,7 @@ def beside_mango(broker):
         )
         # Hosts as tasks of one process, as mango's containers are.
         with mock.patch("motefield.runner.launch.import_target", side_effect=["checked", None]):
-            each = average(broker, ring(agents), rounds, agents)[0]
+            each = average(broker, ring(agents), 15, agents)[0]
         other = theirs["a container an agent"]
         yield Row(
             f"averaging, {agents} agents, a connection each",

@@ -18,6 +18,7 @@ from motefield_protocol.messages import Adopt, Bundle, Ending, Report
 from motefield_protocol.schedule import report_rounds
 
 TICK_SECONDS = 0.25
+_LONGEST_BACKOFF_SECONDS = 2.5
 OUTAGE_PATIENCES = 15
 """A host leaves a stage when the broker has been away for this many times its patience."""
 
@@ -94,6 +95,7 @@ class Rounds:
         stage, lockstep, start = self.stage, self._lockstep, self.stage.start
         reports = report_rounds(start.report_gap, start.report_restarts)
         next_report = next(reports, None)
+        last_round_took = 0.0
         while True:
             began = time.monotonic()
             await self._take_turns(stage.begin())
@@ -103,7 +105,8 @@ class Rounds:
             if stage.round == next_report:
                 self._report(self._describe(None))
                 next_report = next(reports)
-            await self._await_bundles(worked=time.monotonic() - began)
+            await self._await_bundles(expected=max(time.monotonic() - began, last_round_took))
+            last_round_took = time.monotonic() - began
             stage.absorb(*lockstep.advance())
             if start.pace:
                 await asyncio.sleep(began + start.pace - time.monotonic())
@@ -130,11 +133,13 @@ class Rounds:
         if not self._turns_left:
             self._wake.set()
 
-    async def _await_bundles(self, worked: float) -> None:
+    async def _await_bundles(self, expected: float) -> None:
         lockstep, start = self._lockstep, self.stage.start
         began = time.monotonic()
-        # A peer's round may well take as long as ours did, and resending would only slow it.
-        next_tick = began + TICK_SECONDS + min(2 * worked, start.patience / 8)
+        # Resending slows peers that are merely busy, which makes others resend in turn. So wait for
+        # twice as long as a round may be expected to take, and back off.
+        longest = min(start.patience / 8, _LONGEST_BACKOFF_SECONDS)
+        next_tick = began + TICK_SECONDS + min(2 * expected, longest)
         deadlines = [peer.round_deadline for peer in start.peers.values() if peer.round_deadline]
         loop = asyncio.get_running_loop()
         while lockstep.awaited:
@@ -143,7 +148,7 @@ class Rounds:
                 next_tick = now  # rounds that go on without a board must still count its silence
             if now >= next_tick:
                 self._tick(now)
-                next_tick = now + TICK_SECONDS + min(2 * worked, start.patience / 8)
+                next_tick = now + TICK_SECONDS + min(2 * expected + now - began, longest)
             if lockstep.awaited <= lockstep.overdue(now - began):
                 return
             wake_at = min([next_tick, *(began + limit for limit in deadlines if began + limit > now)])
