@@ -21,7 +21,7 @@ class Averaging(Algorithm):
         self.started = self.rounds_a_second = 0.0
         # Routes towards the nearest base give the coordinator real work to score.
         here = node.position[:2]
-        base = [round(axis / 1000) * 1000 for axis in here] if node.physics.radio.range == 150 else (0, 0)
+        base = [(axis + 400) // 1000 * 1000 for axis in here] if node.physics.radio.range == 150 else (0, 0)
         nearest = min(node.neighbours.values(), key=lambda one: math.dist(one.position[:2], base))
         self.shares = {} if node.role is Role.BASE else {nearest.id: 1}
 
