@@ -3,6 +3,9 @@ BIN := .venv/bin
 # Many tests wait on a broker or a container, so three workers keep two cores busy.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal
 
+# Tests start hundreds of processes. Without cached bytecode, each compiles all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow lint bench
 
 demo: .venv/installed
