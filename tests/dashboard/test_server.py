@@ -1,8 +1,10 @@
+import asyncio
 import os
 import re
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from itertools import pairwise
 
 import psutil
@@ -11,6 +13,8 @@ import pytest
 import motefield
 from motefield.dashboard.film import Film
 from motefield.dashboard.library import Library, Query
+from motefield.dashboard.server import watching
+from motefield_protocol.bus.memory import MemoryBus
 from motefield_protocol.codec import encode
 from motefield_protocol.messages import HostStatus, NodeState, Progress, RunStatus
 from motefield_protocol.topics import Topics
@@ -18,7 +22,7 @@ from support.browser import until
 from support.command import MOTEFIELD
 from support.dashboard import Visitor, going_on
 from support.mosquitto import mosquitto
-from support.study import FORMULA, MARKUP, VERSION_1, WILDCARDS, contents, diamond
+from support.study import FORMULA, MARKUP, VERSION_1, WILDCARDS, contents, lasting_diamond
 
 SLOWLY = {"algorithm": "min-power", "pace": 0.05}
 
@@ -86,7 +90,7 @@ def test_a_port_in_use_is_named(replay):
 
 def test_only_its_own_page_can_fail_a_node_and_then_the_rest_adapt(dashboard):
     visitor = Visitor(dashboard.url)
-    with going_on("lifetime", diamond(), bus="memory", dashboard=dashboard, **SLOWLY):
+    with going_on("lifetime", lasting_diamond(), bus="memory", dashboard=dashboard, **SLOWLY):
         until(lambda: visitor.state().get("state") == "operating" and (WILDCARDS, MARKUP) in visitor.flows())
         for origin in (None, "null", "http://other.example", "http://127.0.0.1:1"):
             assert visitor.fail(FORMULA, {"Origin": origin}) == 403
@@ -121,7 +125,7 @@ def test_a_node_failed_while_deciding_leaves_the_rest_to_find_their_own_optimum(
 
 
 def test_watching_changes_nothing_and_each_run_stays_to_be_seen(dashboard):
-    visitor, runs = Visitor(dashboard.url), [("lifetime", "afn-10"), ("relay-assignment", "relay-10")]
+    visitor, runs = Visitor(dashboard.url), [("lifetime", "static-3"), ("relay-assignment", "relay-10")]
     options = {"algorithm": "central", "bus": "memory", "network": "same", "pace": 0}
     results = [motefield.run(*run, dashboard=dashboard, **options) for run in runs]
     assert results[1].digest == motefield.run(*runs[1], **options).digest
@@ -132,6 +136,25 @@ def test_watching_changes_nothing_and_each_run_stays_to_be_seen(dashboard):
     for place in (0, 5):  # as planned, and in operation: each of ten edge nodes sends one packet a period
         arriving = [amount for (_, to), amount in visitor.flows(place=place).items() if to == "base"]
         assert sum(arriving) == pytest.approx(10, rel=1e-3)
+
+
+@pytest.mark.parametrize("state", ["finished", "failed"])
+async def test_a_heartbeat_still_on_its_way_as_a_run_ends_is_not_taken_for_a_new_run(state, dashboard):
+    visitor, bus, topics = Visitor(dashboard.url), MemoryBus(), Topics("lab")
+    heartbeat = encode(RunStatus(run="r", scenario="s", problem="lifetime", algorithm="a", state=state))
+    with suppress(motefield.RunError):
+        async with watching(dashboard, bus, "lab"):
+            bus.publish(topics.node("h", "n"), encode(NodeState(id="n", role="sensor", x=0, y=0, boot="b")))
+            bus.publish(topics.run, heartbeat)
+            await asyncio.sleep(0)
+            assert visitor.state()["state"] == state
+            bus.publish(topics.run, heartbeat)
+            bus.publish(topics.run, b"")
+            if state == "failed":
+                raise motefield.RunError("it failed")
+    await asyncio.sleep(0)
+    shown = visitor.state()
+    assert (len(shown["runs"]), shown["state"], shown["nodes"]["ids"]) == (1, state, ["n"])
 
 
 @pytest.mark.slow
@@ -147,7 +170,7 @@ def test_the_service_may_start_before_the_broker_and_follows_its_network(tmp_pat
                 assert visitor.state()["notice"] == f"Waiting for the broker at {broker.url}."
                 broker.start()
                 with going_on(
-                    "lifetime", diamond(), broker=url, network=WILDCARDS, out=tmp_path / "r", **SLOWLY
+                    "lifetime", lasting_diamond(), broker=url, network=WILDCARDS, out=tmp_path / "r", **SLOWLY
                 ):
                     until(lambda: visitor.state().get("state") == "operating")
                     assert visitor.fail(WILDCARDS) == 202

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import pytest
 
 HOSTILE_NAMES = ["<img src=x onerror=alert(1)>", "=1+1", "a/#+ ü"]
+# Chromium drops its requests when the machine's interfaces change, as they do while containers are tested.
+_DROPPED = "net::ERR_NETWORK_CHANGED"
 
 
 def until(condition, seconds=90):
@@ -21,11 +23,25 @@ def until(condition, seconds=90):
 class Browser:
     def __init__(self, driver):
         self.driver = driver
+        self._complaints = []
 
     def open(self, url):
+        until(lambda: self._loads_whole(url))
+
+    def _loads_whole(self, url):
+        from selenium.common import WebDriverException
+
         self.driver.get("about:blank")
         self.errors()
-        self.driver.get(url)
+        try:
+            self.driver.get(url)
+        except WebDriverException as error:
+            if _DROPPED in str(error):
+                return False
+            raise
+        self._complaints = self._new_complaints()
+        dropped = any(_DROPPED in complaint for complaint in self._complaints)
+        return not dropped and self.run("return location.protocol") != "chrome-error:"
 
     def run(self, script, *arguments):
         return self.driver.execute_script(script, *arguments)
@@ -43,6 +59,10 @@ class Browser:
 
     def errors(self):
         """Return what the console has complained of since the last call, such as blocked loads."""
+        complaints, self._complaints = self._complaints + self._new_complaints(), []
+        return [complaint for complaint in complaints if _DROPPED not in complaint]
+
+    def _new_complaints(self):
         return [entry["message"] for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
 
     def fetched(self):

@@ -27,6 +27,15 @@ def diamond(name="diamond"):
     }
 
 
+def lasting_diamond():
+    """The diamond, operating for 6,000 rounds, so that a slow machine has time to press a button.
+
+    Rounds are sized by the first thing to happen: here, that a base which nobody uses fails after a second.
+    """
+    network, spare = diamond(), {"id": "spare", "role": "base", "x": -100.0, "y": 0.0}
+    return network | {"nodes": [*network["nodes"], spare], "events": [{"fail": "spare", "time": 1.0}]}
+
+
 def read_csv(path):
     with open(path, newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))

@@ -10,12 +10,13 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from concurrent.futures import Future
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Self
 
 from aiohttp import web
 
 from motefield.dashboard.feed import filters
-from motefield.dashboard.film import ENDED, Film
+from motefield.dashboard.film import Film
 from motefield.dashboard.library import Library
 from motefield.dashboard.site import Site
 from motefield.runner.loops import block_on
@@ -24,9 +25,10 @@ from motefield_protocol.bus.address import BrokerAddress
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.bus.mqtt import MqttBus
 from motefield_protocol.errors import InputError
+from motefield_protocol.topics import Topics
 
 DEFAULT_PORT = 8750
-_SECONDS_FOR_LAST_WORDS = 5.0
+_SECONDS_FOR_LAST_WORDS = 30.0
 
 
 class Dashboard:
@@ -133,19 +135,33 @@ class Dashboard:
 
 @asynccontextmanager
 async def watching(dashboard: Dashboard, bus: Bus, network: str) -> AsyncIterator[None]:
-    """Show on the dashboard the run that takes place on this bus meanwhile."""
-    library = dashboard._library
+    """Show on the dashboard the run that takes place on this bus meanwhile.
+
+    The coordinator's last word is to clear its status. The dashboard's thread takes what it is handed in
+    order, so it does not matter how far behind it is.
+    """
     while not dashboard._visited.is_set() and time.monotonic() < dashboard._held_until:
         await asyncio.sleep(0.05)
+    subscriber, status_topic = dashboard._subscriber(network), Topics(network).run
+    cleared, listening = asyncio.Event(), True
+
+    def hear(topic: str, payload: bytes) -> None:
+        if not listening:  # a heartbeat that was on its way would pass for a new run, with no nodes
+            return
+        subscriber.on_message(topic, payload)
+        if topic == status_topic and payload:
+            cleared.clear()
+        elif topic == status_topic:
+            cleared.set()
+
     try:
-        async with bus.connect(dashboard._subscriber(network)):
+        async with bus.connect(replace(subscriber, on_message=hear)):
             yield
-            with suppress(TimeoutError):  # the run's last messages may still be on their way
-                async with asyncio.timeout(_SECONDS_FOR_LAST_WORDS):
-                    while not (feed := library.feeds.get(network)) or feed.film.state not in ENDED:
-                        await asyncio.sleep(0.01)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(cleared.wait(), _SECONDS_FOR_LAST_WORDS)
     finally:
-        dashboard._soon(lambda: library.forget(network))
+        listening = False
+        dashboard._soon(lambda: dashboard._library.forget(network))
 
 
 def _listen(bind: str, port: int | None) -> socket.socket:
