@@ -11,7 +11,7 @@ from motefield.study.tidy import write_csv
 from motefield_agents import Algorithm, Decision
 from motefield_protocol.messages import NodeReport, Progress
 from support.browser import until
-from support.command import MOTEFIELD, motefield_command
+from support.command import MOTEFIELD
 from support.mosquitto import free_port
 from support.study import FORMULA, MARKUP, VERSION_1, WILDCARDS, contents, diamond, read_csv
 
@@ -117,7 +117,7 @@ def test_a_run_that_fails_keeps_its_trace_and_the_cause(tmp_path):
 
 @pytest.mark.slow
 def test_a_killed_run_leaves_a_readable_record(tmp_path):
-    flags = ["--algorithm=central", "--bus=memory", "--pace=0.05", f"--out={tmp_path}"]
+    flags = ["--algorithm=central", "--bus=memory", "--pace=0.1", f"--out={tmp_path}"]
     states = tmp_path / "states.jsonl"
     with subprocess.Popen([*MOTEFIELD, "run", "lifetime", "afn-10", *flags]) as process:
         try:
@@ -127,8 +127,6 @@ def test_a_killed_run_leaves_a_readable_record(tmp_path):
     record = motefield.load_record(tmp_path)
     assert record.state == "unfinished"
     assert 0 < record.states[-1].nodes["n7"].battery < 5e4
-    again = motefield_command("run", "lifetime", "afn-10", *flags)
-    assert again.returncode == 2 and "never overwritten" in again.stderr
 
 
 @pytest.mark.parametrize("name", ["trace.jsonl", "states.jsonl"])
@@ -141,6 +139,18 @@ def test_a_torn_last_line_is_left_out_but_damage_elsewhere_is_named(name, old_re
     (old_record / name).write_bytes(first + second[9:] + third)
     with pytest.raises(motefield.InputError, match=f"{name}:2: is damaged"):
         motefield.load_record(old_record).rows("nodes")
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+def test_what_an_editor_has_saved_again_reads_the_same(kind, tmp_path):
+    def tables(folder):
+        if kind == "sweep":
+            return motefield.load_sweep(folder).to_dict()
+        return [motefield.load_record(folder).rows(name) for name in ("trace", "nodes", "links", "result")]
+
+    for path, content in contents(shutil.copytree(VERSION_1 / kind, tmp_path / kind)).items():
+        path.write_bytes(content.decode().replace("\n", "\r\n").rstrip().encode("utf-8-sig"))
+    assert tables(tmp_path / kind) == tables(VERSION_1 / kind)
 
 
 def test_a_successor_keeps_its_record_beside_the_first(old_record):

@@ -5,7 +5,6 @@ import pytest
 
 import motefield
 from support.browser import HOSTILE_NAMES, chromium
-from support.command import motefield_command
 from support.study import MARKUP, VERSION_1, diamond, read_csv
 
 
@@ -13,6 +12,12 @@ from support.study import MARKUP, VERSION_1, diamond, read_csv
 def browser():
     with chromium() as one:
         yield one
+
+
+@pytest.fixture
+def svg_only(monkeypatch):
+    """The page needs no other format, and those take three quarters of the time."""
+    monkeypatch.setattr("motefield.study.reporting.FORMATS", ["svg"])
 
 
 def open_alone(browser, page, tmp_path):
@@ -28,9 +33,7 @@ def open_alone(browser, page, tmp_path):
 
 @pytest.mark.slow
 def test_a_runs_report_stands_alone_and_keeps_names_as_text(browser, tmp_path):
-    done = motefield_command("report", VERSION_1 / "run", "--out", tmp_path / "report")
-    assert done.returncode == 0, done.stderr
-    open_alone(browser, done.stdout.strip(), tmp_path)
+    open_alone(browser, motefield.report(VERSION_1 / "run", out=tmp_path / "report"), tmp_path)
     assert MARKUP in browser.text("h1")
     assert set(HOSTILE_NAMES) <= set(browser.texts("td"))
     gap = motefield.load_record(VERSION_1 / "run").result.gap
@@ -47,7 +50,7 @@ def test_a_runs_report_stands_alone_and_keeps_names_as_text(browser, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sweeps_report_has_its_table_and_figures(browser, tmp_path):
+def test_a_sweeps_report_has_its_table_and_figures(browser, svg_only, tmp_path):
     open_alone(browser, motefield.report(VERSION_1 / "sweep", out=tmp_path / "report"), tmp_path)
     assert MARKUP in browser.text("h1")
     assert browser.texts(".grid td:first-child") == ["min-power"] * 2 + ["central"] * 2
@@ -56,7 +59,7 @@ def test_a_sweeps_report_has_its_table_and_figures(browser, tmp_path):
 
 
 @pytest.mark.parametrize("lines", [0, pytest.param(25, marks=pytest.mark.slow)])
-def test_a_killed_run_has_a_report_that_says_so(lines, tmp_path):
+def test_a_killed_run_has_a_report_that_says_so(lines, svg_only, tmp_path):
     folder = shutil.copytree(VERSION_1 / "run", tmp_path / "run")
     (folder / "result.json").unlink()
     for path in folder.glob("*.jsonl"):
@@ -72,14 +75,17 @@ def test_a_sweep_with_no_run_yet_has_a_report_that_says_so(tmp_path):
 
 
 @pytest.mark.slow
-def test_scenarios_with_one_name_are_told_apart_and_compared(tmp_path):
-    wider = diamond("$x^") | {"radio": {"range": 300}}
+def test_scenarios_with_one_name_are_told_apart_and_compared_and_notes_are_kept(svg_only, tmp_path):
+    wider = diamond("$x^") | {"radio": {"range": 300}, "events": [{"fail": MARKUP, "round": 2}]}
+    wider["nodes"].append(wider["nodes"][1] | {"id": "far", "y": 329.0})  # it hears only MARKUP
     grid = {"algorithms": "min-power", "seeds": 1, "operate": True, "jobs": 1}
     result = motefield.sweep("lifetime", [diamond("$x^"), wider], out=tmp_path, **grid)
     assert [row["scenario"] for row in result.table] == ["$x^ #1", "$x^ #2"]
     assert result.table[0]["first_death"] == pytest.approx(result.table[0]["objective"], rel=0.01)
     page = motefield.report(tmp_path).read_text()
     assert "figures/gap.pdf" in page and "figures/convergence-2.pdf" in page and "first death" in page
+    assert "In 1 of 2 runs: Cut off from every base, and left out of the score: far." in page
+    assert float(read_csv(tmp_path / "runs.csv")[0]["bound"]) == pytest.approx(result.runs[0]["optimum"])
 
 
 def test_a_folder_with_nothing_to_report_is_bad_input(tmp_path):

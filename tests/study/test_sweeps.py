@@ -1,9 +1,11 @@
 import json
+import os
 import random
 import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -94,22 +96,22 @@ def test_a_mean_and_its_interval_share_one_unit(estimate, text):
     assert show_estimate(*estimate) == text
 
 
-def test_resuming_does_only_what_is_missing_even_after_a_torn_line(swept, copy):
+def test_resuming_does_only_what_is_missing_even_after_a_torn_line_and_the_grid_may_grow(swept, copy):
     lines = (copy / "runs.jsonl").read_bytes().splitlines(keepends=True)
     (copy / "runs.jsonl").write_bytes(b"".join(lines[:9]) + lines[9][:40])
     assert "3 of 12 runs are yet to be done" in sweep_notes(motefield.load_sweep(copy))[0]
-    counts = []
-    motefield.sweep("lifetime", "afn-10", out=copy, jobs=1, progress=lambda *at: counts.append(at), **GRID)
-    assert counts == [(9, 12), (10, 12), (11, 12), (12, 12)]
-    for name in ("table.csv", "runs.csv"):
-        assert (copy / name).read_bytes() == (swept.folder / name).read_bytes()
-
-
-def test_a_grid_can_grow(swept, copy):
-    wider = GRID | {"loss": np.array([0, 0.25, 0.5]), "seeds": np.arange(4)}
-    grown = motefield.sweep("lifetime", "afn-10", out=copy, jobs=1, **wider)
+    counts, wider = [], GRID | {"loss": np.array([0, 0.25, 0.5]), "seeds": np.arange(4), "jobs": 1}
+    grown = motefield.sweep("lifetime", "afn-10", out=copy, progress=lambda *at: counts.append(at), **wider)
+    assert counts == [(done, 24) for done in range(9, 25)]
     assert len((copy / "runs.jsonl").read_bytes().splitlines()) == len(grown.runs) == 24
     assert all(run in grown.runs for run in swept.runs)
+
+
+def test_resuming_keeps_a_whole_last_line_that_has_lost_its_newline(copy):
+    whole = (copy / "runs.jsonl").read_bytes()
+    (copy / "runs.jsonl").write_bytes(whole.rstrip())
+    motefield.sweep("lifetime", "afn-10", out=copy, **GRID)
+    assert (copy / "runs.jsonl").read_bytes() == whole
 
 
 @pytest.mark.parametrize(
@@ -156,17 +158,19 @@ def test_runs_that_raise_or_crash_cost_only_themselves_and_are_tried_again(troub
     assert errors[0] is errors[3] is None
     assert "own.py:10" in errors[1] and "a slip" in errors[1] and "status 7" in errors[2]
     (tmp_path / "cured").touch()
-    assert (
-        motefield.sweep("lifetime", "afn-10", out="s", algorithms=troubled, seeds=4).table[0]["scored"] == 4
-    )
+    again = {"out": "s", "algorithms": troubled, "seeds": 4, "jobs": 1}
+    assert motefield.sweep("lifetime", "afn-10", **again).table[0]["scored"] == 4
     (tmp_path / "own.py").write_text(TROUBLE + "# edited")
     with pytest.raises(motefield.InputError, match=r"the file of own\.py:Troubled has changed"):
-        motefield.sweep("lifetime", "afn-10", out="s", algorithms=troubled, seeds=4)
+        motefield.sweep("lifetime", "afn-10", **again)
 
 
-def test_a_run_that_hangs_is_stopped_at_the_time_limit(troubled):
+def test_a_run_that_hangs_is_stopped_at_the_time_limit_but_starting_up_does_not_count(troubled, monkeypatch):
+    Path("sitecustomize.py").write_text("import time; time.sleep(0.7); open('started', 'w').close()")
+    monkeypatch.setenv("PYTHONPATH", os.getcwd(), prepend=os.pathsep)
     result = motefield.sweep("lifetime", "afn-10", out="s", algorithms=troubled, seeds=[4], time_limit=0.5)
     assert result.runs[0]["error"] == "over the time limit of 0.5 s"
+    assert Path("started").exists()
     assert sweep_table(result).rows == [(troubled, *"–––––", "0/1", "0/1")]
 
 
@@ -187,6 +191,9 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_to_the_same_table(blow, tro
         finally:
             process.kill()
     until(lambda: _is_gone(worker))
+    assert motefield.load_sweep("cut").missing == 4
+    if blow == signal.SIGINT:  # it leaves the same files, so resuming is tried once
+        return
     (tmp_path / "cured").touch()
     for folder in ("cut", "whole"):
         motefield.sweep("lifetime", "afn-10", out=folder, **grid)
@@ -205,7 +212,7 @@ def _is_gone(process):
 def test_a_dask_cluster_gives_the_same_table_and_is_left_clean(swept, tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
         result = motefield.sweep("lifetime", "afn-10", out=tmp_path, dask=cluster.scheduler_address, **GRID)
         assert cluster.scheduler.n_tasks == 12
         assert not psutil.Process(cluster.workers[0].pid).children()

@@ -17,7 +17,7 @@ from motefield.study.tidy import write_csv
 RUNS = "runs.jsonl"
 CONFIDENCE = 0.95
 MEASURES = ("objective", "gap", "rounds", "messages", "bytes", "joules", "first_death", "delivered")
-RUN_KEYS = ("optimum", *MEASURES, "certified_gap", "stop_reason", "digest")
+RUN_KEYS = ("optimum", "bound", *MEASURES, "certified_gap", "stop_reason", "digest", "notes")
 _RUN_COLUMNS = (*Cell._fields, "seed", *RUN_KEYS, "error")
 
 
@@ -27,6 +27,7 @@ class _Line(BaseModel):
     cell: Cell
     seed: int
     curve: list[tuple[int, float | None]] = []
+    notes: list[str] = []
     error: str | None = None
 
 
@@ -67,9 +68,10 @@ class Sweep:
     def export_csv(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write table.csv and runs.csv to `folder`, and return them."""
         make_folder(Path(folder))
+        runs = (run | {"notes": " ".join(run["notes"])} for run in self.runs)
         return [
             write_csv(Path(folder, "table.csv"), list(self.table[0]), self.table),
-            write_csv(Path(folder, "runs.csv"), _RUN_COLUMNS, self.runs),
+            write_csv(Path(folder, "runs.csv"), _RUN_COLUMNS, runs),
         ]
 
 
@@ -103,7 +105,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
             data = parse_object(text)
             line = _Line.model_validate(data)
             numbers.validate_python([data.get(name) for name in MEASURES], strict=True)
-        outcome = {name: data.get(name) for name in (*RUN_KEYS, "error")}
+        outcome = {name: data.get(name) for name in (*RUN_KEYS, "error")} | {"notes": line.notes}
         found[line.cell, line.seed] = (line.cell._asdict() | {"seed": line.seed} | outcome, line.curve)
     by_cell = {
         cell: [found[cell, seed] for seed in head.seeds if (cell, seed) in found] for cell in head.cells

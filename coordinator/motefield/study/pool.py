@@ -24,7 +24,7 @@ from motefield_protocol.errors import InputError, RunError
 
 K = TypeVar("K")
 _MOST_SUBMITTED = 2048
-_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 600
+_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 30, 600
 # Each core already has a run of its own.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -50,11 +50,19 @@ def _carry_out(sweep: str, order: dict[str, Any], time_limit: float | None) -> d
     with _lock:
         if sweep in _stopped_sweeps:
             return {"error": "the sweep was stopped"}
-        if key not in _workers or _workers[key].poll() is not None:
-            command = [sys.executable, "-P", "-m", "motefield.study.worker"]
+        if fresh := key not in _workers or _workers[key].poll() is not None:
+            command = [sys.executable, "-P", "-m", "motefield.study.worker", order["arguments"]["problem"]]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             _workers[key] = start_child(command, env=_ONE_THREAD | dict(os.environ), **pipes)
         worker = _workers[key]
+    # Starting up is no part of a run's time. If it were, a short limit would fail every run in turn.
+    if fresh and "error" in (greeting := _ask(worker, b"", _SECONDS_FOR_A_WORKER)):
+        return greeting
+    return _ask(worker, orjson.dumps(order, option=orjson.OPT_APPEND_NEWLINE), time_limit)
+
+
+def _ask(worker: subprocess.Popen[bytes], line: bytes, time_limit: float | None) -> dict[str, Any]:
+    """Return the worker's next answer, or else end the worker and return the cause."""
     assert worker.stdin and worker.stdout
     seconds = min(time_limit or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX)
     alarm, began = threading.Timer(seconds, worker.kill), time.monotonic()
@@ -62,7 +70,7 @@ def _carry_out(sweep: str, order: dict[str, Any], time_limit: float | None) -> d
     alarm.start()
     answer = b""
     with suppress(OSError, ValueError):  # it has died, or was stopped from another thread
-        worker.stdin.write(orjson.dumps(order, option=orjson.OPT_APPEND_NEWLINE))
+        worker.stdin.write(line)
         worker.stdin.flush()
         answer = worker.stdout.readline()
     alarm.cancel()

@@ -1,5 +1,6 @@
 """What run records and sweeps share on disk: a versioned head, and lines of JSON that survive a kill."""
 
+import codecs
 import os
 import platform
 from collections.abc import Iterable, Iterator, Mapping
@@ -91,7 +92,9 @@ def reading(place: Path | str) -> Iterator[None]:
 
 
 def parse_object(text: bytes) -> dict[str, Any]:
-    data = orjson.loads(text.removeprefix(b"\xef\xbb\xbf"))
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise ValueError("it was saved as UTF-16; save it as UTF-8")
+    data = orjson.loads(text.removeprefix(codecs.BOM_UTF8))
     if not isinstance(data, dict):
         raise ValueError("expected a JSON object")
     return data
@@ -117,10 +120,32 @@ def read_head(folder: Path, name: str) -> dict[str, Any]:
 
 
 def whole_lines(path: Path) -> Iterator[tuple[str, bytes]]:
-    """Yield each line with its place. A last line without its newline was torn by a kill, and is left out."""
+    """Yield each line with its place, except a last one that a kill has torn."""
     if not path.exists():
         return
     with reading(path), path.open("rb") as file:
         for number, line in enumerate(file, 1):
-            if line.endswith(b"\n") and line.strip():
+            if line.removeprefix(codecs.BOM_UTF8).strip() and not _is_torn(line):
                 yield f"{path}:{number}", line
+
+
+def mend_last_line(file: BinaryIO) -> None:
+    """Make a file of lines fit to be appended to."""
+    file.seek(0)
+    content = file.read()
+    if last := content.rpartition(b"\n")[2]:
+        if _is_torn(last):
+            file.truncate(len(content) - len(last))
+        else:
+            file.write(b"\n")
+
+
+def _is_torn(line: bytes) -> bool:
+    """An editor may drop a file's last newline too, but then the line is still a whole object."""
+    if line.endswith(b"\n"):
+        return False
+    try:
+        parse_object(line)
+    except ValueError:
+        return True
+    return False

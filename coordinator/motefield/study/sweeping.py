@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import closing, contextmanager
 from itertools import product
 from pathlib import Path
@@ -20,6 +20,7 @@ from motefield.study.storage import (
     append_line,
     check_unused,
     make_folder,
+    mend_last_line,
     new_head,
     reading,
     write_json,
@@ -69,13 +70,14 @@ def sweep(
         _several(scenarios),
         _several(algorithms),
         dict(zip(CONDITIONS, map(_several, (loss, burst, delay, jitter, sleep)), strict=True)),
-        range(seeds) if isinstance(seeds, int) else seeds,
+        seeds if isinstance(seeds, Sized) else range(seeds),
         parameters or {},
         {"rounds": rounds, "tolerance": tolerance, "events": list(map(dict, events)), "operate": operate},
     )
     folder, tell = Path(out), progress or (lambda done, total: None)
     with _claimed(folder, grid) as log:
         so_far = load_sweep(folder)
+        mend_last_line(log)  # only now, so that a file that cannot be read is left alone
         done = {(Cell.of(run), run["seed"]) for run in so_far.runs if not run["error"]}
         # Seed by seed, so that a sweep that is cut short has something of every cell.
         keys = [(cell, seed) for seed, cell in product(grid.seeds, grid.cells) if (cell, seed) not in done]
@@ -135,8 +137,6 @@ def _claimed(folder: Path, grid: Grid) -> Iterator[BinaryIO]:
         make_folder(folder / "scenarios")
         for name, scenario in grid.scenarios.items():
             save_scenario(scenario, folder / "scenarios" / f"{head['scenarios'][name]}.yaml")
-        log.seek(0)
-        log.truncate(log.read().rfind(b"\n") + 1)  # a kill may have torn the last line
         yield log
 
 

@@ -11,7 +11,7 @@ from motefield.study.grid import CONDITIONS
 from motefield.study.outcomes import CONFIDENCE, Sweep
 from motefield.tables import Table, show
 
-_MOST_ERRORS = 5
+_MOST_ERRORS = _MOST_NOTES = 5
 
 
 def varying(rows: Iterable[Mapping[str, Any]], names: Iterable[str] = CONDITIONS) -> list[str]:
@@ -95,4 +95,8 @@ def sweep_notes(sweep: Sweep) -> list[str]:
             f"{unscored} of {total} runs ended with decisions that the network cannot act on. "
             "They have no objective or gap, so those means are of the other runs only."
         )
+    said = Counter(note for run in sweep.runs if run["objective"] is not None for note in run["notes"])
+    notes += [f"In {count} of {total} runs: {note}" for note, count in said.most_common(_MOST_NOTES)]
+    if len(said) > _MOST_NOTES:
+        notes.append("runs.csv has the other notes on single runs.")
     return notes

@@ -1,4 +1,7 @@
-"""A sweep's worker process: for each line of JSON on standard input, one run, and one line in answer."""
+"""A sweep's worker process: for each line of JSON on standard input, one run, and one line in answer.
+
+It first writes an empty answer, once it has started up.
+"""
 
 import os
 import sys
@@ -9,6 +12,7 @@ from typing import Any
 import orjson
 
 from motefield.runner.launch import run
+from motefield.solvers.registry import load_problem
 from motefield.study.grid import source_fingerprint
 from motefield.study.outcomes import RUN_KEYS
 from motefield_protocol.errors import MotefieldError, RunError
@@ -45,6 +49,9 @@ def main() -> None:
     with os.fdopen(os.dup(0), "rb") as orders, os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
+        load_problem(sys.argv[1])  # its solvers take longer to import than many a run takes
+        answers.write(b"{}\n")
+        answers.flush()
         for line in orders:
             order = orjson.loads(line)
             sys.path += [place for place in order["path"] if place not in sys.path]
