@@ -1,5 +1,6 @@
 """Make a scenario from a node table, a FIT IoT-LAB list or a Cooja simulation."""
 
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -56,6 +57,9 @@ def import_nodes(
     if found.unplaced:
         names = listing(found.unplaced, most=len(found.unplaced))
         notes.append(f"Left out, having no position ({len(found.unplaced)}): {names}.")
+    level = [str(node.get("id")) for node in found.nodes if "z" not in node]
+    if level and any(node.get("z") for node in found.nodes):
+        notes.append(f"Put at z = 0, having no height as the others do: {listing(level)}.")
     if base is None and not any(node.get("role") == "base" for node in found.nodes):
         notes.append("No base station is given, so one is added at the centre; choose with --base.")
         base = _CENTRE[0]
@@ -110,6 +114,13 @@ def _set_base(found: NodeList, base: str, file: str) -> None:
         position = {axis: round(fmean(node.get(axis, 0.0) for node in found.nodes), 3) for axis in "xyz"}
     elif len(parts := re.split(r"\s*,\s*", base.strip())) in (2, 3):
         position = _read_position(found, parts)
+        place = position["x"], position["y"]
+        nearest = min(found.nodes, key=lambda node: math.dist(place, (node["x"], node["y"])))
+        if "z" not in position and nearest.get("z"):  # among altitudes, 0 would be far underground
+            position["z"] = nearest["z"]
+            found.notes.append(
+                f"The base is at z = {nearest['z']:g} m, as the nearest node is; or give its own."
+            )
     else:
         raise InputError(
             f"--base: not a position such as 20,15, and in {file}: {unknown('node', base, map(str, by_id))}"

@@ -93,6 +93,12 @@ def test_flags_supply_what_the_file_lacks_and_assumptions_are_said(read):
     assert facts(read("1 0 0\n2 10 4\n", base="3,4"))[-1] == ("base", "base", 3, 4, None)
 
 
+def test_among_altitudes_nothing_is_put_at_sea_level_unsaid(read):
+    result = read("id,x,y,altitude\na,0,0,310\nb,100,0,325\nc,50,50,\n", base="90,5")
+    assert [node.z for node in result.scenario.nodes] == [310, 325, 0, 325]
+    assert [note for note in result.notes if "z = 0" in note and note.endswith(": c.")]
+
+
 def test_degrees_become_metres(read):
     # A degree at 60° N is 111,412 m of latitude and 55,800 m of longitude. The nodes straddle the date line.
     table = "id,lat,lon\na,60,179.995\nb,60.01 N,179.995\nc,60°0'0\"N,179.995 W\n"
