@@ -87,7 +87,8 @@ class Bundle(Wire):
         default=[], description='[sender, receiver, body] in order of sender; the receiver "" is everyone.'
     )
     changes: dict[str, Position | None] = Field(
-        default={}, description="Nodes that have moved or come, to their position; null for one that is gone."
+        default_factory=dict,  # a plain default would be deep-copied for every bundle
+        description="Nodes that have moved or come, to their position; null for one that is gone.",
     )
 
 

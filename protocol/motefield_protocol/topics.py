@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from urllib.parse import unquote
 
 ANY = "+"
 _UNSAFE = re.compile(r"[^A-Za-z0-9_-]+")
 
 
+@lru_cache(maxsize=1024)
 def encode_level(name: str) -> str:
     """Percent-encode free text as one topic level that means nothing to any broker."""
     return _UNSAFE.sub(lambda run: "".join(f"%{byte:02X}" for byte in run[0].encode()), name)

@@ -1,4 +1,4 @@
-"""The one module that talks to aiomqtt. It adds reconnection, resubscription and a writer task."""
+"""The one module that talks to aiomqtt. It adds reconnection and resubscription."""
 
 import asyncio
 import logging
@@ -6,11 +6,12 @@ import secrets
 import socket
 import ssl
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
 from motefield_protocol.bus.address import BrokerAddress
 from motefield_protocol.bus.base import Connection, Subscriber
@@ -20,6 +21,7 @@ _CONNECT_SECONDS = 4.0
 _RETRY_SECONDS = 0.25
 _FLUSH_SECONDS = 10.0
 _KEEPALIVE_SECONDS = 15
+_MOST_READ_AT_ONCE = 256
 _REFUSED_LOGIN = (4, 5, 134, 135)
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 if hasattr(socket, "TCP_USER_TIMEOUT"):
@@ -77,18 +79,18 @@ class _MqttConnection:
         self._tls = _tls_context(bus.address)
         # One id across reconnections, so that the broker ends the old connection before the new one speaks.
         self._identifier = f"motefield{secrets.token_hex(7)}"
-        self._queue: asyncio.Queue[tuple[str, bytes, bool]] | None = None
+        self._channel: _Channel | None = None
         self.opened = asyncio.Event()
         self.closing = False
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        if self._queue is not None:
-            self._queue.put_nowait((topic, payload, retain))
+        if self._channel:
+            self._channel.publish(topic, payload, retain=retain)
 
     async def flush(self) -> None:
-        if self._queue is not None:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._queue.join(), _FLUSH_SECONDS)
+        give_up = time.monotonic() + _FLUSH_SECONDS
+        while self._channel and self._channel.has_unsent and time.monotonic() < give_up:
+            await asyncio.sleep(0.002)
 
     async def keep(self) -> None:
         give_up = time.monotonic() + self._bus.wait
@@ -101,23 +103,24 @@ class _MqttConnection:
                         raise RunError(f"{self._bus} refused the login of {self._subscriber.name}") from None
                     if time.monotonic() >= give_up or "CERTIFICATE_VERIFY_FAILED" in str(error):
                         raise RunError(f"cannot reach {self._bus}: {error}") from None
-                elif self._queue is not None and not self.closing:
+                elif self._channel and not self.closing:
                     log.warning("%s has lost %s; reconnecting", self._subscriber.name, self._bus)
             finally:
-                self._queue = None
+                self._channel = None
             if not self.closing:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _serve(self) -> None:
         async with self._client() as client:
+            channel = _Channel(client)
             if filters := [(pattern, 0) for pattern in self._subscriber.filters]:
                 granted = await client.subscribe(filters)
                 if any(getattr(code, "value", code) == 0x80 for code in granted):
                     raise RunError(f"{self._bus} refused a subscription of {self._subscriber.name}")
-            self._queue = asyncio.Queue()
+            self._channel = channel
             tasks = [
-                asyncio.create_task(self._read(client), name="MQTT reader"),
-                asyncio.create_task(self._write(client, self._queue), name="MQTT writer"),
+                asyncio.create_task(channel.read(self._subscriber.on_message), name="MQTT reader"),
+                asyncio.create_task(channel.watch(), name="MQTT watcher"),
             ]
             try:
                 self._subscriber.on_connect(self)
@@ -144,16 +147,50 @@ class _MqttConnection:
             socket_options=_SOCKET_OPTIONS,
         )
 
-    async def _read(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            self._subscriber.on_message(message.topic.value, message.payload)
 
-    @staticmethod
-    async def _write(client: aiomqtt.Client, queue: asyncio.Queue[tuple[str, bytes, bool]]) -> None:
+class _Channel:
+    """Carries one connection's messages on the paho client inside aiomqtt's.
+
+    aiomqtt spends a task and several turns of the loop on each message, which is most of a small round. It
+    also reads one message a turn, so a listener that shares its loop with many senders would never catch up.
+    """
+
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._client = client
+        self._paho = paho = client._client
+        self._received: list[MQTTMessage] = []
+        self._arrived = asyncio.Event()
+        loop = asyncio.get_running_loop()
+        paho.on_message = self._keep
+        paho.on_publish = None
+        paho.on_socket_register_write = lambda _, __, stream: loop.add_writer(stream, paho.loop_write)
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool) -> None:
+        self._paho.publish(topic, payload, retain=retain)
+
+    @property
+    def has_unsent(self) -> bool:
+        return self._paho.want_write()
+
+    async def read(self, on_message: Callable[[str, bytes], None]) -> None:
         while True:
-            topic, payload, retain = await queue.get()
-            await client.publish(topic, payload, retain=retain, timeout=4 * _KEEPALIVE_SECONDS)
-            queue.task_done()
+            await self._arrived.wait()
+            count = 0
+            while count < len(self._received) < _MOST_READ_AT_ONCE:
+                count = len(self._received)
+                self._paho.loop_read()
+            self._arrived.clear()
+            received, self._received = self._received, []
+            for message in received:
+                on_message(message.topic, bytes(message.payload))
+
+    async def watch(self) -> None:
+        """Raise MqttError when the connection breaks."""
+        await anext(self._client.messages)
+
+    def _keep(self, _: object, __: object, message: MQTTMessage) -> None:
+        self._received.append(message)
+        self._arrived.set()
 
 
 def _tls_context(address: BrokerAddress) -> ssl.SSLContext | None:
