@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from motefield.plots.convergence import draw_gaps, gap_percent
 from motefield.plots.figures import literal, new_figure, save_figure
 from motefield.runner.launch import run
 from motefield.runner.results import RunResult
-from motefield.runner.settings import CENTRAL, prepare
+from motefield.runner.settings import CENTRAL, Trial, prepare
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.solvers.registry import load_problem
 from motefield.solving import SolveResult, solve
@@ -84,12 +84,14 @@ def compare(
     algorithms: Iterable[str | type[Algorithm]] = (),
     bus: str = "memory",
     progress: Callable[[str, Progress], None] | None = None,
-    **options: Any,
+    **trial: Unpack[Trial],
 ) -> Comparison:
     """Run the built-in algorithms and your own `algorithms` alike, and solve the baselines.
 
-    `options` are `run`'s: seed, rounds, tolerance, link conditions and events. No network operates.
+    `trial` is as for `run`: seed, rounds, tolerance, link conditions and events. No network operates.
     """
+    if strays := trial.keys() - Trial.__optional_keys__:
+        raise TypeError(f"compare() got an unexpected keyword argument {min(strays)!r}")
     definition, network = load_problem(problem), load_scenario(scenario)
     runs = []
     if definition.emulation:
@@ -97,25 +99,22 @@ def compare(
             raise network.error(
                 f"only emulated nodes can be compared, but these are external: {listing(external)}"
             )
-        if options.get("events") is not None:
-            options["events"] = list(options["events"])
+        trial["events"] = list(trial.get("events") or ())
         chosen = list(dict.fromkeys([CENTRAL, *BUILT_IN.get(problem, ()), *algorithms]))
         # Every name is checked before the first run, so that a slip costs no time.
         names = [prepare(problem, network, algorithm=one).algorithm_name for one in chosen]
         for one, name in zip(chosen, names, strict=True):
             relay = partial(progress, name) if progress else None
-            runs.append(
-                run(problem, network, algorithm=one, bus=bus, operate=False, progress=relay, **options)
-            )
+            runs.append(run(problem, network, algorithm=one, bus=bus, operate=False, progress=relay, **trial))
         network = runs[0].scenario  # as it is after any events
     elif given := [
-        name for name, value in {"algorithm": list(algorithms), **options}.items() if value and name != "seed"
+        name for name, value in {"algorithm": list(algorithms), **trial}.items() if value and name != "seed"
     ]:
         raise InputError(f"{problem} is solved centrally only, so it takes no {listing(given)}")
     methods = [*([] if runs else [None]), *definition.baselines]
     solvable = not runs or runs[0].optimum is not None
     baselines = [
-        solve(problem, network, method=one, seed=options.get("seed", 0)) for one in methods if solvable
+        solve(problem, network, method=one, seed=trial.get("seed", 0)) for one in methods if solvable
     ]
     optimum = runs[0].optimum if runs else baselines[0].objective
     return Comparison(problem=problem, optimum=optimum, runs=runs, baselines=baselines)

@@ -22,9 +22,11 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: Path, *, source: Path | None = None) -> None:
     """Refuse an output path now, rather than after the work whose result would be lost."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if source and os.path.isfile(source) and path.exists() and path.samefile(source):
+        raise InputError(f"{path}: is the file that is read, and would be lost; write elsewhere")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
+from motefield.arguments import check_seed, require
 from motefield.scenario.load import load_scenario
 from motefield.scenario.model import MAX_NODES, Scenario
 from motefield.scenario.units import read_quantity
@@ -32,10 +33,8 @@ def generate(
         raise InputError(unknown("problem", problem, PROBLEMS))
     section = PROBLEMS[problem][0]
     least, most = (2 if section == "spectrum" else 1), MAX_NODES // 2
-    if not least <= nodes <= most:
-        raise InputError(f"nodes must be from {least} to {most:,}, but is {nodes}")
-    if seed < 0:
-        raise InputError(f"the seed must not be negative, but is {seed}")
+    require(least <= nodes <= most, f"nodes must be from {least} to {most:,}", nodes)
+    check_seed(seed)
     reach = None
     if radio_range is not None:
         if section not in ("energy", "relaying"):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from motefield.arguments import check_seed, check_time_limit, require
 from motefield.plots.figures import new_figure, save_figure
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
@@ -85,12 +86,9 @@ def solve(
     method = method or next(iter(definition.methods))
     if method not in definition.methods:
         raise InputError(f"{problem}: {unknown('method', method, definition.methods)}")
-    if epsilon is not None and not 0 < epsilon < 1:
-        raise InputError(f"epsilon must lie between 0 and 1, but is {epsilon}")
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"the time limit must be above 0 seconds, but is {time_limit}")
-    if seed < 0:
-        raise InputError(f"the seed must not be negative, but is {seed}")
+    require(epsilon is None or 0 < epsilon < 1, "epsilon must lie between 0 and 1", epsilon)
+    check_time_limit(time_limit)
+    check_seed(seed)
     if parameters and method not in definition.tunable:
         raise InputError(f"{problem}: the method {method} has no parameters to set")
     definition.validate(network)

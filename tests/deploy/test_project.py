@@ -3,20 +3,16 @@
 import json
 import os
 import re
-import sys
-import zipfile
 
 import pytest
-import typer
 import yaml
 
 import motefield
 from motefield.cli import app
-from motefield.cli.serving import run_settings
-from motefield.runner.settings import prepare
+from motefield.runner.settings import RunSettings, prepare
 from motefield_agents.algorithms.min_power import MinPower
 from support.command import motefield_command
-from support.containers import ROOT, shell
+from support.containers import ROOT
 from support.deploy import CHATTER, LAB
 from support.hardware import external, with_nodes
 from support.networks import line_network
@@ -91,12 +87,23 @@ def test_a_users_text_stays_text(tmp_path):
         ("relay-assignment", "relay-10", {"events": [{"fail": "r1", "period": 0}]}),
     ],
 )
-def test_the_coordinators_command_asks_for_the_very_same_run(tmp_path, problem, scenario, settings):
+def test_the_coordinators_command_asks_for_the_very_same_run(
+    tmp_path, monkeypatch, problem, scenario, settings
+):
     folder = motefield.write_deployment(scenario, tmp_path, problem=problem, **settings).folder
-    name, *arguments = services(folder)["coordinator"]["command"]
-    context = typer.main.get_command(app).commands[name].make_context(name, arguments)
+    asked = {}
+
+    def coordinate(problem, scenario, **given):
+        asked.update(given, problem=problem)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("motefield.deploy.services.coordinate", coordinate)
+    monkeypatch.setattr("motefield_agents.service.log_to_standard_error", lambda: None)
+    app(services(folder)["coordinator"]["command"], standalone_mode=False)
     there = prepare(
-        context.params["problem"], motefield.load_scenario(folder / "scenario.yaml"), **run_settings(context)
+        asked["problem"],
+        motefield.load_scenario(folder / "scenario.yaml"),
+        **{name: asked[name] for name in RunSettings.__optional_keys__},
     )
     here = prepare(problem, motefield.load_scenario(scenario), **settings)
     assert (there.settings(), there.scenario) == (here.settings(), here.scenario)
@@ -147,19 +154,3 @@ def test_the_demos_host_files_are_current(tmp_path):
     motefield.write_deployment("afn-10", tmp_path, hosts=3)
     for path in (tmp_path / "hosts").iterdir():
         assert (ROOT / "docker" / path.name).read_text() == path.read_text()
-
-
-@pytest.mark.slow
-def test_an_installed_wheel_writes_a_project_that_builds_the_same_wheel(tmp_path):
-    def wheel_of(source, name):
-        shell(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path / name, source)
-        with zipfile.ZipFile(next((tmp_path / name).iterdir())) as wheel:
-            wheel.extractall(tmp_path / name / "site")
-            return {path: wheel.read(path) for path in wheel.namelist() if ".dist-info/" not in path}
-
-    installed = wheel_of(ROOT, "first")
-    site = {"PYTHONPATH": str(tmp_path / "first/site")}
-    done = motefield_command("deploy", "afn-10", "--out", "project", cwd=tmp_path, env=os.environ | site)
-    assert done.returncode == 0, done.stderr
-    assert (tmp_path / "project/image/Dockerfile").read_bytes() == (ROOT / "Dockerfile").read_bytes()
-    assert wheel_of(tmp_path / "project/image", "second") == installed

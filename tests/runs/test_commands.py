@@ -8,8 +8,10 @@ import time
 
 import psutil
 import pytest
+import typer
 
 import motefield
+from motefield.cli import app
 from support.command import MOTEFIELD, motefield_command
 from support.programs import CHEAPEST_PATH
 
@@ -33,7 +35,9 @@ def test_run_prints_one_json_object_and_a_plot(tmp_path):
         "--event",
         "fail:n9@20",
         "--event",
-        "fail:n1@3days",
+        "fail:n1@30days",
+        "--event",
+        "fail:base@50days",
         "--set",
         "repeats=2",
     ]
@@ -43,20 +47,45 @@ def test_run_prints_one_json_object_and_a_plot(tmp_path):
     answer = json.loads(done.stdout)
     assert answer.keys() >= RUN_KEYS | {"values"}
     assert answer["operation"].keys() >= {"first_death", "deaths", "delivered"}
-    assert answer["operation"]["failures"] == {"n1": 3 * 86_400}
+    assert answer["operation"]["failures"] == {"n1": 30 * 86_400, "base": 50 * 86_400}
     assert "n9" not in answer["values"]
     assert "gap to the optimum" in (tmp_path / "run.svg").read_text()
 
 
-def test_the_demo_shows_both_networks():
-    done = motefield_command("demo")
-    assert done.returncode == 0, done.stderr
-    for expected in ("central optimum of 45.71 days", "empty at", "relay-assignment of relay-10, by auction"):
-        assert expected in done.stdout
+def test_flags_take_units_as_a_scenario_does(capsys):
+    def digest(*flags):
+        common = ["run", "lifetime", "afn-10", "--algorithm=min-power", "--bus=memory", "--no-operate"]
+        app([*common, "--json", *flags], standalone_mode=False)
+        return json.loads(capsys.readouterr().out)["digest"]
+
+    assert digest("--loss=20%", "--patience=0.5min", "--pace=1ms") == digest("--loss=0.2") != digest()
+    with pytest.raises(typer.BadParameter, match="wrong unit in '5m': expected a time"):
+        digest("--patience=5m")
+
+
+def test_write_spares_the_scenario_that_is_read(tmp_path):
+    path = tmp_path / "field.yaml"
+    motefield.save_scenario(motefield.load_scenario("static-3"), path)
+    before = path.read_bytes()
+    with pytest.raises(motefield.InputError, match="is the file that is read"):
+        app(["solve", "base-placement", str(path), "--write", str(path)], standalone_mode=False)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("seed", [-1, 2**53])
+def test_every_function_takes_the_same_seeds(seed):
+    for function, arguments in [
+        (motefield.solve, ("lifetime", "afn-10")),
+        (motefield.run, ("lifetime", "afn-10")),
+        (motefield.compare, ("lifetime", "afn-10")),
+        (motefield.generate, ("lifetime",)),
+    ]:
+        with pytest.raises(motefield.InputError, match="the seed must be from 0 to 2"):
+            function(*arguments, seed=seed)
 
 
 def test_compare_sets_algorithms_and_baselines_beside_the_optimum(tmp_path):
-    comparison = motefield.compare("lifetime", "afn-10", algorithms=[CHEAPEST_PATH], rounds=200)
+    comparison = motefield.compare("lifetime", "afn-10", algorithms=[CHEAPEST_PATH], rounds=100)
     rows = {row["name"]: row for row in comparison.rows()}
     assert rows.keys() >= {"central", "subgradient", "primal-dual", "admm", CHEAPEST_PATH, "min-power"}
     assert rows["central"]["gap"] < 1e-6

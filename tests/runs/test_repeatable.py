@@ -30,7 +30,9 @@ def gossip(scenario="afn-10", **options):
 
 def test_the_demo_algorithm_gives_one_digest_on_every_bus(tmp_path):
     def run(**venue):
-        return motefield.run("lifetime", "afn-10", seed=7, loss=0.1, rounds=150, **venue)
+        return motefield.run("lifetime", "afn-10", seed=7, loss=0.1, rounds=150, events=[end], **venue)
+
+    end = {"fail": "base", "time": "46 days"}  # just past the optimal lifetime
 
     expected = run(bus="memory")
     assert expected.operation.deaths

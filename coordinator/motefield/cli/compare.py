@@ -5,26 +5,21 @@ from typing import Annotated
 import typer
 
 from motefield.cli import options
+from motefield.cli.groups import with_groups
+from motefield.cli.run_flags import TrialFlags
 
 
+@with_groups
 def command(
     problem: options.ProblemArgument,
     scenario: options.ScenarioArgument,
+    trial: TrialFlags,
     algorithms: Annotated[
         list[str] | None,
         typer.Option(
             "--algorithm", metavar="A", help="One of your own, beside the built-in ones. Repeatable."
         ),
     ] = None,
-    seed: options.SeedOption = 0,
-    rounds: options.RoundsOption = None,
-    tolerance: options.ToleranceOption = None,
-    loss: options.LossOption = None,
-    burst: options.BurstOption = None,
-    delay: options.DelayOption = None,
-    jitter: options.JitterOption = None,
-    sleep: options.SleepOption = None,
-    events: options.EventOption = None,
     bus: options.BusOption = "memory",
     plot: options.PlotOption = None,
     as_json: options.JsonFlag = False,
@@ -49,15 +44,7 @@ def command(
             algorithms=algorithms or (),
             bus=bus,
             progress=lambda name, progress: status(f"{name}: {run_progress_line(progress, definition)}"),
-            events=options.read_events(events),
-            seed=seed,
-            rounds=rounds,
-            tolerance=tolerance,
-            loss=loss,
-            burst=burst,
-            delay=delay,
-            jitter=jitter,
-            sleep=sleep,
+            **trial,
         )
     if as_json:
         print_json(comparison.to_dict())

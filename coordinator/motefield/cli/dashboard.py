@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from motefield.cli import options
 from motefield_protocol.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ DashboardFlag = Annotated[
 ]
 WatchingPaceOption = Annotated[
     float | None,
-    typer.Option("--pace", metavar="S", help="The least seconds a round takes; --dashboard sets one."),
+    options.seconds("The least seconds a round takes; --dashboard sets one.", "--pace"),
 ]
 _SECONDS_TO_OPEN_THE_PAGE = 60
 

@@ -7,10 +7,13 @@ from typing import Annotated
 import typer
 
 from motefield.cli import options, serving
+from motefield.cli.groups import with_groups
+from motefield.cli.run_flags import PaceOption, RunFlags
 
 
+@with_groups
 def command(
-    context: typer.Context,
+    *,
     scenario: options.ScenarioArgument,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new or empty folder; NAME-deployment by default.")
@@ -22,20 +25,8 @@ def command(
         int | None, typer.Option(metavar="N", help="Agent containers; by default one for each node.")
     ] = None,
     network: serving.NetworkOption = None,
-    algorithm: options.AlgorithmOption = None,
-    seed: options.SeedOption = 0,
-    rounds: options.RoundsOption = None,
-    tolerance: options.ToleranceOption = None,
-    operate: options.OperateFlag = True,
-    pace: options.PaceOption = 0.0,
-    patience: options.PatienceOption = 20.0,
-    set: options.SetOption = None,
-    event: options.EventOption = None,
-    loss: options.LossOption = None,
-    burst: options.BurstOption = None,
-    delay: options.DelayOption = None,
-    jitter: options.JitterOption = None,
-    sleep: options.SleepOption = None,
+    settings: RunFlags,
+    pace: PaceOption = 0.0,
     as_json: options.JsonFlag = False,
 ) -> None:
     """Write a Compose project that runs a scenario as containers."""
@@ -44,8 +35,9 @@ def command(
     from motefield.tables import Table
     from motefield_protocol.wording import listing
 
-    settings = serving.run_settings(context)
-    made = write_deployment(scenario, out, problem=problem, hosts=hosts, network=network, **settings)
+    made = write_deployment(
+        scenario, out, problem=problem, hosts=hosts, network=network, pace=pace, **settings
+    )
     if as_json:
         print_json(vars(made) | {"folder": str(made.folder)})
         return

@@ -1,6 +1,5 @@
 """Arguments and flags that several commands share, so that they agree."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,61 +25,34 @@ SetOption = Annotated[
     ),
 ]
 
-AlgorithmOption = Annotated[
-    str | None,
-    typer.Option(metavar="A", help="A name, FILE.py:CLASS, or central for the coordinator's own plan."),
-]
 BusOption = Annotated[str, typer.Option(metavar="mqtt|memory", help="What carries the messages.")]
 BrokerOption = Annotated[
     str | None,
     typer.Option(metavar="URL", help="mqtt://host:port or mqtts://…, in place of the embedded one."),
 ]
 HostsOption = Annotated[int, typer.Option(metavar="N", help="Spread the agents over this many hosts.")]
-RoundsOption = Annotated[int | None, typer.Option(metavar="MAX", help="The most rounds to decide in.")]
-ToleranceOption = Annotated[
-    float | None, typer.Option(metavar="GAP", help="Nodes stop once they can certify this relative gap.")
-]
-LossOption = Annotated[float | None, typer.Option(metavar="P", help="The share of messages that links lose.")]
-BurstOption = Annotated[
-    float | None, typer.Option(metavar="ROUNDS", help="Make losses come in spells of this mean length.")
-]
-DelayOption = Annotated[int | None, typer.Option(metavar="ROUNDS", help="Extra rounds that messages take.")]
-JitterOption = Annotated[
-    int | None, typer.Option(metavar="ROUNDS", help="Up to this many more, drawn for each message.")
-]
-SleepOption = Annotated[
-    float | None, typer.Option(metavar="P", help="The share of rounds that each node sleeps through.")
-]
-EventOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--event",
-        metavar="ACTION:NODE@WHEN",
-        help="fail, return or join in a round (fail:n7@500); or fail while operating "
-        "(fail:n7@20days, fail:r2@30periods). Repeatable.",
-    ),
-]
-OperateFlag = Annotated[
-    bool, typer.Option("--operate/--no-operate", help="After deciding, run until the batteries die.")
-]
-PaceOption = Annotated[
-    float, typer.Option(metavar="S", help="The least seconds a round takes, for watching.")
-]
-PatienceOption = Annotated[float, typer.Option(metavar="S", help="Seconds of silence until a host is lost.")]
 
 
-def read_events(texts: list[str] | None) -> list[dict[str, Any]]:
-    events = []
-    for text in texts or []:
-        action, _, rest = text.partition(":")
-        node, _, when = rest.rpartition("@")
-        if not (node and when and action in ("fail", "return", "join")):
-            raise InputError(f"--event {text}: expected fail, return or join, as in fail:n7@500")
-        if periods := re.fullmatch(r"(.*?)\s*periods?", when):
-            events.append({action: node, "period": periods[1]})
-        else:
-            events.append({action: node, "time" if when[-1].isalpha() else "round": when})
-    return events
+def number(metavar: str, meaning: str, *flags: str, unit: str = "") -> Any:
+    """Return an option that reads a number as a scenario does: `0.2` or `20%`, `90` or `1.5min`."""
+
+    def parse(text: object) -> float:
+        try:
+            return read_number(str(text), unit)
+        except ValueError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return typer.Option(*flags, metavar=metavar, help=meaning, parser=parse)
+
+
+def seconds(meaning: str, *flags: str) -> Any:
+    return number("S", meaning, *flags, unit="s")
+
+
+def read_number(text: str, unit: str = "") -> float:
+    from motefield.scenario.units import read_quantity
+
+    return read_quantity(text, unit)
 
 
 def read_assignments(assignments: list[str] | None) -> dict[str, str]:

@@ -6,26 +6,18 @@ import typer
 
 from motefield.cli import options
 from motefield.cli.dashboard import DashboardFlag, WatchingPaceOption, optional_dashboard
+from motefield.cli.groups import with_groups
+from motefield.cli.run_flags import RunFlags
 
 if TYPE_CHECKING:
     from motefield.runner.results import RunResult
 
 
+@with_groups
 def command(
     problem: options.ProblemArgument,
     scenario: options.ScenarioArgument,
-    algorithm: options.AlgorithmOption = None,
-    assignments: options.SetOption = None,
-    seed: options.SeedOption = 0,
-    rounds: options.RoundsOption = None,
-    tolerance: options.ToleranceOption = None,
-    loss: options.LossOption = None,
-    burst: options.BurstOption = None,
-    delay: options.DelayOption = None,
-    jitter: options.JitterOption = None,
-    sleep: options.SleepOption = None,
-    events: options.EventOption = None,
-    operate: options.OperateFlag = True,
+    settings: RunFlags,
     bus: options.BusOption = "mqtt",
     broker: options.BrokerOption = None,
     hosts: options.HostsOption = 1,
@@ -34,7 +26,6 @@ def command(
     ] = None,
     watch: DashboardFlag = False,
     pace: WatchingPaceOption = None,
-    patience: options.PatienceOption = 20.0,
     out: options.RecordOption = None,
     plot: options.PlotOption = None,
     as_json: options.JsonFlag = False,
@@ -51,24 +42,12 @@ def command(
             result = run(
                 problem,
                 scenario,
-                algorithm=algorithm,
-                parameters=options.read_assignments(assignments),
-                seed=seed,
-                rounds=rounds,
-                tolerance=tolerance,
-                loss=loss,
-                burst=burst,
-                delay=delay,
-                jitter=jitter,
-                sleep=sleep,
-                events=options.read_events(events),
-                operate=operate,
+                **settings,
                 bus=bus,
                 broker=broker,
                 hosts=hosts,
                 network=network,
                 pace=pace,
-                patience=patience,
                 out=out,
                 dashboard=dashboard,
                 progress=progress,

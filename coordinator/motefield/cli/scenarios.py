@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from motefield.scenario.model import Scenario
 
 OutOption = Annotated[
-    Path | None, typer.Option("--out", "-o", metavar="FILE", help="Where to write; else standard output.")
+    Path | None, typer.Option("--out", metavar="FILE", help="Where to write; else standard output.")
 ]
 ForceFlag = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 RangeOption = Annotated[
@@ -49,10 +49,11 @@ def import_command(
 ) -> None:
     """Make a scenario from a list of nodes."""
     from motefield.cli.output import print_notes
+    from motefield.files import check_writable
     from motefield.importing import import_nodes
 
-    if out and out.exists() and file.exists() and out.samefile(file):
-        raise InputError(f"{out}: is the file to import; write the scenario elsewhere")
+    if out:
+        check_writable(out, source=file)
     result = import_nodes(
         file,
         base=base,

@@ -4,14 +4,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import Annotated
 
 import typer
 
 from motefield.cli import options
-
-if TYPE_CHECKING:
-    from motefield.deploy.services import RunSettings
 
 FROM_ENVIRONMENT = {"auto_envvar_prefix": "MOTEFIELD"}
 
@@ -19,7 +16,7 @@ BrokerOption = Annotated[str, typer.Option(metavar="URL", help="mqtt://host:port
 NetworkOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The name in every topic; by default the scenario's.")
 ]
-WaitOption = Annotated[float, typer.Option(metavar="S", help="How long to wait for the others to start.")]
+WaitOption = Annotated[float, options.seconds("How long to wait for the others to start.")]
 HealthFileOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Touch this file for as long as the broker hears us.")
 ]
@@ -35,14 +32,3 @@ def as_service(last_words: str = "stopped") -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         print(f"motefield: {last_words}", file=sys.stderr)
-
-
-def run_settings(context: typer.Context) -> "RunSettings":
-    """Return the flags that a command shares with `run`, as keyword arguments."""
-    from motefield.deploy.services import RunSettings
-
-    given = context.params
-    settings = {name: given[name] for name in RunSettings.__annotations__ if name in given}
-    settings["parameters"] = options.read_assignments(given["set"])
-    settings["events"] = options.read_events(given["event"])
-    return cast(RunSettings, settings)

@@ -12,9 +12,9 @@ def command(
     problem: options.ProblemArgument,
     scenario: options.ScenarioArgument,
     method: Annotated[str | None, typer.Option(metavar="M", help="Another method than the default.")] = None,
-    epsilon: Annotated[float | None, typer.Option(metavar="E", help="Stop at this relative gap.")] = None,
+    epsilon: Annotated[float | None, options.number("E", "Stop at this relative gap.")] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="S", help="Return the best so far after this many seconds.")
+        float | None, options.seconds("Return the best so far after this many seconds.")
     ] = None,
     seed: options.SeedOption = 0,
     assignments: options.SetOption = None,
@@ -38,7 +38,7 @@ def command(
     if write:
         if definition.place is None:
             raise InputError(f"--write: {problem} places no nodes")
-        check_writable(write)
+        check_writable(write, source=Path(scenario))
     if plot:
         check_figure_path(plot)
     with status_line() as status:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from motefield.cli import options
+from motefield.cli import options, run_flags
 from motefield_protocol.errors import InputError
 
 T = TypeVar("T")
@@ -38,10 +38,10 @@ def command(
     ] = None,
     seeds: Annotated[list[str] | None, _axis("--seed", "S", "Run just these seeds.")] = None,
     assignments: options.SetOption = None,
-    rounds: options.RoundsOption = None,
-    tolerance: options.ToleranceOption = None,
-    events: options.EventOption = None,
-    operate: options.OperateFlag = False,
+    rounds: run_flags.RoundsOption = None,
+    tolerance: run_flags.ToleranceOption = None,
+    events: run_flags.EventOption = None,
+    operate: run_flags.OperateFlag = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Runs at a time; by default one a core.")
     ] = None,
@@ -49,7 +49,7 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask scheduler at tcp://host:port.")
     ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="S", help="A run that takes longer is stopped, as failed.")
+        float | None, options.seconds("A run that takes longer is stopped, as failed.")
     ] = None,
     as_json: options.JsonFlag = False,
 ) -> None:
@@ -72,16 +72,16 @@ def command(
                 scenarios,
                 out=out,
                 algorithms=_values("--algorithm", algorithms, str),
-                loss=_values("--loss", loss, float),
-                burst=_values("--burst", burst, float),
+                loss=_values("--loss", loss, options.read_number),
+                burst=_values("--burst", burst, options.read_number),
                 delay=_values("--delay", delay, int),
                 jitter=_values("--jitter", jitter, int),
-                sleep=_values("--sleep", sleep, float),
+                sleep=_values("--sleep", sleep, options.read_number),
                 seeds=_values("--seed", seeds, int) or (DEFAULT_SEEDS if seed_count is None else seed_count),
                 parameters=options.read_assignments(assignments),
                 rounds=rounds,
                 tolerance=tolerance,
-                events=options.read_events(events),
+                events=run_flags.read_events(events),
                 operate=operate,
                 jobs=jobs,
                 dask=dask,

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
 from motefield.checking import check
@@ -12,12 +11,12 @@ from motefield.deploy import broker_files
 from motefield.deploy.compose import ALGORITHM_FOLDER, compose_file
 from motefield.deploy.image import build_context
 from motefield.deploy.naming import COORDINATOR, DASHBOARD, assign_hosts
-from motefield.deploy.services import FilePath, RunSettings, network_name
+from motefield.deploy.services import FilePath, network_name
 from motefield.runner.hosts import import_target
-from motefield.runner.settings import Job, prepare
+from motefield.runner.settings import Job, RunSettings, prepare
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
-from motefield.scenario.save import save_scenario
+from motefield.scenario.save import scenario_yaml
 from motefield.solvers.registry import load_problem
 from motefield_agents.algorithms.registry import BUILT_IN
 from motefield_agents.service import HostFile
@@ -46,6 +45,7 @@ def write_deployment(
     problem: str | None = None,
     hosts: int | None = None,
     network: str | None = None,
+    pace: float = 0.0,
     **settings: Unpack[RunSettings],
 ) -> Deployment:
     """Write a Compose project to the folder `out`, which must be new or empty.
@@ -54,7 +54,7 @@ def write_deployment(
     first that the scenario is ready for. `settings` are as for `run`.
     """
     given = load_scenario(scenario)
-    job = prepare(problem or _first_problem(given), given, **settings)
+    job = prepare(problem or _first_problem(given), given, pace=pace, **settings)
     name = network_name(network, given)
     spread, devices = assign_hosts(job.scenario, hosts)
     if len(spread) > MAX_CONTAINERS:
@@ -70,7 +70,7 @@ def write_deployment(
     run = _arguments(job, given, own_algorithm or job.algorithm_name, settings.get("parameters") or {}, hosts)
     files: dict[str, str | bytes] = {
         ".gitignore": "secrets/\n",
-        "scenario.yaml": _scenario_file(given),
+        "scenario.yaml": scenario_yaml(given),
         "broker/mosquitto.conf": broker_files.CONFIGURATION,
         "broker/acl": broker_files.access_list(name, nodes_of),
         "secrets/passwords": broker_files.password_file(passwords),
@@ -131,12 +131,6 @@ def _event_text(event: Event) -> str:
     action = "fail" if event.fail else "return" if event.returns else "join"
     when = event.round or (f"{event.time!r}s" if event.time else f"{event.period}periods")
     return f"{action}:{event.node}@{when}"
-
-
-def _scenario_file(scenario: Scenario) -> bytes:
-    with TemporaryDirectory() as folder:
-        save_scenario(scenario, path := Path(folder, "scenario.yaml"))
-        return path.read_bytes()
 
 
 def _write(folder: Path, files: Mapping[str, str | bytes]) -> None:

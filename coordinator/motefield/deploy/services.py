@@ -2,22 +2,21 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import TypeAlias, Unpack
 
 from motefield.runner.coordinator import Coordinator, Observer
 from motefield.runner.hosts import spread_nodes
 from motefield.runner.launch import ProgressRelay
 from motefield.runner.loops import block_on
 from motefield.runner.results import RunResult
-from motefield.runner.settings import prepare
+from motefield.runner.settings import RunSettings, prepare
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
 from motefield.solvers.registry import load_problem
 from motefield.study.recorder import recording
-from motefield_agents.algorithms.base import Algorithm
 from motefield_agents.service import HostFile, check_name, open_bus
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
 from motefield_protocol.errors import InputError
@@ -29,25 +28,6 @@ from motefield_protocol.wording import unknown
 FilePath: TypeAlias = str | os.PathLike[str]
 
 log = logging.getLogger("motefield")
-
-
-class RunSettings(TypedDict, total=False):
-    """The keyword arguments of `run` that say what is run, rather than where."""
-
-    algorithm: str | type[Algorithm] | None
-    parameters: Mapping[str, Any] | None
-    seed: int
-    rounds: int | None
-    tolerance: float | None
-    loss: float | None
-    burst: float | None
-    delay: int | None
-    jitter: int | None
-    sleep: float | None
-    events: Iterable[Mapping[str, Any]] | None
-    operate: bool
-    pace: float
-    patience: float
 
 
 def network_name(asked: str | None, scenario: Scenario) -> str:
@@ -64,6 +44,7 @@ def coordinate(
     wait: float = DEFAULT_WAIT,
     out: FilePath | None = None,
     health_file: FilePath | None = None,
+    pace: float = 0.0,
     progress: Callable[[Progress], None] | None = None,
     **settings: Unpack[RunSettings],
 ) -> RunResult:
@@ -73,7 +54,7 @@ def coordinate(
     `hosts` says how the nodes are spread, only so that a missing host can be named. If `out` already has a
     record, this one goes to `out/run-2`, and so on. `settings` are as for `run`.
     """
-    job = prepare(problem, load_scenario(scenario), **settings)
+    job = prepare(problem, load_scenario(scenario), pace=pace, **settings)
     name = network_name(network, job.scenario)
     spread = {} if hosts is None else spread_nodes(job.scenario, hosts)
     bus = open_bus(broker, wait, Topics(name).run, _path(health_file))

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
+from motefield.arguments import MAX_EXACT, check_seed, require
 from motefield.scenario.document import Places
 from motefield.scenario.load import check_events
 from motefield.scenario.model import Scenario
@@ -19,8 +20,29 @@ from motefield_protocol.errors import InputError
 from motefield_protocol.messages import DEFAULT_PATIENCE, Decide
 
 CENTRAL = "central"
-MAX_SEED = 2**53 - 1
-"""The largest integer that every JSON reader keeps exact."""
+
+
+class Trial(TypedDict, total=False):
+    """The keyword arguments of `run` that apply alike to any algorithm."""
+
+    seed: int
+    rounds: int | None
+    tolerance: float | None
+    loss: float | None
+    burst: float | None
+    delay: int | None
+    jitter: int | None
+    sleep: float | None
+    events: Iterable[Mapping[str, Any]] | None
+
+
+class RunSettings(Trial, total=False):
+    """The keyword arguments of `run` that say what is run, rather than where or how fast."""
+
+    algorithm: str | type[Algorithm] | None
+    parameters: Mapping[str, Any] | None
+    operate: bool
+    patience: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,11 +102,11 @@ def prepare(
     definition = load_problem(problem)
     if definition.emulation is None:
         raise InputError(f"{problem} is solved centrally only: use `motefield solve`")
-    _require(0 <= seed <= MAX_SEED, "the seed must be from 0 to 2^53 − 1", seed)
-    _require(rounds is None or 1 <= rounds <= MAX_SEED, "rounds must be from 1 to 2^53 − 1", rounds)
-    _require(tolerance is None or 0 <= tolerance < 1, "the tolerance must be from 0 to under 1", tolerance)
-    _require(1 <= patience < math.inf, "patience must be at least 1 second", patience)
-    _require(0 <= pace <= patience / 2, "the pace must be from 0 to half the patience", pace)
+    check_seed(seed)
+    require(rounds is None or 1 <= rounds <= MAX_EXACT, "rounds must be from 1 to 2^53 − 1", rounds)
+    require(tolerance is None or 0 <= tolerance < 1, "the tolerance must be from 0 to under 1", tolerance)
+    require(1 <= patience < math.inf, "patience must be at least 1 second", patience)
+    require(0 <= pace <= patience / 2, "the pace must be from 0 to half the patience", pace)
     definition.validate(scenario)
     own_events = len(scenario.events)
     scenario = _with_imperfections(definition.emulation.cast(scenario), conditions, events or ())
@@ -112,11 +134,6 @@ def prepare(
         pace=pace,
         patience=patience,
     )
-
-
-def _require(holds: bool, rule: str, value: object) -> None:
-    if not holds:
-        raise InputError(f"{rule}, but is {value}")
 
 
 def _find_algorithm(problem: str, asked: str | type[Algorithm] | None) -> tuple[str, type[Algorithm] | None]:
