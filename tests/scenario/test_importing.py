@@ -43,6 +43,7 @@ def facts(result):
         "sep=|\n" + TABLE.replace(",", "|"),
         TABLE.replace(",", "   "),
         TABLE.replace(",", ", "),
+        TABLE.replace("\ngw", "\n,,-,-,---\ngw"),
         "Our field, spring 2026,,,\n,,,,\n" + TABLE.replace("\n", "\n\n") + "Total,,1210.5,68.75,51250.5\n",
         "# " + TABLE + "# n9,sensor,1,1,1\n",
         "Node ID,ROLE,X [km],y_m,Battery (kJ)\ngw,Sink,0,0,\nZoë,Sensor,1.2005,-30.25,50\n"
@@ -51,7 +52,8 @@ def facts(result):
     ],
 )
 def test_a_table_as_people_save_it_gives_the_same_nodes(read, content):
-    assert facts(read(content)) == EXPECTED
+    result = read(content)
+    assert (facts(result), result.unplaced) == (EXPECTED, [])
 
 
 @pytest.mark.parametrize(

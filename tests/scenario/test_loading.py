@@ -155,6 +155,13 @@ def test_every_example_is_valid_and_survives_saving(name, tmp_path):
     assert load_scenario(tmp_path / "saved.yaml") == load_scenario(name)
 
 
+@pytest.mark.parametrize("name", ["Zoë", "Zoe\u0308", "null", "a\rb"])
+def test_any_id_survives_saving(name, tmp_path):
+    scenario = load_scenario({"nodes": [{"id": name, "role": "base", "x": 0, "y": 0}]})
+    motefield.save_scenario(scenario, tmp_path / "saved.yaml")
+    assert load_scenario(tmp_path / "saved.yaml") == scenario
+
+
 def test_a_misspelt_example_gets_the_near_one():
     with pytest.raises(InputError, match="did you mean 'afn-10'"):
         load_scenario("afn10")

@@ -141,15 +141,16 @@ def test_a_torn_last_line_is_left_out_but_damage_elsewhere_is_named(name, old_re
         motefield.load_record(old_record).rows("nodes")
 
 
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
 @pytest.mark.parametrize("kind", ["run", "sweep"])
-def test_what_an_editor_has_saved_again_reads_the_same(kind, tmp_path):
+def test_what_an_editor_has_saved_again_reads_the_same(kind, line_end, tmp_path):
     def tables(folder):
         if kind == "sweep":
             return motefield.load_sweep(folder).to_dict()
         return [motefield.load_record(folder).rows(name) for name in ("trace", "nodes", "links", "result")]
 
     for path, content in contents(shutil.copytree(VERSION_1 / kind, tmp_path / kind)).items():
-        path.write_bytes(content.decode().replace("\n", "\r\n").rstrip().encode("utf-8-sig"))
+        path.write_bytes(content.decode().replace("\n", line_end).rstrip().encode("utf-8-sig"))
     assert tables(tmp_path / kind) == tables(VERSION_1 / kind)
 
 

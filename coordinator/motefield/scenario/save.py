@@ -1,7 +1,9 @@
 """Write a scenario so that `load_scenario` reads back the same one."""
 
 import os
+import unicodedata
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +25,10 @@ def scenario_yaml(scenario: Scenario) -> bytes:
         defaults = _factor_defaults(nodes)
         data |= ({"defaults": defaults} if defaults else {}) | {"nodes": nodes}
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    style: dict[str, Any] = {
-        "sort_keys": False,
-        "default_flow_style": None,
-        "allow_unicode": True,
-        "width": 10_000,
-    }
-    return str(yaml.dump(data, Dumper=dumper, **style)).encode()
+    dump = partial(yaml.dump, data, Dumper=dumper, sort_keys=False, default_flow_style=None, width=10_000)
+    text = str(dump(allow_unicode=True))
+    # Reading a file joins accents to their letters, which would rename a node that has them apart.
+    return (text if unicodedata.is_normalized("NFC", text) else str(dump())).encode()
 
 
 def _factor_defaults(nodes: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:

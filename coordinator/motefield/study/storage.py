@@ -19,6 +19,7 @@ from motefield_protocol.messages import PROTOCOL_VERSION
 
 FORMAT_VERSION = 1
 RUN_HEAD, SWEEP_HEAD = "record.json", "sweep.json"
+_LINE_ENDS = (b"\n", b"\r")
 
 
 def software_versions() -> dict[str, str]:
@@ -114,8 +115,8 @@ def read_head(folder: Path, name: str) -> dict[str, Any]:
         )
     with reading(path):
         head = parse_object(path.read_bytes())
-        if head["version"] != FORMAT_VERSION:
-            raise InputError(f"{path}: this Motefield reads version {FORMAT_VERSION}, not {head['version']}")
+        if (found := head["version"]) != FORMAT_VERSION:
+            raise InputError(f"{path}: this Motefield reads version {FORMAT_VERSION}, not {found!r}")
     return head
 
 
@@ -124,7 +125,8 @@ def whole_lines(path: Path) -> Iterator[tuple[str, bytes]]:
     if not path.exists():
         return
     with reading(path), path.open("rb") as file:
-        for number, line in enumerate(file, 1):
+        lines = (line for piece in file for line in piece.splitlines(keepends=True))  # a lone CR ends one too
+        for number, line in enumerate(lines, 1):
             if line.removeprefix(codecs.BOM_UTF8).strip() and not _is_torn(line):
                 yield f"{path}:{number}", line
 
@@ -133,7 +135,7 @@ def mend_last_line(file: BinaryIO) -> None:
     """Make a file of lines fit to be appended to."""
     file.seek(0)
     content = file.read()
-    if last := content.rpartition(b"\n")[2]:
+    if last := content[max(map(content.rfind, _LINE_ENDS)) + 1 :]:
         if _is_torn(last):
             file.truncate(len(content) - len(last))
         else:
@@ -142,7 +144,7 @@ def mend_last_line(file: BinaryIO) -> None:
 
 def _is_torn(line: bytes) -> bool:
     """An editor may drop a file's last newline too, but then the line is still a whole object."""
-    if line.endswith(b"\n"):
+    if line.endswith(_LINE_ENDS):
         return False
     try:
         parse_object(line)

@@ -64,6 +64,7 @@ def read_nodes(path: Path, reading: Reading) -> NodeList:
     if len(grid.rows) > MAX_NODES + 1:
         raise InputError(f"{path}: more than the limit of {MAX_NODES:,} nodes")
     columns, rows, width = _find_columns(grid, str(path), reading.columns)
+    rows = [row for row in rows if any(_as_text(cell).strip("-–—") for cell in row.cells)]  # not a rule
     names = {column.name for column in columns.values()}
     axes = ("x", "y") if {"x", "y"} <= names else _ANGLES
     columns = {
