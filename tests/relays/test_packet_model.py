@@ -37,7 +37,9 @@ def test_only_a_relay_pays_more_to_send_farther():
     assert model.send_cost(Role.RELAY, 50) == pytest.approx(best_power(50) / 11e6, rel=1e-5)
 
 
-@pytest.mark.parametrize(("trials", "chance"), [(10, 0.3), (200, 0.97), (10**12, 1e-11), (10**12, 0.4)])
+@pytest.mark.parametrize(
+    ("trials", "chance"), [(1, 0.3), (10, 0.3), (200, 0.97), (10**12, 1e-11), (10**12, 0.4)]
+)
 def test_binomial_draws_follow_the_distribution(trials, chance):
     random, exact = Random(1), stats.binom(trials, chance)
     draws = [binomial(random, trials, chance) for _ in range(1500)]

@@ -2,24 +2,21 @@
 
 from random import Random
 
-_FEW = 24
-
 
 def binomial(random: Random, trials: int, chance: float) -> int:
-    """Return how many of the trials succeed, in time that grows with their logarithm.
+    """Return how many of the trials succeed, in a handful of steps however many there are.
 
-    Think of a uniform number for each trial, which succeeds if it is under `chance`. The median of these
-    numbers follows a beta distribution, and drawing it settles half of the trials at once.
+    Think of a uniform number for each trial, which succeeds if it is under `chance`. The k-th smallest of
+    these follows a beta distribution, and drawing it settles all the trials on one side of it. With k at the
+    expected count, about the square root of that count is left in doubt.
     """
     successes = 0
-    while trials > _FEW and 0 < chance < 1:
-        rank = (trials + 1) // 2
-        median = random.betavariate(rank, trials + 1 - rank)
-        if median < chance:
+    while trials and 0 < chance < 1:
+        rank = min(int(trials * chance) + 1, trials)
+        drawn = random.betavariate(rank, trials + 1 - rank)
+        if drawn < chance:
             successes += rank
-            trials, chance = trials - rank, (chance - median) / (1 - median)
+            trials, chance = trials - rank, (chance - drawn) / (1 - drawn)
         else:
-            trials, chance = rank - 1, chance / median
-    if not 0 < chance < 1:
-        return successes + trials * (chance >= 1)
-    return successes + sum(random.random() < chance for _ in range(trials))
+            trials, chance = rank - 1, chance / drawn
+    return successes + trials * (chance >= 1)
