@@ -103,6 +103,25 @@ def placement() -> Iterator[Row]:
         yield Row(f"self-placement over MQTT, {name}", measured, target="97%", met=result.gap <= 0.03)
 
 
+def placement_in_range() -> Iterator[Row]:
+    kinds = {
+        "generated, 20 edge nodes, range 25 m": lambda seed: motefield.generate(
+            "relay-placement", 20, seed=seed, radio_range=25
+        ),
+        "10 edge nodes and 4 relays in a sector, range 21 m": lambda seed: sector(
+            seed, 10, 4, 5e-5, reach=21.0
+        ),
+    }
+    for kind, make in kinds.items():
+        results = [
+            motefield.run("relay-placement", make(seed), bus="memory", operate=False) for seed in range(SEEDS)
+        ]
+        shares = [1 - result.gap for result in results]
+        rounds = max(result.rounds for result in results)
+        measured = f"median {statistics.median(shares):.1%}, worst {min(shares):.1%}; up to {rounds} rounds"
+        yield Row(f"self-placement, {SEEDS} networks, {kind}", measured)
+
+
 def operation() -> Iterator[Row]:
     results = [
         motefield.run("relay-assignment", "relay-10", algorithm="central", bus="memory", seed=seed)
@@ -120,7 +139,7 @@ def operation() -> Iterator[Row]:
 
 
 def measure() -> Iterator[Row]:
-    for part in (central_assignment, auction, placement, operation):
+    for part in (central_assignment, auction, placement, placement_in_range, operation):
         yield from part()
 
 

@@ -1,10 +1,8 @@
-import json
 import math
 
 import pytest
 
 import motefield
-from support.command import motefield_command
 from support.reference import assert_holds, reference_cases
 from support.relays import MODEL, network, packet_by_packet_optimum, random_network, reception
 
@@ -94,19 +92,15 @@ def test_a_bottleneck_in_range_shortens_the_lifetime():
     assert "no relay left in range" in result.notes[0]
 
 
-@pytest.mark.slow
-def test_nodes_that_can_take_no_part_are_named_and_not_counted(tmp_path):
+def test_nodes_that_can_take_no_part_are_named_and_not_counted():
     relays = [(15, 0), {"x": -15, "y": 0, "battery": 1e-9}, (0, 40)]
-    motefield.save_scenario(
-        network(relays, [(30, 0), (-30, 0), (0, 50)], radio={"range": 20}), tmp_path / "a.yaml"
-    )
-    done = motefield_command("solve", "relay-assignment", tmp_path / "a.yaml", "--json")
-    solution = json.loads(done.stdout)["solution"]
+    result = assign(network(relays, [(30, 0), (-30, 0), (0, 50)], radio={"range": 20}))
+    solution, notes = result.solution, " ".join(result.notes)
     assert (solution["cut_off_edges"], solution["weak_relays"]) == (["e2", "e3"], ["r2"])
     assert solution["cut_off_relays"] == ["r3"]
     assert solution["lifetime"] == solution["relays"]["r1"]["buffer"]
-    assert "no working relay: e2, e3" in done.stderr
-    assert "too weak to forward one packet: r2" in done.stderr
+    assert "no working relay: e2, e3" in notes
+    assert "too weak to forward one packet: r2" in notes
 
 
 @pytest.mark.parametrize(("battery", "cause"), [(0, "too weak"), (3e-7, "for one period")])

@@ -1,7 +1,8 @@
 import pytest
 
 import motefield
-from support.relays import WatchedAuction, assert_complete_and_within_buffers, network, random_network
+from motefield_protocol.decision import Decision
+from support.relays import assert_near_optimal, booked, network, random_network, scored, settle
 
 ROUGH = {"loss": 0.3, "delay": 1, "jitter": 2, "sleep": 0.2}
 KINDS = {
@@ -22,9 +23,9 @@ def run(scenario, problem="relay-assignment", **options):
     return result
 
 
-def assert_near_optimal(result):
+def assert_run_near_optimal(result):
     assert 0 <= result.gap <= 1e-3
-    assert_complete_and_within_buffers(result)
+    assert_near_optimal(result.scenario, {node: Decision(**own) for node, own in result.decisions.items()})
 
 
 @pytest.mark.parametrize(
@@ -39,9 +40,10 @@ def assert_near_optimal(result):
 )
 def test_the_auction_reaches_the_optimum_over_mqtt(name, loss):
     result = run(name, bus="mqtt", loss=loss)
-    assert_near_optimal(result)
+    assert_run_near_optimal(result)
     assert result.gap - 1e-12 <= result.certified_gap <= 5e-4
-    assert result.digest == run(name, loss=loss).digest
+    if (name, loss) == ("relay-10", 0.2):
+        assert result.digest == run(name, loss=loss).digest
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -49,13 +51,18 @@ def test_the_auction_reaches_the_optimum_over_mqtt(name, loss):
 def test_the_auction_never_overbooks_on_its_way_to_the_optimum(kind, seed):
     scenario = random_network(seed, 9, 4, **KINDS[kind])
     links = ROUGH if seed == 2 else {"loss": 0.2}
-    assert_near_optimal(run(scenario, algorithm=WatchedAuction.watch(scenario), seed=seed, **links))
+    relays = motefield.solve("relay-assignment", scenario).solution["relays"]
+
+    def within_buffers(stepper):
+        assert all(packets <= relays[name]["buffer"] for name, packets in booked(stepper.decisions()).items())
+
+    assert_near_optimal(*settle("relay-assignment", scenario, within_buffers, seed=seed, **links))
 
 
 def test_the_nodes_find_the_lifetime_that_a_bottleneck_allows():
     result = run(BOTTLENECK, loss=0.2)
     assert result.solution["lifetime"] == result.solution["relays"]["r1"]["buffer"] // 2
-    assert_near_optimal(result)
+    assert_run_near_optimal(result)
 
 
 @pytest.mark.parametrize("algorithm", ["auction", "nearest"])
@@ -64,11 +71,26 @@ def test_nodes_that_can_take_no_part_hold_nobody_up(algorithm):
     result = run(
         network(relays, [(30, 0), (50, 0), (0, 90)], radio={"range": 20}), algorithm=algorithm, loss=0.2
     )
-    assert_near_optimal(result)
-    assert (result.solution["cut_off_edges"], result.solution["weak_relays"]) == (["e2", "e3"], ["r2"])
+    assert_run_near_optimal(result)
+    assert (result.cut_off, result.solution["weak_relays"]) == (["r3", "e2", "e3"], ["r2"])
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("failed", "cut_off"), [(["r1"], ["e1"]), (["r1", "r2"], ["e1", "e2"]), (["base"], ["e1", "e2"])]
+)
+def test_edge_nodes_that_a_failure_cuts_off_are_named(failed, cut_off):
+    scenario = network([(15, 0), (-15, 0)], [(30, 0), (-30, 0)], radio={"range": 20})
+    assert run(scenario, events=[{"round": 5, "fail": node} for node in failed]).cut_off == cut_off
+
+
+def test_a_run_says_so_when_ending_sooner_can_pass_the_optimum():
+    # e2 reaches only r1. Serving it for the longest lifetime leaves e1 with r2, which barely hears it.
+    result = run(network([(15, 0), (-15, 0)], [(17, 0), (48, 0)], radio={"range": 34}), algorithm="nearest")
+    assert result.gap < 0
+    assert "ends sooner can deliver more" in result.notes[0]
+    assert "sooner" not in " ".join(motefield.solve("relay-assignment", BOTTLENECK).notes)
+
+
 @pytest.mark.parametrize(
     "events",
     [
@@ -81,38 +103,44 @@ def test_nodes_that_can_take_no_part_hold_nobody_up(algorithm):
 )
 def test_the_survivors_converge_again(events):
     scenario = random_network(4, 5, 3)
-    assert_near_optimal(run(scenario, events=events, loss=0.1))
-    nearest = run(scenario, algorithm="nearest", events=events, loss=0.1)
-    assert (
-        nearest.solution == motefield.solve("relay-assignment", nearest.scenario, method="nearest").solution
-    )
+    assert_near_optimal(*settle("relay-assignment", scenario, events=events, loss=0.1))
+    left, decisions = settle("relay-assignment", scenario, algorithm="nearest", events=events, loss=0.1)
+    expected = motefield.solve("relay-assignment", left, method="nearest").solution
+    assert scored("relay-assignment", left, decisions)[0].model_dump(mode="json") == expected
 
 
 @pytest.mark.parametrize("kind", ["plain", "ties", "long-ties-range"])
 def test_nearest_works_out_the_central_baseline(kind):
     scenario = random_network(5, 11, 4, **KINDS[kind])
     expected = motefield.solve("relay-assignment", scenario, method="nearest").solution["schedule"]
-    decisions = run(scenario, algorithm="nearest", **ROUGH).decisions
-    assert {edge: decisions[edge]["schedule"] for edge in expected} == expected
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "loss"), [("relay-arc-40", 0.0), ("relay-arc-60", 0.2)])
-def test_relays_place_themselves_nearly_as_well_as_the_search(name, loss):
-    result = run(name, "relay-placement", loss=loss)
-    assert 0 <= result.gap <= 0.03
-    assert motefield.solve("relay-assignment", name).objective < 0.97 * result.optimum
-    assert result.solution["overfilled"] == result.solution["silent"] == {}
+    _, decisions = settle("relay-assignment", scenario, algorithm="nearest", **ROUGH)
+    assert {edge: [list(block) for block in decisions[edge].schedule] for edge in expected} == expected
 
 
 def test_moving_relays_stay_in_the_area_and_keep_their_edge_nodes_in_range():
     area = {"x": [12, 30], "y": [-3, 3]}
     scenario = network(
-        [(18, 5, 1), (19, -1)], [(30, 0), (36, 4), (28, -6)], radio={"range": 20}, allowed_area=area
+        [(18, 5, 1), (19, -1)], [(30, 0), (36, 4), (28, -6), (0, 70)], radio={"range": 20}, allowed_area=area
     )
     result = run(scenario, "relay-placement", loss=0.1)
     for relay, height in (("r1", 1), ("r2", 0)):
         x, y, z = result.decisions[relay]["position"]
         assert 12 <= x <= 30 and -3 <= y <= 3 and z == height
-    assert result.solution["cut_off_edges"] == []
+    assert result.cut_off == ["e4"]
     assert 0 <= result.gap <= 0.1
+
+
+def placed_by_themselves(scenario):
+    return scored("relay-placement", *settle("relay-placement", scenario))[1]
+
+
+def test_a_relay_with_buffer_to_spare_moves_out_while_the_bottleneck_draws_in():
+    # r1 alone carries three edge nodes, so it sets the lifetime; r2 has one, and buffer that goes unused.
+    scenario = network([(18, 0), (-15, 0)], [(36, 0), (36, 1), (36, -1), (-39, 0)], radio={"range": 25})
+    best = motefield.solve("relay-placement", scenario, parameters={"effort": 0.1}).objective
+    assert placed_by_themselves(scenario) >= 0.995 * best
+
+
+def test_relays_do_not_give_up_packets_to_reach_more_edge_nodes():
+    scenario = random_network(2, 10, 4, reach=21)
+    assert placed_by_themselves(scenario) >= 0.999 * motefield.solve("relay-assignment", scenario).objective

@@ -17,7 +17,7 @@ def operate(scenario, problem="relay-assignment", **options):
 
 @pytest.mark.slow
 def test_counts_over_many_seeds_scatter_about_the_expected_value():
-    results = [operate(network(RELAYS, EDGES, battery=2e-5), seed=seed) for seed in range(30)]
+    results = [operate(network(RELAYS, EDGES, battery=1e-5), seed=seed) for seed in range(30)]
     counts = [result.operation.delivered for result in results]
     expected, sent = results[0].objective, results[0].operation.generated
     deviation = math.sqrt(expected * (1 - expected / sent))

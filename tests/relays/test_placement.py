@@ -1,14 +1,11 @@
-import json
-
 import numpy as np
 import pytest
 
 import motefield
-from support.command import motefield_command
 from support.reference import assert_holds, reference_cases
-from support.relays import network, random_network
+from support.relays import network, random_network, scored, settle
 
-QUICK = {"effort": 0.2}
+QUICK = {"effort": 0.1}
 
 
 def place(scenario, **options):
@@ -19,9 +16,13 @@ def place(scenario, **options):
     "case",
     reference_cases("relay-placement", slow=["relay-placement relay-arc-40", "relay-placement relay-arc-60"]),
 )
-def test_reference_answers_hold(case):
+def test_reference_answers_hold_and_the_relays_get_as_far_by_themselves(case):
     result = assert_holds(case)
     assert result.objective <= result.bound <= 1.011 * result.objective
+    loss = 0.2 if "60" in case["scenario"] else 0.0
+    solution, packets = scored("relay-placement", *settle("relay-placement", result.scenario, loss=loss))
+    assert motefield.solve("relay-assignment", result.scenario).objective < 0.97 * result.objective <= packets
+    assert solution.overfilled == solution.silent == {}
 
 
 @pytest.mark.parametrize("area", [None, {"x": [5, 12], "y": [9, 30]}])
@@ -88,11 +89,7 @@ def test_the_plot_shows_each_relay_from_its_start_to_its_end():
         assert ends in [[line[0], line[-1]] for line in lines]
 
 
-@pytest.mark.slow
 def test_a_written_scenario_delivers_what_was_promised(tmp_path):
-    placed = tmp_path / "placed.yaml"
-    done = motefield_command(
-        "solve", "relay-placement", "relay-10", "--set", "effort=0.2", "--write", placed, "--json"
-    )
-    promised = json.loads(done.stdout)["objective"]
-    assert motefield.solve("relay-assignment", placed).objective == pytest.approx(promised, rel=1e-9)
+    result = place("relay-10", parameters=QUICK)
+    motefield.save_scenario(result.placed(), placed := tmp_path / "placed.yaml")
+    assert motefield.solve("relay-assignment", placed).objective == pytest.approx(result.objective, rel=1e-9)

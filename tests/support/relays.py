@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize_scalar
 
 import motefield
-from motefield_agents.algorithms.relays.auction import Auction
+from motefield.solvers.registry import load_problem
+from support.stepping import Stepper
 
 MODEL = {
     "wavelength": 0.125,
@@ -108,32 +109,35 @@ def packet_by_packet_optimum(scenario):
 
 def booked(decisions):
     """Return the packets that raw decisions send to each relay."""
-    return sum((Counter(decision.get("periods", {})) for decision in decisions.values()), Counter())
+    packets = Counter()
+    for decision in decisions.values():
+        packets.update(decision.periods)
+    return packets
 
 
-def assert_complete_and_within_buffers(result):
-    """Judge the nodes' raw decisions, not the solution that was made of them."""
-    optimum = motefield.solve("relay-assignment", result.scenario).solution
-    for relay, packets in booked(result.decisions).items():
-        assert packets <= optimum["relays"][relay]["buffer"]
-    for edge in optimum["schedule"]:
-        assert sum(result.decisions[edge]["periods"].values()) == optimum["lifetime"]
+def assert_near_optimal(scenario, decisions):
+    """Judge the nodes' raw decisions too, and not only the solution that is made of them."""
+    optimum = motefield.solve("relay-assignment", scenario)
+    for relay, packets in booked(decisions).items():
+        assert packets <= optimum.solution["relays"][relay]["buffer"]
+    for edge in optimum.solution["schedule"]:
+        assert sum(decisions[edge].periods.values()) == optimum.solution["lifetime"]
+    assert 0.999 <= scored("relay-assignment", scenario, decisions)[1] / optimum.objective <= 1 + 1e-9
 
 
-class WatchedAuction(Auction):
-    """Fails a run in memory if, after any node's step, the decisions of all overbook a relay."""
+def settle(problem, scenario, each_round=lambda stepper: None, **options):
+    """Let the nodes decide, without the cost of a bus or of scoring. Return those left, and the decisions."""
+    scenario = motefield.load_scenario(scenario)
+    stepper = Stepper(problem, scenario, **options)
+    while stepper.step() or not stepper.settled:
+        assert stepper.stage.round < 20_000
+        each_round(stepper)
+    decisions = stepper.decisions()
+    return scenario.with_nodes(node for node in scenario.nodes if node.id in decisions), decisions
 
-    buffers, decided = {}, {}
 
-    def step(self, round, inbox):
-        outbox = super().step(round, inbox)
-        self.decided[self.node.id] = {"periods": self.decision().periods}
-        for relay, packets in booked(self.decided).items():
-            assert packets <= self.buffers[relay]
-        return outbox
-
-    @classmethod
-    def watch(cls, scenario):
-        relays = motefield.solve("relay-assignment", scenario).solution["relays"]
-        cls.buffers, cls.decided = {relay: use["buffer"] for relay, use in relays.items()}, {}
-        return f"{__name__}:{cls.__name__}"
+def scored(problem, scenario, decisions):
+    """Return the solution that a run would make of the decisions, and its packets."""
+    definition = load_problem(problem)
+    solution = definition.emulation.realise(scenario, decisions)
+    return solution, definition.check(scenario, solution).objective

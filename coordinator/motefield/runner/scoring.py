@@ -1,7 +1,7 @@
 """Score the nodes' decisions against the optimum of the network as it now is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from motefield.runner.loops import off_loop
@@ -84,6 +84,8 @@ class Scorer:
         certified = self._certified(situation, usable, final=final)
         realise = self._job.emulation.realise if final else self._job.emulation.preview
         solution = None if situation.best is None else realise(network, usable)
+        if final and (unserved := self._job.emulation.unserved(network, solution)):
+            situation = replace(situation, cut_off=situation.cut_off + unserved)
         if solution is None or situation.best is None:
             return Verdict(situation, decisions)
         score = problem.check(network, solution)

@@ -37,6 +37,10 @@ class Emulation(ABC, Generic[S]):
         """Return the nodes that must be left out, after failures, for the rest to be a valid input."""
         return []
 
+    def unserved(self, scenario: Scenario, solution: S | None) -> list[str]:
+        """Return the nodes that are valid input, but have no way to a base in this answer or without one."""
+        return []
+
     @abstractmethod
     def plan(self, scenario: Scenario, solution: S) -> dict[str, Decision]:
         """Split a central solution into each node's part."""

@@ -85,7 +85,7 @@ class Auctioneer(Part):
 
     def give(self, stage: Stage, **changes: Any) -> None:
         """Give a new order, which keeps the last one's other fields."""
-        lasting = {key: value for key, value in self.order.items() if key not in ("buffers", "back_to")}
+        lasting = {key: value for key, value in self.order.items() if key in Order.__required_keys__}
         self.order = cast(Order, lasting | changes | {"id": self.round, "stage": stage})
 
     def advance(self) -> None:

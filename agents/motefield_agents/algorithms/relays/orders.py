@@ -33,8 +33,12 @@ class Order(TypedDict):
     """The last sale that has closed everywhere, whose outcome edge nodes may act on."""
     gap: float | None
     """What that outcome is proved to be within."""
+    lifetimes: NotRequired[list[int]]
+    """For a careful `propose`: the lifetimes to find positions for."""
+    lifetime: NotRequired[int]
+    """For the `move` after that: the one that was chosen."""
     buffers: NotRequired[dict[str, int]]
-    """For `move`: the buffer that each relay should have where it goes."""
+    """For a bold `move`: the buffer that each relay should have where it goes."""
     back_to: NotRequired[int]
     """For `move`, instead: the `propose` order at which the relays stood where they should stand again."""
 
@@ -69,7 +73,9 @@ class Bulletin(TypedDict):
     sums: Sums | None
     """Once they all have."""
     capacity: NotRequired[float]
-    """For `propose`: the buffer that it would have where it wants to go."""
+    """For a bold `propose`: the buffer that it would have where it wants to go."""
+    deliveries: NotRequired[list[float | None]]
+    """For a careful one: the packets that it would deliver in each lifetime, or None if it cannot last."""
 
 
 class Reply(TypedDict, total=False):

@@ -6,7 +6,8 @@ Rounding buffers and the lifetime down makes the objective a staircase, so the s
    relay somewhere else altogether. To settle is to move every relay towards its best position for its
    own edge nodes, counting what its buffer is worth to the others at the LP's prices.
 2. With the true batteries, it slides the relays so that their buffers are whole numbers that sum to a whole
-   number of periods, and keeps whichever small random moves gain.
+   number of periods. It then fits them to nearby lifetimes, as a careful move of `self-placement` does, and
+   keeps whichever small random moves gain.
 
 Under a limited range it would pay to abandon the far edge nodes. So serving those that have a relay at the
 start (or all of them, with `serve_all` or if none has) comes first, and packets second.
@@ -24,10 +25,9 @@ from pydantic import Field
 
 from motefield.solvers.problem import Options, SolveProgress
 from motefield.solvers.relays.network import Layout, Network
-from motefield.solvers.relays.placement_bound import placement_bound
 from motefield.solvers.relays.solution import RelaySolution
 from motefield.solvers.relays.transport import Assignment, OutOfTimeError, Transport
-from motefield_agents.algorithms.relays.siting import apportion, inside
+from motefield_agents.algorithms.relays.siting import apportion, inside, lifetimes_near
 from motefield_protocol.node import Position
 from motefield_protocol.quantities import Model
 
@@ -46,8 +46,8 @@ class _GoodEnoughError(Exception):
     """The best placement is within epsilon of the bound."""
 
 
-def direct_search(network: Network, options: Options) -> RelaySolution:
-    search = _Search(network, options)
+def direct_search(network: Network, options: Options, bound: float) -> RelaySolution:
+    search = _Search(network, options, bound)
     with suppress(OutOfTimeError, _GoodEnoughError):
         search.run()
     best = _untangled(search.best)
@@ -83,8 +83,8 @@ def _while_gaining(attempt: Callable[[], bool], patience: int) -> None:
 
 
 class _Search:
-    def __init__(self, network: Network, options: Options) -> None:
-        self.network, self.options, self.bound = network, options, placement_bound(network)
+    def __init__(self, network: Network, options: Options, bound: float) -> None:
+        self.network, self.options, self.bound = network, options, bound
         self.parameters = options.read(Parameters)
         self.random = random.Random(options.seed)
         self.transport = Transport(network, options.time_left)
@@ -107,15 +107,16 @@ class _Search:
             found.append(self._settled(self._relocated(leader.layout)))
             return self._gains(found[-1], leader, 1e-3)
 
-        def nudge() -> bool:
+        def improves(move: Callable[[Assignment], list[Position]]) -> bool:
             before = self.best
-            self._try(self._nudged(before.layout))
+            self._try(move(before))
             return self._gains(self.best, before, 1e-5)
 
         _while_gaining(relocate, patience=math.ceil(12 * effort))
         for finalist in sorted(found, key=self._merit, reverse=True)[:_FINALISTS]:
             self._round(finalist.layout.positions)
-        _while_gaining(nudge, patience=math.ceil(150 * effort))
+        _while_gaining(lambda: improves(self._fitted), patience=1)
+        _while_gaining(lambda: improves(self._nudged), patience=math.ceil(150 * effort))
 
     def _merit(self, assignment: Assignment) -> tuple[int, float]:
         served = int(self.wanted[assignment.layout.served].sum()) if assignment.lifetime else 0
@@ -218,8 +219,26 @@ class _Search:
                 buffers = apportion(periods * served, capacities)
                 self._try([sitings[j].with_buffer(positions[j], buffer) for j, buffer in enumerate(buffers)])
 
-    def _nudged(self, layout: Layout) -> list[Position]:
+    def _fitted(self, now: Assignment) -> list[Position]:
+        """Keep who sends to whom, and choose the lifetime and the positions that deliver most."""
+        loads: list[int] = now.periods.sum(axis=0).tolist()
+        members = [self.network.members(column) for column in now.periods.T]
+        best, most = now.layout.positions, now.packets
+        for lifetime in lifetimes_near(now.lifetime) if now.lifetime else ():
+            fits = [
+                siting.carrying(at, own, load * lifetime / now.lifetime) if load else (at, 0.0)
+                for siting, at, own, load in zip(
+                    self.network.sitings, now.layout.positions, members, loads, strict=True
+                )
+            ]
+            found = [fit for fit in fits if fit]
+            if len(found) == len(fits) and (packets := sum(fit[1] for fit in found)) > most:
+                best, most = [fit[0] for fit in found], packets
+        return best
+
+    def _nudged(self, now: Assignment) -> list[Position]:
         """Move one relay a little, keeping its buffer or not, or pass some buffer from one to another."""
+        layout = now.layout
         positions, sitings = list(layout.positions), self.network.sitings
         j, k = (self.random.randrange(len(positions)) for _ in range(2))
         size, kind = 10 ** self.random.uniform(-3.3, -0.7), self.random.random()

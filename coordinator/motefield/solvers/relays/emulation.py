@@ -38,6 +38,14 @@ class AssignmentEmulation(Emulation[RelaySolution]):
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
         return _realise(Layout(Network(scenario)), decisions) if scenario.with_role(Role.BASE) else None
 
+    def unserved(self, scenario: Scenario, solution: RelaySolution | None) -> list[str]:
+        if solution is None:
+            if not (scenario.with_role(Role.BASE) and scenario.with_role(Role.EDGE)):
+                return [node.id for node in scenario.with_role(Role.EDGE)]
+            layout = Layout(Network(scenario))
+            solution = layout.solution(0, layout.indexed({}))
+        return solution.cut_off_relays + solution.cut_off_edges
+
     def epoch(self, scenario: Scenario, solution: RelaySolution) -> float:
         rounds = min(max(_BATCHES // max(len(solution.schedule), 1), _FEWEST_ROUNDS), _MOST_ROUNDS)
         return max(1, math.ceil(solution.lifetime / rounds))

@@ -18,21 +18,28 @@ from motefield_protocol.wording import listing
 
 Method: TypeAlias = Callable[[Scenario, Options], Answer[RelaySolution]]
 Baseline: TypeAlias = Callable[[Layout], tuple[int, Schedules]]
-Search: TypeAlias = Callable[[Network, Options], RelaySolution]
+Search: TypeAlias = Callable[[Network, Options, float], RelaySolution]
+"""Takes the network, the options and the upper bound."""
 
 _PLACEMENT_EPSILON = 1e-4
+_SHORTER_PAYS = (
+    "The optimum is for the longest lifetime, which pushes edge nodes onto poor relays here: "
+    "an assignment that ends sooner can deliver more."
+)
 
 
 def _assign_by_lp(scenario: Scenario, options: Options) -> Answer[RelaySolution]:
     layout = Layout(Network(scenario))
     try:
-        best = Transport(layout.network, options.time_left).assign(layout)
+        transport = Transport(layout.network, options.time_left)
+        best = transport.assign(layout)
+        caveats = (_SHORTER_PAYS,) if transport.shorter_pays(best) else ()
     except OutOfTimeError as error:
         return Answer("unknown", notes=(str(error),))
     solution = layout.solution(best.lifetime, best.schedules())
     if not best.lifetime:
         return Answer("infeasible", notes=_notes(scenario, solution))
-    return Answer("optimal", solution, best.packets, best.bound(), _notes(scenario, solution))
+    return Answer("optimal", solution, best.packets, best.bound(), _notes(scenario, solution) + caveats)
 
 
 def _assign_by(baseline: Baseline, scenario: Scenario, options: Options) -> Answer[RelaySolution]:
@@ -48,7 +55,7 @@ def _place(search: Search, scenario: Scenario, options: Options) -> Answer[Relay
     network = Network(scenario)
     bound = placement_bound(network)
     try:
-        solution = search(network, options)
+        solution = search(network, options, bound)
     except OutOfTimeError as error:
         return Answer("unknown", bound=bound, notes=(str(error),))
     notes = _notes(scenario, solution)
@@ -64,14 +71,14 @@ def _place(search: Search, scenario: Scenario, options: Options) -> Answer[Relay
     return Answer("optimal" if proved else "feasible", solution, packets, bound, notes)
 
 
-def _wcbip(network: Network, options: Options) -> RelaySolution:
+def _wcbip(network: Network, options: Options, bound: float) -> RelaySolution:
     transport = Transport(network, options.time_left)
 
     def assign(layout: Layout) -> tuple[int, Schedules]:
         best = transport.assign(layout)
         return best.lifetime, best.schedules()
 
-    return weighted_clustering(network, options, assign)
+    return weighted_clustering(network, options, bound, assign)
 
 
 def _notes(scenario: Scenario, solution: RelaySolution) -> tuple[str, ...]:

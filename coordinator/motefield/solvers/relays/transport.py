@@ -99,6 +99,13 @@ class Transport:
             lifetime = min(lifetime - 1, _limit(layout, prices))
         return Assignment(layout, 0, np.zeros(self._shape, dtype=np.int64), np.zeros_like(prices))
 
+    def shorter_pays(self, best: Assignment) -> bool:
+        """Whether some shorter lifetime delivers more. Packets are concave in T, so T − 1 tells."""
+        if best.lifetime < 2 or best.profits().sum() >= 0:  # the sum is a slope of that curve
+            return False
+        periods, _ = self._solve(best.layout, best.lifetime - 1, best.layout.buffers)
+        return bool(((periods - best.periods) * best.layout.values).sum() > _TOLERANCE * best.prices.max())
+
     def can_serve(self, layout: Layout, demands: Counts, room: Counts) -> bool:
         """Whether relays with so much room can take so many packets from each edge node."""
         return bool((self._solve(layout, demands, room)[0].sum(axis=0) <= room).all())

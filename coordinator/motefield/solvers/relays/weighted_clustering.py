@@ -26,7 +26,7 @@ class Parameters(Model):
 
 
 def weighted_clustering(
-    network: Network, options: Options, assign: Callable[[Layout], tuple[int, Schedules]]
+    network: Network, options: Options, bound: float, assign: Callable[[Layout], tuple[int, Schedules]]
 ) -> RelaySolution:
     parameters = options.read(Parameters)
     layout = Layout(network, network.allowed_start())
@@ -45,7 +45,7 @@ def weighted_clustering(
         stalled += 1
         if layout.packets(schedules) > best[0].packets(best[2]):
             best, steps, stalled = (layout, lifetime, schedules), len(path), 0
-        options.progress(SolveProgress("moving relays", best[0].packets(best[2])))
+        options.progress(SolveProgress("moving relays", best[0].packets(best[2]), bound))
     return best[0].solution(*best[1:]).after_moves(path[:steps])
 
 
