@@ -41,6 +41,10 @@ def measure() -> Iterator[Row]:
     )
     yield Row("indoor exact, on the same", f"mean {mean(best.seconds for best in optima):.2f} s")
 
+    thick = [random_building(seed, max_power=1, first_floor_loss_db=25) for seed in range(50)]
+    ratios_beside = _ecpc_ratios(thick, [_solve(building, "exact") for building in thick])
+    yield Row("indoor ECPC over the optimum, on the same with 25 dB through the first floor", ratios_beside)
+
     large = [random_building(seed, 40, 10, 7, max_power=1) for seed in range(10)]
     results = [_solve(building) for building in large]
     seconds = [result.seconds for result in results]

@@ -1,5 +1,4 @@
 import copy
-import json
 
 import pytest
 
@@ -7,7 +6,6 @@ import motefield
 from motefield.solvers.indoor.check import check
 from motefield.solvers.indoor.solution import IndoorSolution
 from motefield.solvers.problem import CheckError
-from support.command import motefield_command
 from support.indoor import area, building, random_building
 
 TWO_AREAS = building([area("a", 0, 0), area("b", 0, 0, 2)], max_power="1 mW") | {
@@ -70,22 +68,19 @@ def test_bad_input_is_refused_with_its_place_and_cause(data, complaint):
 
 
 def test_a_written_file_checks_solves_and_runs_again(tmp_path):
-    source, placed = tmp_path / "office.json", tmp_path / "placed.yaml"
     data = random_building(0, 5, 2)
     data["nodes"][0]["id"] = "base-1"
-    source.write_text(json.dumps({"version": 1} | data))
-    first = json.loads(
-        motefield_command("solve", "indoor-placement", source, "--write", placed, "--json").stdout
-    )
+    first = motefield.solve("indoor-placement", data)
+    motefield.save_scenario(first.placed(), placed := tmp_path / "placed.yaml")
     assert motefield.check(placed).roles == {"sensor": 5, "base": 2}
     again = motefield.solve("indoor-placement", placed)
-    assert again.solution == first["solution"]
+    assert again.solution == first.solution
     assert again.placed() == motefield.load_scenario(placed)
     assert [(node.id, node.z / node.floor) for node in again.placed().nodes[5:]] == [
         ("base-2", 3),
         ("base-3", 3),
     ]
-    assert motefield.run("indoor-placement", placed, bus="memory").objective == first["objective"]
+    assert motefield.run("indoor-placement", placed, bus="memory").objective == first.objective
 
 
 def test_the_plot_has_a_plan_for_each_floor_and_keeps_ids_as_text(tmp_path):

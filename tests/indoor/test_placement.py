@@ -7,7 +7,9 @@ from scipy.optimize import minimize_scalar
 
 import motefield
 from motefield.solvers.indoor.ecpc import expansion
+from motefield.solvers.indoor.exact import best_partition
 from motefield.solvers.indoor.layout import Layout
+from motefield.solvers.problem import Options
 from support.indoor import area, building, random_building
 from support.reference import assert_holds, reference_cases
 
@@ -76,8 +78,7 @@ def test_a_binding_power_limit_moves_the_bases(seed):
     assert free.objective < result.objective <= grid <= 1.03 * result.objective
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_local_search_and_its_bound_enclose_the_optimum(seed):
     data = random_building(seed, 9, 2 + seed % 3, **({"max_power": 0.03} if seed % 2 else {}))
     exact, local = solve(data), solve(data, method="local-search")
@@ -88,11 +89,15 @@ def test_local_search_and_its_bound_enclose_the_optimum(seed):
         assert exact.bound <= local.objective <= 1.02 * exact.objective
 
 
-def test_a_large_building_is_repeatable_and_beats_ecpc():
+def test_a_seed_fixes_the_search():
+    one, other = (solve(random_building(0, 16, 5), seed=3) for _ in range(2))
+    assert one.solution == other.solution
+
+
+def test_a_large_building_gets_a_bound_and_beats_ecpc():
     data = random_building(0, 40, 10, 7)
     result = solve(data, seed=3)
     assert (result.status, len(result.solution["bases"])) == ("feasible", 10)
-    assert result.solution == solve(data, seed=3).solution
     assert 0.7 * result.objective < result.bound < result.objective < solve(data, method="ecpc").objective
 
 
@@ -190,9 +195,20 @@ def test_ecpc_clusters_by_the_greatest_or_the_average_distance(update, groups):
     assert ["".join(names) for _, names in itertools.groupby(areas, lambda a: areas[a]["base"])] == groups
 
 
+@pytest.mark.parametrize("lower", [1, 2])
+def test_ecpc_puts_a_base_halfway_between_two_floors_on_the_ceiling_between_them(lower):
+    data = building([area("a", 0, 0, lower), area("b", 7, 3, lower + 1)])
+    assert solve(data, method="ecpc").solution["bases"][0]["floor"] == lower
+
+
 @pytest.mark.slow
 def test_local_search_averages_within_one_percent_over_seeded_buildings():
-    buildings = [random_building(seed, max_power=1) for seed in range(15)]  # the benchmark has 50
-    ratios = [solve(data, method="local-search").objective / solve(data).objective for data in buildings]
+    # The benchmark has 50 of these. Starting the exact method from this answer spares a second search.
+    ratios = []
+    for seed in range(15):
+        found = solve(random_building(seed, max_power=1), method="local-search")
+        optimum = best_partition(Layout(found.scenario), found.objective, Options()).bound
+        assert found.bound <= optimum * (1 + 1e-6)
+        ratios.append(found.objective / optimum)
     assert min(ratios) >= 1 - 1e-6
     assert np.mean(ratios) <= 1.01

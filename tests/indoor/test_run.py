@@ -64,3 +64,6 @@ def test_decisions_that_would_not_be_heard_are_not_scored():
     too_weak = Decision(shares=plan["a1"].shares, power=0.99 * plan["a1"].power)
     for change in ({"a1": too_weak}, {"a1": Decision()}, {"east": Decision()}):
         assert emulation.realise(scenario, plan | change) is None
+    fenced = motefield.load_scenario(office() | {"allowed_area": {"x": [0, 1], "y": [0, 1]}})
+    loud = {area: Decision(shares=plan[area].shares, power=1e6) for area in solution.areas}
+    assert emulation.realise(fenced, plan | loud) is None

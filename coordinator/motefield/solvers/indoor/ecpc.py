@@ -7,7 +7,8 @@
 2. Merge the two closest clusters until one is left for each base, by their greatest (UMD) or their average
    (UAD) distance. Put each base where Σ distance^α to its cluster's centres is least (Eq. 10, whose
    exponent is misprinted as negative).
-3. Move each base to the nearest floor, and shrink the building back.
+3. Move each base to the nearest floor, and shrink the building back. Halfway between two, it takes the lower,
+   whose ceiling lies between them.
 
 An area stays with its cluster's base, even if another would suit it better.
 
@@ -22,6 +23,8 @@ import numpy as np
 from motefield.solvers.indoor.layout import Floats, Indices, Layout, Sites, floor_loss_db
 from motefield_protocol.quantities import Model
 
+_HALFWAY = 0.5 + 1e-6  # so that rounding noise does not decide a tie
+
 
 class EcpcParameters(Model):
     update: Literal["umd", "uad", "UMD", "UAD"] = "umd"
@@ -34,7 +37,7 @@ def ecpc(layout: Layout, parameters: EcpcParameters) -> tuple[Sites, Indices]:
     linkage: Literal["complete", "average"] = "complete" if parameters.update.lower() == "umd" else "average"
     cluster = _clusters(points, layout.stations, linkage)
     sites = np.array([_middle(points[cluster == at], layout.exponent) for at in range(layout.stations)])
-    sites[:, 2] = np.clip(np.round(sites[:, 2] / storey), 1, layout.building.floors)
+    sites[:, 2] = np.clip(np.ceil(sites[:, 2] / storey - _HALFWAY), 1, layout.building.floors)
     sites[:, :2] = np.clip(sites[:, :2], layout.centre.min(axis=0), layout.centre.max(axis=0))
     return sites, cluster
 

@@ -41,12 +41,14 @@ class IndoorEmulation(Emulation[IndoorSolution]):
         }
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> IndoorSolution | None:
-        layout = Layout(scenario)
+        layout, allowed = Layout(scenario), scenario.allowed_area
         bases = {}
         for name in layout.base_ids:
             if position := decisions.get(name, Decision()).position:
                 floor = min(max(round(position[2] / layout.building.floor_height), 1), layout.building.floors)
-                bases[name] = Base(id=name, x=position[0], y=position[1], floor=floor)
+                x, y, _ = position
+                if not allowed or (allowed.x[0] <= x <= allowed.x[1] and allowed.y[0] <= y <= allowed.y[1]):
+                    bases[name] = Base(id=name, x=x, y=y, floor=floor)
         if not bases:
             return None
         sites = np.array([(base.x, base.y, base.floor) for base in bases.values()])
