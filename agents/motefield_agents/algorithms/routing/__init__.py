@@ -3,6 +3,7 @@
 Each of subgradient, primal_dual, admm and log_utility is an iteration on flows and prices. They share:
 
     synchroniser   turns rounds, in which messages may be late or lost, into ticks, in which they are not
+    sums           adds floats alike in every version of Python
     tree           carries network-wide sums and maxima
     stage          one node's part of the problem that an iteration works on
     audit          turns a snapshot of an iteration into a feasible routing and a bound on the optimum

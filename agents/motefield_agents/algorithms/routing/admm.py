@@ -7,7 +7,7 @@ from pydantic import Field
 
 from motefield_agents.algorithms.routing.algorithm import MaxMin
 from motefield_agents.algorithms.routing.audit import Findings
-from motefield_agents.algorithms.routing.splitting import Point, Splitting, SplittingParameters
+from motefield_agents.algorithms.routing.splitting import Flow, Prices, Splitting, SplittingParameters
 from motefield_agents.algorithms.routing.stage import Iteration, Stage, Totals
 
 _DAMPING = 0.1
@@ -50,22 +50,23 @@ class _Relaxed(Splitting):
         super().__init__(stage, totals, target, parameters)
         self._relaxation = parameters.relaxation
 
-    def step_prices(self, unsent: float, overspent: float) -> tuple[float, float]:
-        (_, path_price, energy_price), (flow, mixed, energy) = self.point, self.curvature
+    def step_prices(self, unsent: float, overspent: float) -> Prices:
+        now, (flow, mixed, energy) = self.now, self.curvature
         joules_per_bit = mixed / flow
         stiffness = 2 * ((1 + _DAMPING) * energy - mixed * joules_per_bit)
-        rise = max((overspent + unsent * joules_per_bit) / stiffness, -energy_price) if stiffness else 0.0
-        return path_price + unsent / (2 * flow) + rise * joules_per_bit, energy_price + rise
+        rise = max((overspent + unsent * joules_per_bit) / stiffness, -now.energy) if stiffness else 0.0
+        return Prices(now.path + unsent / (2 * flow) + rise * joules_per_bit, now.energy + rise)
 
-    def move(self, stepped: Point, ahead: Sequence[float]) -> None:
-        self.point = _towards(self.point, stepped, self._relaxation)
-        self.answer = _towards(self.answer, stepped, 2 / (self.ticks + 1))
+    def move(self, flows: Sequence[Flow], stepped: Prices) -> None:
+        relaxation, weight = self._relaxation, 2 / (self.ticks + 1)
+        stay, keep = 1.0 - relaxation, 1.0 - weight
+        for flow in flows:
+            flow.now = stay * flow.now + relaxation * flow.stepped
+            flow.answer = keep * flow.answer + weight * flow.stepped
+        self.now = _towards(self.now, stepped, relaxation)
+        self.answer = _towards(self.answer, stepped, weight)
 
 
-def _towards(here: Point, there: Point, share: float) -> Point:
-    stay = 1 - share
-    return Point(
-        [stay * old + share * new for old, new in zip(here.flows, there.flows, strict=True)],
-        stay * here.path_price + share * there.path_price,
-        stay * here.energy_price + share * there.energy_price,
-    )
+def _towards(here: Prices, there: Prices, share: float) -> Prices:
+    stay = 1.0 - share
+    return Prices(stay * here.path + share * there.path, stay * here.energy + share * there.energy)

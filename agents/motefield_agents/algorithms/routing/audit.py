@@ -19,6 +19,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from motefield_agents.algorithms.routing.stage import Link, Snapshot, Stage, Totals
+from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Talk, wait
 from motefield_agents.algorithms.routing.tree import Tree
 
@@ -161,7 +162,7 @@ class Auditor:
         """Return the snapshot's own outflow, in two parts as at the last audit."""
         if not snapshot.level:
             return Load()
-        total, before = sum(snapshot.flows), self._sent.at(snapshot.level)
+        total, before = add_up(snapshot.flows), self._sent.at(snapshot.level)
         fixed = total * (self._sent.fixed / before) if before else 0.0
         return Load(fixed, max(0.0, total - fixed) / snapshot.level)
 
@@ -193,11 +194,11 @@ def first_snapshot(stage: Stage) -> Snapshot:
 
 
 def _shares(stage: Stage, snapshot: Snapshot) -> dict[str, float]:
-    least = _LEAST_SHARE * sum(snapshot.flows)
+    least = _LEAST_SHARE * add_up(snapshot.flows)
     used = {
         link.name: flow for link, flow in zip(stage.outgoing, snapshot.flows, strict=True) if flow > least
     }
-    total = sum(used.values())
+    total = add_up(used.values())
     return {name: flow / total for name, flow in used.items()}
 
 

@@ -13,6 +13,7 @@ from itertools import count
 from motefield_agents.algorithms.routing.audit import Findings
 from motefield_agents.algorithms.routing.member import Member
 from motefield_agents.algorithms.routing.stage import Iteration, Stage, open_stage
+from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import Talk
 
 Start = Callable[[Stage, Findings, float], Iteration]
@@ -134,7 +135,7 @@ class Levels:
         cuts = [factor * lowest for factor in _CUT_FACTORS]
         sent = [(heard[link.place], self.flows.get(link.name, 0.0)) for link in stage.outgoing]
         crossing, _ = yield from tree.combine(
-            [sum(flow for theirs, flow in sent if price < cut <= theirs) for cut in cuts]
+            [add_up(flow for theirs, flow in sent if price < cut <= theirs) for cut in cuts]
         )
         cut = next(cut for cut, flow in zip(cuts, crossing, strict=True) if flow <= 2 * min(crossing))
         self._active = self._active and price < cut

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from motefield_agents.algorithms.routing.audit import Auditor, Findings, first_snapshot
 from motefield_agents.algorithms.routing.stage import Iteration, Snapshot, Stage, open_stage
+from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import Talk, wait
 from motefield_agents.algorithms.routing.tree import Tree, grow_tree
 from motefield_agents.program import NodeView
@@ -39,7 +40,7 @@ class Member:
         self._stage_began = self._last_snapshot = 0
 
     def decision(self) -> Decision:
-        total = sum(self.flows.values())
+        total = add_up(self.flows.values())
         shares = {name: flow / total for name, flow in self.flows.items() if flow > 0}
         return Decision(shares=shares, rate=self._rate, certified_gap=self._gap)
 

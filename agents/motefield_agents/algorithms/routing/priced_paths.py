@@ -7,8 +7,8 @@ from typing import Any
 from motefield_agents.algorithms.routing.stage import Iteration, Snapshot, Stage, Totals
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard
 
-_LOG_PRICES = (-18.0, 100.0)
-"""A price stays high enough to come back when it is needed, and low enough not to overflow."""
+_LOWEST, _HIGHEST = -18.0, 100.0
+"""ln p stays high enough to come back when it is needed, and low enough not to overflow."""
 _LARGEST_STEP = 1.0
 _WEIGHT_POWER = 4
 _SLOWER, _FASTER, _SLOWEST = 0.7, 1.1, 0.05
@@ -26,7 +26,7 @@ class PricedPaths(Iteration):
         self._pace = 1.0
         self._entry_price = path_price + self.unit_price * stage.receive_cost
         self._next_hop, self._sent = "", 0.0
-        self._offers = [(link.place, link.cost) for link in stage.outgoing]
+        self._offers = [(at, link.place, link.cost) for at, link in enumerate(stage.outgoing)]
         self._senders = [link.place for link in stage.incoming]
         self._ticks, self._weight = 0, 0.0
         self._flow_sums = [0.0] * len(stage.outgoing)
@@ -49,19 +49,21 @@ class PricedPaths(Iteration):
         step = self._pace * self._step / math.sqrt(self._ticks)
         price = self.unit_price * math.exp(self.log_price)
 
-        # A neighbour that sends to this node offers no way to a base.
-        offers = [
-            price * cost + word[0] if len(word := heard[place]) == 1 or word[1] != name else math.inf
-            for place, cost in self._offers
-        ]
-        if (path_price := min(offers)) == math.inf:
-            offers = [price * cost + heard[place][0] for place, cost in self._offers]
-            path_price = min(offers)
-        choice = offers.index(path_price)
+        # A neighbour that sends to this node offers no way to a base, so it is the last resort.
+        path_price, choice = math.inf, 0
+        for at, place, cost in self._offers:
+            word = heard[place]
+            if (offer := price * cost + word[0]) < path_price and (len(word) == 1 or word[1] != name):
+                path_price, choice = offer, at
+        if path_price == math.inf:
+            path_price, choice = min((price * cost + heard[place][0], at) for at, place, cost in self._offers)
         link = stage.outgoing[choice]
-        self._entry_price = (path_price + price * stage.receive_cost) * (1 + self._hop_charge * step)
+        self._entry_price = (path_price + price * stage.receive_cost) * (1.0 + self._hop_charge * step)
 
-        received = sum([heard[place][2] for place in self._senders if heard[place][1] == name])
+        received = 0.0
+        for place in self._senders:
+            if (word := heard[place])[1] == name:
+                received += word[2]
         supply = self.supply(path_price, link.cost)
         self._next_hop, self._sent = link.name, supply + received
 
@@ -72,8 +74,10 @@ class PricedPaths(Iteration):
         self.mean_log_price += (self.log_price - self.mean_log_price) * weight / self._weight
 
         load = (link.cost * self._sent + stage.receive_cost * received) / stage.battery
-        lowest, highest = _LOG_PRICES
-        self.log_price = min(max(self.log_price + min(step * (load - 1), _LARGEST_STEP), lowest), highest)
+        rise = step * (load - 1.0)
+        self.log_price += rise if rise < _LARGEST_STEP else _LARGEST_STEP
+        if not _LOWEST <= self.log_price <= _HIGHEST:
+            self.log_price = _LOWEST if self.log_price < _LOWEST else _HIGHEST
 
     def averages(self) -> Snapshot:
         """Return the weighted means of the flows, the price and, as the demand, the supply."""

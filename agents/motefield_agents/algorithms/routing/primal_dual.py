@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from motefield_agents.algorithms.routing.algorithm import MaxMin
 from motefield_agents.algorithms.routing.audit import Findings
-from motefield_agents.algorithms.routing.splitting import Point, Splitting, SplittingParameters
+from motefield_agents.algorithms.routing.splitting import Flow, Prices, Splitting, SplittingParameters
 from motefield_agents.algorithms.routing.stage import Iteration, Stage
 
 
@@ -35,17 +35,18 @@ class PrimalDual(MaxMin):
 
 
 class _Anchored(Splitting):
-    def step_prices(self, unsent: float, overspent: float) -> tuple[float, float]:
-        (_, path_price, energy_price), curvature = self.point, self.curvature
-        rise = overspent / (4 * curvature.energy) if curvature.energy else 0.0
-        return path_price + unsent / (4 * curvature.flow), max(0.0, energy_price + rise)
+    def step_prices(self, unsent: float, overspent: float) -> Prices:
+        now, curvature = self.now, self.curvature
+        energy_price = now.energy + (overspent / (4.0 * curvature.energy) if curvature.energy else 0.0)
+        return Prices(now.path + unsent / (4.0 * curvature.flow), energy_price if energy_price > 0.0 else 0.0)
 
-    def move(self, stepped: Point, ahead: Sequence[float]) -> None:
-        point, anchor, pull = self.point, self.anchor, 1 / (self.ticks + 1)
-        keep = 1 - pull
+    def move(self, flows: Sequence[Flow], stepped: Prices) -> None:
+        now, anchor, pull = self.now, self.anchor, 1 / (self.ticks + 1)
+        keep = 1.0 - pull
+        for flow in flows:
+            flow.answer, flow.now = flow.stepped, keep * flow.ahead + pull * flow.anchor
         self.answer = stepped
-        self.point = Point(
-            [keep * flow + pull * first for flow, first in zip(ahead, anchor.flows, strict=True)],
-            keep * (2 * stepped.path_price - point.path_price) + pull * anchor.path_price,
-            keep * (2 * stepped.energy_price - point.energy_price) + pull * anchor.energy_price,
+        self.now = Prices(
+            keep * (2.0 * stepped.path - now.path) + pull * anchor.path,
+            keep * (2.0 * stepped.energy - now.energy) + pull * anchor.energy,
         )

@@ -13,13 +13,14 @@ So steps have the units of the problem, and idle links do not slow the prices of
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from operator import mul, sub
+from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
 from motefield_agents.algorithms.routing.algorithm import MaxMinParameters
-from motefield_agents.algorithms.routing.stage import Iteration, Snapshot, Stage, Totals
+from motefield_agents.algorithms.routing.stage import Iteration, Link, Snapshot, Stage, Totals
+from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard
 
 _MOST_RESCALING = 2.0
@@ -35,11 +36,30 @@ class SplittingParameters(MaxMinParameters):
     ] = 0.5
 
 
-class Point(NamedTuple):
-    flows: Sequence[float]
-    """On the outgoing links, and then on the incoming ones."""
-    path_price: float
-    energy_price: float
+@dataclass(slots=True)
+class Flow:
+    """One end's copy of the flow on a link."""
+
+    place: int
+    cost: float
+    idle_step: float
+    answer: float
+    """The best guess at a solution, which the next epoch starts from."""
+    anchor: float = 0.0
+    """What this epoch started from."""
+    now: float = 0.0
+    step: float = 0.0
+    stepped: float = 0.0
+    """f⁺, after the last plain step."""
+    ahead: float = 0.0
+    """f̄, twice as far along."""
+    in_use: bool = False
+    """False while all of these flows are 0, as on most links, which then need no arithmetic."""
+
+
+class Prices(NamedTuple):
+    path: float
+    energy: float
 
 
 class Curvature(NamedTuple):
@@ -51,82 +71,97 @@ class Curvature(NamedTuple):
 
 
 class Splitting(Iteration):
+    """The node's prices, like its flows, have an `answer`, an `anchor` and a value `now`."""
+
     def __init__(self, stage: Stage, totals: Totals, target: float, parameters: SplittingParameters) -> None:
         self.stage = stage
         self._balance, self._rescaling = parameters.balance, 1.0
         self._target = target
-        self._outgoing = [(link.place, link.cost) for link in stage.outgoing]
-        self._incoming = [(link.place, link.cost) for link in stage.incoming]
-        self._signs = [1.0] * len(stage.outgoing) + [-1.0] * len(stage.incoming)
-        self._joules = [link.cost for link in stage.outgoing] + [stage.receive_cost] * len(stage.incoming)
-        ends = [(link.cost, stage.battery, link.battery) for link in stage.outgoing]
-        ends += [(link.cost, link.battery, stage.battery) for link in stage.incoming]
         everything = totals.inherited + target * totals.demand
-        self._idle_steps = [
-            parameters.idle_step / max(cost / sender, stage.receive_cost / receiver, 1 / everything)
-            for cost, sender, receiver in ends
-        ]
-        self.answer = Point([link.flow for link in (*stage.outgoing, *stage.incoming)], 0.0, 0.0)
-        """The best guess at a solution, which the next epoch starts from."""
+
+        def flow_on(link: Link, sender: float, receiver: float) -> Flow:
+            strain = max(link.cost / sender, stage.receive_cost / receiver, 1 / everything)
+            return Flow(link.place, link.cost, parameters.idle_step / strain, link.flow)
+
+        self._outgoing = [flow_on(link, stage.battery, link.battery) for link in stage.outgoing]
+        self._incoming = [flow_on(link, link.battery, stage.battery) for link in stage.incoming]
+        self._flows = self._outgoing + self._incoming
+        self.answer = Prices(0.0, 0.0)
         self._begin_epoch()
 
     def _begin_epoch(self) -> None:
-        flows, path_price, energy_price = self.answer
-        self.point = self.anchor = Point(flows, path_price * self._rescaling, energy_price * self._rescaling)
+        stage, rescaling = self.stage, self._rescaling
+        self.now = self.anchor = Prices(self.answer.path * rescaling, self.answer.energy * rescaling)
         self.ticks, self._rescaling = 0, 1.0
-        self._supply = self.stage.inherited + self._target * self.stage.demand
-        self.steps = [flow + idle for flow, idle in zip(flows, self._idle_steps, strict=True)]
-        weighted = list(map(mul, self.steps, self._joules))
-        self.curvature = Curvature(
-            sum(self.steps), sum(map(mul, weighted, self._signs)), sum(map(mul, weighted, self._joules))
-        )
+        self._supply = stage.inherited + self._target * stage.demand
+        steps = mixed = energy = 0.0
+        for at, flow in enumerate(self._flows):
+            flow.now = flow.anchor = flow.answer
+            flow.step, flow.in_use = flow.answer + flow.idle_step, flow.answer != 0
+            sign, joules = (1, flow.cost) if at < len(self._outgoing) else (-1, stage.receive_cost)
+            steps += flow.step
+            mixed += flow.step * joules * sign
+            energy += flow.step * joules * joules
+        self.curvature = Curvature(steps, mixed, energy)
 
     def word(self) -> Any:
-        if not self.steps:
+        if not self._flows:
             return [0, 0] if self.stage.is_base else SILENCE
-        return [self.point.path_price, self.point.energy_price or 0]
+        return [self.now.path, self.now.energy or 0]
 
     def advance(self, heard: Heard) -> None:
-        if not self.steps:
+        # This is most of a run's time, which is why the two loops are written out.
+        if not self._flows:
             return
-        flows, path_price, energy_price = self.point
-        receive_cost, sent = self.stage.receive_cost, len(self._outgoing)
+        path_price, energy_price, receive_cost = self.now.path, self.now.energy, self.stage.receive_cost
+        sent = received = spent = 0.0
+        used = []
+        for flow in self._outgoing:
+            their_path, their_energy = heard[flow.place]
+            gain = (path_price - energy_price * flow.cost) - (their_path + their_energy * receive_cost)
+            if flow.in_use or gain > 0.0:
+                moved = flow.now + flow.step * gain
+                flow.stepped = moved = moved if moved > 0.0 else 0.0
+                flow.ahead = ahead = 2.0 * moved - flow.now
+                flow.in_use = True
+                sent += ahead
+                spent += ahead * flow.cost
+                used.append(flow)
         entry_price = path_price + energy_price * receive_cost
-        gains = [
-            (path_price - energy_price * cost) - (heard[place][0] + heard[place][1] * receive_cost)
-            for place, cost in self._outgoing
-        ]
-        gains += [(heard[place][0] - heard[place][1] * cost) - entry_price for place, cost in self._incoming]
-        stepped = [
-            moved if (moved := flow + step * gain) > 0 else 0.0
-            for flow, step, gain in zip(flows, self.steps, gains, strict=True)
-        ]
-        ahead = [2 * new - old for new, old in zip(stepped, flows, strict=True)]
-        unsent = self._supply - sum(ahead[:sent]) + sum(ahead[sent:])
-        overspent = sum(map(mul, ahead, self._joules)) - self.stage.battery
+        for flow in self._incoming:
+            their_path, their_energy = heard[flow.place]
+            gain = (their_path - their_energy * flow.cost) - entry_price
+            if flow.in_use or gain > 0.0:
+                moved = flow.now + flow.step * gain
+                flow.stepped = moved = moved if moved > 0.0 else 0.0
+                flow.ahead = ahead = 2.0 * moved - flow.now
+                flow.in_use = True
+                received += ahead
+                spent += ahead * receive_cost
+                used.append(flow)
         self.ticks += 1
-        self.move(Point(stepped, *self.step_prices(unsent, overspent)), ahead)
+        self.move(used, self.step_prices(self._supply - sent + received, spent - self.stage.battery))
 
     @abstractmethod
-    def step_prices(self, unsent: float, overspent: float) -> tuple[float, float]:
-        """Return the next path price and energy price, given how far the node's two rows are from holding."""
+    def step_prices(self, unsent: float, overspent: float) -> Prices:
+        """Return the prices after a plain step, given how far the node's two rows are from holding."""
 
     @abstractmethod
-    def move(self, stepped: Point, ahead: Sequence[float]) -> None:
-        """Set `point` and `answer` after a plain step. `ahead` has the flows twice as far along."""
+    def move(self, flows: Sequence[Flow], stepped: Prices) -> None:
+        """Set `now` and `answer`, of the flows in use and of the prices, after a plain step."""
 
     def snapshot(self) -> Snapshot:
-        (flows, *prices), (first_flows, *first_prices) = self.answer, self.anchor
-        sent, (flow, _, energy) = len(self._outgoing), self.curvature
+        prices, curvature = self.answer, self.curvature
 
-        def product(one: Sequence[float], other: Sequence[float]) -> float:
-            return 4 * (flow * one[0] * other[0] + energy * one[1] * other[1])
+        def product(one: Prices, other: Prices) -> float:
+            return 4 * (curvature.flow * one.path * other.path + curvature.energy * one.energy * other.energy)
 
-        change = list(map(sub, prices, first_prices))
-        flow_travel = sum((flows[at] - first_flows[at]) ** 2 / self.steps[at] for at in range(sent))
+        change = Prices(prices.path - self.anchor.path, prices.energy - self.anchor.energy)
+        flow_travel = add_up((flow.answer - flow.anchor) ** 2 / flow.step for flow in self._outgoing)
         sums = (flow_travel, product(change, change), product(change, prices), product(prices, prices))
         self._begin_epoch()
-        return Snapshot(flows[:sent], prices[1], self.stage.demand, self._target, sums)
+        flows = [flow.answer for flow in self._outgoing]
+        return Snapshot(flows, prices.energy, self.stage.demand, self._target, sums)
 
     def review(self, totals: Totals, target: float) -> None:
         """Scale the prices so that they would turn as far in an epoch as the flows travel.

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard, Talk
 from motefield_agents.program import NodeView
 from motefield_protocol.node import Role
@@ -114,8 +115,10 @@ def open_stage(
 
     neighbours = list(node.neighbours.values())
     received = [sent.get(node.id, 0.0) for *_, sent in heard]
-    inherited = sum(flow for flow, note in zip(received, heard, strict=True) if not note[0])
-    spent = receive_cost * sum(received) + sum(flows.get(other.id, 0.0) * other.cost for other in neighbours)
+    inherited = add_up(flow for flow, note in zip(received, heard, strict=True) if not note[0])
+    spent = receive_cost * add_up(received) + add_up(
+        flows.get(other.id, 0.0) * other.cost for other in neighbours
+    )
     # The best routing so far stays feasible, even where an earlier audit let it overdraw.
     battery = max(max(node.battery, spent) - receive_cost * inherited, 1e-12 * node.battery)
     overdraft = allowance * node.battery - receive_cost * inherited - battery

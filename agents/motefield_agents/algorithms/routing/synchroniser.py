@@ -46,6 +46,7 @@ class Synchroniser:
         self._neighbours = list(neighbours)
         self._now: dict[str, Any] = {}
         self._next: dict[str, Any] = {}
+        self._at_once: tuple[Heard, Heard] | None = None
         self._said: list[Any] = [SILENCE, SILENCE]
         self._said_before = self._said
         self._said_in = 0
@@ -55,33 +56,47 @@ class Synchroniser:
     def receive(self, round: int, inbox: Sequence[Message]) -> bool:
         """File the messages of this generation, and return whether any was of a newer one."""
         generation, tick, now = self.generation, self.tick, self._now
-        for sender, _, body in inbox:
+        if not inbox:
+            return False
+        sent = inbox[0].sent
+        if round - sent > self._trip:
+            self._trip = round - sent
+        if len(inbox) == len(self._neighbours) and inbox[-1].sent == sent:
+            # As on good links: one message from each neighbour, and so in their order.
+            words, notes = [], []
+            for message in inbox:
+                body = message.body
+                if body[_TICK] != tick or body[_GENERATION] != generation:
+                    break
+                words.append(body[0])
+                notes.append(body[1])
+            else:
+                self._at_once = words, notes
+                return False
+        for message in inbox:
+            body = message.body
             if body[_GENERATION] != generation:
                 if body[_GENERATION] > generation:
                     return True
             elif body[_TICK] == tick:
-                now[sender] = body
+                now[message.sender] = body
             elif body[_TICK] > tick:
-                self._next[sender] = body
+                self._next[message.sender] = body
                 if len(body) > _BEFORE:
-                    now[sender] = body[_BEFORE]
-        if inbox:
-            self._trip = max(self._trip, round - inbox[0].sent)
+                    now[message.sender] = body[_BEFORE]
         return False
 
     def complete(self) -> tuple[Heard, Heard] | None:
         """Return the words and the notes of this tick, if all have come."""
-        if len(self._now) < len(self._neighbours):
-            return None
-        if not self._neighbours:
-            return (), ()
-        words, notes, *_ = zip(*map(self._now.__getitem__, self._neighbours), strict=False)
-        return words, notes
+        if self._at_once or len(self._now) < len(self._neighbours):
+            return self._at_once
+        said = [self._now[neighbour] for neighbour in self._neighbours]
+        return [body[0] for body in said], [body[1] for body in said]
 
     def say(self, round: int, word: Any, note: Any) -> list[Any]:
         """Begin the next tick, and return its message."""
         self.tick += 1
-        self._now, self._next = self._next, {}
+        self._now, self._next, self._at_once = self._next, {}, None
         self._said_before, self._said, self._said_in = self._said, [word, note], round
         return self._message(repeat=round < self._wary_until)
 
@@ -96,5 +111,6 @@ class Synchroniser:
         return self._message(repeat=False) if any(len(body) > _BEFORE for *_, body in inbox) else None
 
     def _message(self, *, repeat: bool) -> list[Any]:
-        message = [*self._said, self.generation, self.tick]
+        word, note = self._said
+        message = [word, note, self.generation, self.tick]
         return [*message, self._said_before] if repeat else message
