@@ -15,7 +15,7 @@ class MinPower(Algorithm):
     """Distance-vector routing on transmit cost: D(base) = 0, and D(i) = min over j of c(i, j) + D(j).
 
     A node knows its neighbours and what a bit to each costs. It takes no account of batteries, so it proves
-    no gap, and its lifetime is that of the central method `min-power`. `Detour` keeps it free of loops.
+    no gap. Its paths are the first that the central method `min-power` takes. `Detour` keeps them loop-free.
     Its messages are part of the protocol (`Advert`), since devices speak them too.
     """
 

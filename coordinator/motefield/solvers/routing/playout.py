@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from motefield.solvers.problem import Options, SolveProgress
+from motefield.solvers.routing.least_cost import least_cost_tree
 from motefield.solvers.routing.network import Floats, Links, Mask, Network
-from motefield.solvers.routing.paths import cheapest_paths, reaches
+from motefield.solvers.routing.paths import reaches
 from motefield.solvers.routing.solution import NodeLifetimesSolution, RoutingInterval
 from motefield.solvers.routing.traffic import EndlessLoopError, Forwarding, Traffic, time_to_empty
 
@@ -38,11 +39,7 @@ class Survivors:
         """Return the first hop of each survivor's path of least transmit cost."""
         if self._tree is None:
             links = self.network.links
-            self._tree = links[
-                cheapest_paths(
-                    self.network, links, np.where(self.among(links), links.cost, np.inf)
-                ).first_hops
-            ]
+            self._tree = least_cost_tree(self.network, links[self.among(links)])
         return self._tree
 
     def spend(self, joules: Floats) -> None:
