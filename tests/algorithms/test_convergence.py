@@ -3,7 +3,7 @@
 import pytest
 
 import motefield
-from support.algorithms import ALGORITHMS, MAX_MIN, decide, worst_shortfall
+from support.algorithms import ALGORITHMS, by_default, decide, worst_shortfall
 from support.networks import line_network, random_network
 
 slow = pytest.mark.slow
@@ -18,7 +18,7 @@ def assert_proved_within(result, gap):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("scenario", ["afn-10", "afn-20", pytest.param("static-50", marks=slow)])
 def test_lifetime_is_proved_within_the_default_tolerance(scenario, algorithm):
-    result = decide("lifetime", scenario, algorithm)
+    result = by_default(scenario, algorithm)
     assert_proved_within(result, WITHIN[algorithm])
     assert result.rounds < 1000
 
@@ -59,7 +59,15 @@ def test_a_heavier_weight_gets_a_higher_fair_rate():
     assert result.values["n3"] / result.values["n2"] == pytest.approx(5, rel=0.1)
 
 
-@pytest.mark.parametrize(("problem", "algorithm"), [*MAX_MIN, ("fair-rates", "subgradient")])
+@pytest.mark.parametrize(
+    ("problem", "algorithm"),
+    [
+        *(("rates", algorithm) for algorithm in ALGORITHMS),
+        ("lifetime", "admm"),
+        ("node-lifetimes", "primal-dual"),
+        ("fair-rates", "subgradient"),
+    ],
+)
 def test_every_kind_of_node_is_ordinary(problem, algorithm):
     """Two parts, one with two bases that only an edge node joins; an idle sensor, an empty relay, twins."""
 
@@ -88,14 +96,8 @@ def test_multi_hop_networks_are_proved_within_the_tolerance(seed):
     assert_proved_within(decide("lifetime", network, "primal-dual"), 0.001)
 
 
-@slow
-def test_prices_keep_their_scale_while_the_bound_is_too_high():
-    # Balancing on the prices' whole movement, growth included, stalls here at a certified 1%.
-    assert_proved_within(decide("lifetime", random_network(59, 8), "primal-dual", rounds=2500), 0.001)
-
-
 def test_a_looser_tolerance_stops_sooner():
-    loose, tight = (decide("lifetime", "afn-10", "admm", tolerance=gap) for gap in (0.2, 1e-6))
+    loose, tight = (decide("lifetime", random_network(5), "admm", tolerance=gap) for gap in (0.2, 1e-6))
     assert_proved_within(loose, 0.2)
     assert_proved_within(tight, 1e-6)
     assert loose.rounds < tight.rounds
@@ -103,10 +105,12 @@ def test_a_looser_tolerance_stops_sooner():
 
 @pytest.mark.parametrize("problem", ["lifetime", "rates"])
 def test_no_tolerance_runs_to_the_cap_and_keeps_improving(problem):
-    result = decide(problem, random_network(5), "primal-dual", tolerance=0, rounds=1500)
-    assert (result.stop_reason, result.rounds) == ("out_of_rounds", 1500)
+    result = decide(problem, random_network(5), "primal-dual", tolerance=0, rounds=800)
+    assert (result.stop_reason, result.rounds) == ("out_of_rounds", 800)
     assert result.certified_gap < 2e-5
 
 
 def test_parameters_reach_the_nodes():
-    assert decide("lifetime", "afn-10", "subgradient", parameters={"step": 1e-6}, rounds=200).gap > 0.05
+    usual = by_default("afn-10", "subgradient")
+    stuck = decide("lifetime", "afn-10", "subgradient", parameters={"step": 1e-6}, rounds=usual.rounds)
+    assert stuck.gap > 0.05 > usual.gap

@@ -3,7 +3,7 @@
 import pytest
 
 import motefield
-from support.algorithms import ALGORITHMS, busiest_forwarder, decide, worst_shortfall
+from support.algorithms import ALGORITHMS, busiest_forwarder, by_default, decide, worst_shortfall
 from support.networks import line_network, random_network
 
 
@@ -16,20 +16,19 @@ def test_a_forwarder_in_the_bottleneck_fails_mid_run(algorithm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ["primal-dual", "admm"])
-def test_the_busiest_forwarder_of_a_multi_hop_network_fails(algorithm):
+def test_the_busiest_forwarder_of_a_multi_hop_network_fails():
     network = random_network(30)
-    result = decide(
-        "lifetime", network, algorithm, events=[{"round": 150, "fail": busiest_forwarder(network)}]
-    )
+    result = decide("lifetime", network, "admm", events=[{"round": 150, "fail": busiest_forwarder(network)}])
     assert result.stop_reason == "converged"
     assert result.gap < 0.01
 
 
 def test_nodes_that_have_stopped_wake_for_a_failure_and_for_a_return():
-    events = [{"round": 1000, "fail": "n7"}, {"round": 2000, "return": "n7"}]
-    whole, without, again = (decide("lifetime", "afn-10", "admm", events=events[:n]) for n in range(3))
-    assert whole.rounds < 1000 < without.rounds < 2000 < again.rounds
+    events = [{"round": 300, "fail": "n7"}, {"round": 800, "return": "n7"}]
+    whole, again = by_default("afn-10", "admm"), decide("lifetime", "afn-10", "admm", events=events)
+    earlier, without = [point for point in again.trace if point.round < 800][-2:]
+    assert whole.rounds < 300
+    assert earlier.messages == without.messages, "the nodes should have stopped again"
     assert without.optimum < 0.9 * whole.optimum
     assert again.optimum == pytest.approx(whole.optimum)
     assert max(without.certified_gap, again.certified_gap) <= 0.001

@@ -1,11 +1,13 @@
-"""A node knows only what messages have told it, and nothing depends on the units."""
+"""A node knows only what messages have told it, and nothing depends on the units or on Python's version."""
 
-import copy
+import builtins
+import math
 
 import pytest
 
 from support.algorithms import ALGORITHMS, decide
 from support.networks import line_network, random_network
+from support.routing import in_other_units
 from support.stepping import Stepper
 
 CASES = [*(("rates", algorithm) for algorithm in ALGORITHMS), ("fair-rates", "subgradient")]
@@ -26,22 +28,6 @@ def test_news_of_a_far_battery_travels_at_most_one_hop_a_round(problem, algorith
         assert first_differs[node] >= first_differs["n7"] + hops
 
 
-def in_other_units(network, *, joule, bit, second, metre):
-    """Return the same network, with each of its quantities multiplied as the units say."""
-    network = copy.deepcopy(network)
-    energy = network["energy"]
-    for key in ("tx_fixed", "tx_amplifier", "rx"):
-        energy[key] *= joule / bit
-    energy["tx_amplifier"] /= metre ** energy["path_loss_exponent"]
-    network["required_lifetime"] *= second
-    network["radio"]["range"] *= metre
-    for node in network["nodes"]:
-        for key, factor in {"x": metre, "y": metre, "battery": joule, "rate": bit / second}.items():
-            if key in node:
-                node[key] *= factor
-    return network
-
-
 @pytest.mark.parametrize(("problem", "algorithm"), [("lifetime", "subgradient"), *CASES])
 def test_the_course_of_a_run_does_not_depend_on_the_units(problem, algorithm):
     # Powers of two change no rounding, so the two runs must agree closely.
@@ -51,3 +37,21 @@ def test_the_course_of_a_run_does_not_depend_on_the_units(problem, algorithm):
     assert other.rounds == one.rounds
     assert other.certified_gap == pytest.approx(one.certified_gap, rel=1e-6, abs=1e-12)
     assert other.objective == pytest.approx(one.objective * 2.0 ** (-20 if problem == "lifetime" else 50))
+
+
+@pytest.mark.parametrize(("problem", "algorithm"), CASES)
+def test_no_message_depends_on_how_the_built_in_sum_rounds(problem, algorithm, monkeypatch):
+    """That changed in Python 3.12, and a container may have another version."""
+
+    def messages():
+        stepper = Stepper(problem, random_network(8, radio_range=None), algorithm=algorithm)
+        return [stepper.step() for _ in range(150)]
+
+    plain, built_in = messages(), sum
+
+    def nudged(terms, start=0):
+        total = built_in(terms, start)
+        return math.nextafter(total, math.inf) if type(total) is float else total
+
+    monkeypatch.setattr(builtins, "sum", nudged)
+    assert messages() == plain

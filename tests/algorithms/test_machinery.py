@@ -1,4 +1,4 @@
-"""The tree and the audit on their own, with ticks played directly."""
+"""The tree, the audit and an iteration on their own, with ticks played directly."""
 
 import math
 import random
@@ -7,8 +7,8 @@ import pytest
 
 import motefield
 from motefield.runner.settings import prepare
-from motefield_agents.algorithms.routing.audit import Auditor
-from motefield_agents.algorithms.routing.stage import Snapshot, open_stage
+from motefield_agents.algorithms.routing.audit import Auditor, Findings
+from motefield_agents.algorithms.routing.stage import Link, Snapshot, Stage, Totals, open_stage
 from motefield_agents.algorithms.routing.tree import grow_tree
 from motefield_protocol.decision import Decision
 from support.networks import line_network, random_network
@@ -63,3 +63,20 @@ def test_an_audit_of_any_flows_and_prices_brackets_the_optimum(seed):
     totals = findings["base"].totals
     assert 0 < totals.level <= achieved * (1 + 1e-12)
     assert motefield.solve("lifetime", network).objective <= totals.bound * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("flow_travel", "factor"), [(1, 1), (1.5**4, 1.5), (1e9, 2), (0, 0.5)])
+def test_prices_are_scaled_by_how_far_they_turn_and_not_by_how_they_grow(flow_travel, factor):
+    # They grow while the bound is too high. Counting that stalls some multi-hop networks at a gap of 1%.
+    stage = Stage("n1", False, 1.0, [Link("base", 0, 1.0, math.inf, 0.0)], demand=1.0, battery=1.0)
+    totals = Totals(level=1, priced_level=1, bound=2, worth=1, inherited=0, demand=1, sums=())
+    algorithm = Stepper("lifetime", line_network(1), algorithm="primal-dual").agents["n1"].program
+    iteration = algorithm.start(stage, Findings(totals, 1.0, {}, ()), 2.0)
+    iteration.advance([[0, 0]])
+    iteration.snapshot()
+    before, _ = iteration.word()
+    # Prices of length 100 have moved by 30 along themselves, and by 1 across.
+    iteration.review(totals._replace(sums=(flow_travel, 30**2 + 1, 30 * 100, 100**2)), 2.0)
+    iteration.snapshot()
+    assert before > 0
+    assert iteration.word()[0] == pytest.approx(factor * before)

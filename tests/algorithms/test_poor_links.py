@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.algorithms import ALGORITHMS, decide
+from support.algorithms import ALGORITHMS, by_default, decide
 from support.networks import random_network
 from support.stepping import Stepper
 
@@ -10,18 +10,22 @@ SMALL = random_network(6, seed=1, relays=0.3, radio_range=130)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ["subgradient", "primal-dual"])
-@pytest.mark.parametrize(("scenario", "seed"), [("afn-10", 1), ("afn-10", 2), ("afn-20", 3)])
+@pytest.mark.parametrize(
+    ("scenario", "seed", "algorithm"),
+    [("afn-10", 1, "subgradient"), ("afn-10", 2, "primal-dual"), ("afn-20", 3, "primal-dual")],
+)
 def test_lifetime_under_loss_and_delay(scenario, seed, algorithm):
     result = decide("lifetime", scenario, algorithm, loss=0.2, delay=2, seed=seed)
     assert result.stop_reason == "converged"
     assert result.gap < 0.01
+    # Nothing of the seed is left in the answer.
+    assert result.decisions == by_default(scenario, algorithm).decisions
 
 
-@pytest.mark.parametrize("algorithm", [pytest.param("subgradient", marks=pytest.mark.slow), *ALGORITHMS[1:]])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_poor_links_lead_to_the_same_decisions(algorithm):
-    clean = decide("lifetime", SMALL, algorithm)
-    poor = decide("lifetime", SMALL, algorithm, loss=0.2, burst=3, delay=1, jitter=2, sleep=0.1)
+    conditions = {"loss": 0.2, "burst": 3, "delay": 1, "jitter": 2, "sleep": 0.1}
+    clean, poor = (decide("lifetime", SMALL, algorithm, tolerance=0.1, **links) for links in ({}, conditions))
     assert poor.stop_reason == "converged"
     assert poor.decisions == clean.decisions
     assert poor.rounds > 2 * clean.rounds

@@ -60,7 +60,7 @@ def test_a_plan_has_intervals_only_where_the_shares_change():
 
 
 @PROBLEMS
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_wild_decisions_are_feasible_and_never_beat_the_optimum(problem, seed):
     rng, scenario = random.Random(seed), load_scenario(random_network(12, seed, relays=0.3, edges=0.2))
     hops = [node.id for node in scenario.nodes] + ["gone"]

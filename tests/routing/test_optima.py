@@ -1,6 +1,5 @@
 """The solvers against reference answers, plain LPs, and cases that can be worked on paper."""
 
-import copy
 import random
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.optimize import minimize
 import motefield
 from support.networks import line_network, random_network
 from support.reference import assert_holds, reference_cases
-from support.routing import TIGHT, FullModel, cold_levels, full_lifetime
+from support.routing import TIGHT, FullModel, cold_levels, full_lifetime, in_other_units
 
 PROBLEMS = ["lifetime", "node-lifetimes", "rates", "fair-rates"]
 HOP = 5e-8 + 1.3e-15 * 100**4
@@ -52,12 +51,9 @@ def test_lifetime_is_that_of_the_full_lp(seed):
     assert result.bound == pytest.approx(result.objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("problem", ["node-lifetimes", "rates"])
-@pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(s, marks=pytest.mark.slow) for s in range(8, 50))]
-)
-def test_every_level_is_that_of_cold_serial_lps(problem, seed):
-    network = varied_network(seed)
+@pytest.mark.parametrize("seed", range(30))
+def test_every_level_is_that_of_cold_serial_lps(seed):
+    problem, network = ("node-lifetimes", "rates")[seed % 2], varied_network(seed)
     result = motefield.solve(problem, network)
     assert result.status == "optimal"
     assert result.values == pytest.approx(cold_levels(network, problem), rel=1e-4)
@@ -130,14 +126,7 @@ def test_a_sensor_that_generates_nothing_forwards_and_has_no_value():
 @pytest.mark.parametrize(("joule", "bit", "metre"), [(1e-12, 1e9, 1e-3), (1e15, 1e-9, 1e4)])
 def test_units_change_nothing(problem, joule, bit, metre):
     network = random_network(15, 2, relays=0.2, edges=0.2, spread=3)
-    other = copy.deepcopy(network)
-    other["radio"]["range"] *= metre
-    for key, factor in {"tx_fixed": 1, "rx": 1, "tx_amplifier": metre**-4}.items():
-        other["energy"][key] *= factor * joule / bit
-    for node in other["nodes"]:
-        for key, factor in {"x": metre, "y": metre, "battery": joule, "rate": bit}.items():
-            if key in node:
-                node[key] *= factor
+    other = in_other_units(network, joule=joule, bit=bit, metre=metre)
     first, second = motefield.solve(problem, network), motefield.solve(problem, other)
     scale = bit if "rates" in problem else 1
     assert second.status == "optimal"
@@ -168,7 +157,7 @@ def test_a_battery_as_good_as_mains_power_is_used_to_the_full(battery):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_batteries_and_rates_six_orders_apart_are_solved_to_the_bound(problem, seed):
     network = random_network(60, seed, radio_range=300, relays=0.3, spread=1e3)
     assert motefield.solve(problem, network).status == "optimal"

@@ -1,11 +1,11 @@
 """Running the distributed routing algorithms, for their tests and benchmarks."""
 
 from collections import Counter
+from functools import cache
 
 import motefield
 
 ALGORITHMS = ("subgradient", "primal-dual", "admm")
-MAX_MIN = [(problem, name) for problem in ("lifetime", "node-lifetimes", "rates") for name in ALGORITHMS]
 
 
 def decide(problem, scenario, algorithm, bus="memory", **options):
@@ -14,6 +14,12 @@ def decide(problem, scenario, algorithm, bus="memory", **options):
     false = [point for point in result.trace if _overclaims(point)]
     assert not false, false[0]
     return result
+
+
+@cache
+def by_default(scenario, algorithm):
+    """Return the run for `lifetime` on an example, with default settings. Several tests start from it."""
+    return decide("lifetime", scenario, algorithm)
 
 
 def _overclaims(point):

@@ -1,5 +1,7 @@
 """Plain, slow answers to the routing problems, written apart from the solvers that they test."""
 
+import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -82,3 +84,19 @@ def cold_levels(source, problem, give_up=1e-10):
             room[at] = model.highest(demand, level * (1 - give_up), alone, **TIGHT) / level[at] - 1
         rising &= room > max(1e-4, room.min())
     return {model.nodes[at].id: unit * level[at] for at in model.sources}
+
+
+def in_other_units(network, *, joule, bit, metre, second=1.0):
+    """Return the same network, with each of its quantities multiplied as the units say."""
+    network = copy.deepcopy(network)
+    energy = network["energy"]
+    for key in ("tx_fixed", "tx_amplifier", "rx"):
+        energy[key] *= joule / bit
+    energy["tx_amplifier"] /= metre ** energy["path_loss_exponent"]
+    network["required_lifetime"] *= second
+    network["radio"]["range"] *= metre
+    for node in network["nodes"]:
+        for key, factor in {"x": metre, "y": metre, "battery": joule, "rate": bit / second}.items():
+            if key in node:
+                node[key] *= factor
+    return network
