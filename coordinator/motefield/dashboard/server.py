@@ -40,6 +40,8 @@ class Dashboard:
     `hold` seconds, a run that is to be shown waits until a browser has the page open.
     """
 
+    url: str
+
     def __init__(
         self,
         record: str | os.PathLike[str] | None = None,

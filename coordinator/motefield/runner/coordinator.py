@@ -13,7 +13,7 @@ from motefield.runner.collector import Collector, Snapshot
 from motefield.runner.exchange import Exchange
 from motefield.runner.notes import run_notes
 from motefield.runner.orders import start_orders
-from motefield.runner.results import Operation, RunResult, StopReason
+from motefield.runner.results import Operation, RunResult, StopReason, operation_of
 from motefield.runner.roster import Roster
 from motefield.runner.scoring import Scorer, Verdict
 from motefield.runner.settings import Job
@@ -224,7 +224,7 @@ class Coordinator:
             moving=[Role.BASE] if touring else [],
         )
         await count(final)
-        return Operation.from_reports(final.nodes)
+        return operation_of(final.nodes)
 
     def _count_alive(self, snapshot: Snapshot) -> int:
         return sum(report.alive and node not in self._bases for node, report in snapshot.nodes.items())

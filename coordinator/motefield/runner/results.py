@@ -33,20 +33,20 @@ class Operation:
     delivered: float
     lost: float
 
-    @classmethod
-    def from_reports(cls, nodes: Mapping[str, NodeReport]) -> "Operation":
-        tallies = {node: report.tally for node, report in nodes.items() if report.tally}
-        ends = sorted((tally.died_at, node) for node, tally in tallies.items() if tally.died_at is not None)
-        deaths = {node: time for time, node in ends if not tallies[node].failed}
-        return cls(
-            first_death=min(deaths.values(), default=None),
-            deaths=deaths,
-            failures={node: time for time, node in ends if tallies[node].failed},
-            cut_off=[node for node, tally in tallies.items() if tally.cut_off],
-            generated=math.fsum(tally.generated for tally in tallies.values()),
-            delivered=math.fsum(tally.delivered for tally in tallies.values()),
-            lost=math.fsum(tally.lost for tally in tallies.values()),
-        )
+
+def operation_of(nodes: Mapping[str, NodeReport]) -> Operation:
+    tallies = {node: report.tally for node, report in nodes.items() if report.tally}
+    ends = sorted((tally.died_at, node) for node, tally in tallies.items() if tally.died_at is not None)
+    deaths = {node: time for time, node in ends if not tallies[node].failed}
+    return Operation(
+        first_death=min(deaths.values(), default=None),
+        deaths=deaths,
+        failures={node: time for time, node in ends if tallies[node].failed},
+        cut_off=[node for node, tally in tallies.items() if tally.cut_off],
+        generated=math.fsum(tally.generated for tally in tallies.values()),
+        delivered=math.fsum(tally.delivered for tally in tallies.values()),
+        lost=math.fsum(tally.lost for tally in tallies.values()),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """`sweep`: run a grid into a folder, and pick up where an earlier call left off."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
@@ -9,6 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from motefield.arguments import check_time_limit, require
 from motefield.scenario.load import ScenarioSource
 from motefield.scenario.model import Scenario
 from motefield.scenario.save import save_scenario, scenario_data
@@ -61,10 +61,8 @@ def sweep(
     Dask scheduler at the address `dask`; one that fails, or takes over `time_limit` seconds, is noted and
     the rest go on. Called again, it does what is missing or failed. `progress` is given (done, all).
     """
-    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"jobs must be from 1 to {MAX_JOBS}, but is {jobs}")
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError(f"the time limit must be over 0 seconds, but is {time_limit}")
+    require(jobs is None or 1 <= jobs <= MAX_JOBS, f"jobs must be from 1 to {MAX_JOBS}", jobs)
+    check_time_limit(time_limit)
     grid = build_grid(
         problem,
         _several(scenarios),
