@@ -12,7 +12,8 @@ CMD ["mosquitto", "-c", "/config/mosquitto.conf"]
 
 
 FROM ${BASE_IMAGE} AS environment
-ENV PATH=/opt/motefield/bin:$PATH PYTHONUNBUFFERED=1 PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+ENV PATH=/opt/motefield/bin:$PATH PYTHONPATH=/opt/code PYTHONUNBUFFERED=1 MPLCONFIGDIR=/tmp/matplotlib \
+    PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 RUN python3 -m venv /opt/motefield
 
 
@@ -36,7 +37,6 @@ RUN pip install --quiet -r /opt/agent.txt $AGENT_PACKAGES
 
 # It has neither the solvers nor their libraries, nor the example scenarios.
 FROM libraries AS agent
-ENV PYTHONPATH=/opt/code HOME=/tmp
 USER 10001:10001
 ENTRYPOINT ["python", "-m", "motefield_agents"]
 COPY --from=source /agent /opt/code
@@ -47,7 +47,6 @@ COPY --from=source /coordinator.txt /opt/
 RUN pip install --quiet -r /opt/coordinator.txt && install -d -o 10001 -g 10001 /results && \
     printf '#!/bin/sh\nexec python -m motefield "$@"\n' >/opt/motefield/bin/motefield && \
     chmod 755 /opt/motefield/bin/motefield
-ENV PYTHONPATH=/opt/code HOME=/tmp
 USER 10001:10001
 ENTRYPOINT ["motefield"]
 COPY --from=source /unpacked /opt/code

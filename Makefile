@@ -6,16 +6,19 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist wor
 # Tests start hundreds of processes. Without cached bytecode, each compiles all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow test-containers lint bench
 
 demo: .venv/installed
 	$(BIN)/motefield demo
 
 test: .venv/installed-dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not containers"
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m slow
+
+test-containers: .venv/installed-dev
+	$(BIN)/pytest -m containers tests/deploy
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

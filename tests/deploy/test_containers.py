@@ -10,7 +10,7 @@ import motefield
 from support.containers import ROOT, composed, engine, shell
 from support.deploy import LAB, chatter, digest_in_memory, until
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(2400)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(2400)]
 
 PROBE = """
 import importlib.util, json, pkgutil

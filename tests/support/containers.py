@@ -16,13 +16,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-_DEBIAN = "motefield-test-base:1"
+_DEBIAN = "motefield-test-base:2"
 _SUITE, _PYTHON = "bookworm", "3.11"
+_PACKAGES = "base-files dash coreutils findutils grep sed libc-bin python3-venv mosquitto mosquitto-clients"
 _WITH_WHEELS = f"""\
 FROM {_DEBIAN}
+RUN python3 -m compileall -q /usr/lib/python{_PYTHON} && cd /usr/share && rm -rf doc locale man zoneinfo
 COPY . /wheels
-ENV PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels
+ENV PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels PIP_COMPILE=0
 """
+"""Compiling all of SciPy and Matplotlib takes longer than a few containers take to compile what they use."""
 
 
 def shell(*command, **options):
@@ -48,12 +51,12 @@ def engine():
 def _base_image():
     """Debian with Python, Mosquitto and our libraries' wheels. It is kept, for the next test run."""
     if not _works("docker", "image", "inspect", _DEBIAN):
-        if os.getuid() or not shutil.which("debootstrap"):
+        if os.getuid() or not shutil.which("mmdebstrap"):
             return None  # the Dockerfile's own default, which the engine pulls
         _bootstrap()
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needs = [*project["build-system"]["requires"], *project["project"]["dependencies"]]
-    image = f"{_DEBIAN}-{hashlib.sha256(repr(needs).encode()).hexdigest()[:8]}"
+    image = f"{_DEBIAN}-{hashlib.sha256(repr([needs, _WITH_WHEELS]).encode()).hexdigest()[:8]}"
     if not _works("docker", "image", "inspect", image):
         with tempfile.TemporaryDirectory() as folder:
             download = ["pip", "download", "--only-binary=:all:", f"--python-version={_PYTHON}"]
@@ -65,11 +68,9 @@ def _base_image():
 
 def _bootstrap():
     with tempfile.TemporaryDirectory() as folder:
-        root, packages = Path(folder, "root"), "python3,python3-venv,mosquitto,mosquitto-clients"
-        shell("debootstrap", "--variant=minbase", f"--include={packages}", _SUITE, root)
-        for unneeded in ("var/cache/apt", "var/lib/apt/lists", "usr/share/doc", "usr/share/locale"):
-            shutil.rmtree(root / unneeded, ignore_errors=True)
-        shell("tar", "-C", root, "-cf", archive := Path(folder, "root.tar"), ".")
+        # Unpacked but not configured, which takes a fifth of the time.
+        archive, packages = Path(folder, "root.tar"), ",".join(_PACKAGES.split())
+        shell("mmdebstrap", "--variant=extract", f"--include={packages}", _SUITE, archive)
         shell("docker", "import", archive, _DEBIAN)
 
 
