@@ -97,6 +97,14 @@ def test_the_edge_of_the_interference_range_is_read_as_each_chapter_has_it():
     assert motefield.solve("power-control", scenario).objective == 100
 
 
+@pytest.mark.parametrize("method", ["milp", "branch-and-bound"])
+def test_a_radio_hears_one_sender_at_a_time_even_on_the_edge_of_both_their_ranges(method):
+    places, flows = [(0, 0), (20, 0), (40, 0)], [("a", "b", 10), ("c", "b", 10)]
+    bands = [{"id": "I", "width": 50}, {"id": "II", "width": 60}]
+    scenario = radios(places, flows, bands, interference_range=20)
+    assert motefield.solve("power-control", scenario, method=method).objective == pytest.approx(110)
+
+
 @every_method
 @pytest.mark.parametrize(
     ("places", "rate", "cause"),
@@ -111,7 +119,7 @@ def test_an_infeasible_flow_is_named(problem, method, places, rate, cause):
     result = motefield.solve(problem, radios(places, [("a", "b", 1), ("a", "c", rate)]), method=method)
     assert (result.status, result.solution, result.bound) == ("infeasible", None, None)
     (note,) = result.notes
-    assert note.startswith("flows[1] (a to c) cannot be served")
+    assert note.startswith("Cannot serve flows[1] (a to c)")
     assert cause in note
 
 
@@ -119,7 +127,7 @@ def test_an_infeasible_flow_is_named(problem, method, places, rate, cause):
 def test_only_the_flows_that_compete_are_named(problem):
     places, flows = [(0, 0), (15, 0), (200, 0), (215, 0)], [("a", "b", 1), ("c", "d", 1), ("b", "a", 1)]
     result = motefield.solve(problem, radios(places, flows, [{"id": "I", "width": 50}]))
-    assert result.notes[0].startswith("flows[0] (a to b), flows[2] (b to a) cannot all be served")
+    assert result.notes[0].startswith("Cannot serve all of flows[0] (a to b), flows[2] (b to a):")
 
 
 def test_a_heuristic_that_finds_nothing_does_not_call_it_infeasible():

@@ -1,6 +1,5 @@
 """Time limits, progress, the search in parts, and what a user sees."""
 
-import json
 import math
 
 import pytest
@@ -15,7 +14,7 @@ from motefield.solvers.spectrum.power_plan import settle_power
 from motefield.solvers.spectrum.search import Search
 from motefield.solvers.spectrum.sharing_milp import BySubband, formulate_sharing, list_groups
 from motefield.solvers.spectrum.sharing_plan import settle_sharing
-from support.command import motefield_command
+from motefield.summaries import solve_tables
 from support.spectrum import radios
 
 EXAMPLES = [("spectrum-sharing", "spectrum-b", 206.95036), ("power-control", "power-q10", 296.6954)]
@@ -42,7 +41,7 @@ def test_when_time_runs_out_the_best_answer_and_bound_are_returned(problem, exam
     result = motefield.solve(problem, example, progress=reports.append)
     assert result.status == "feasible"
     assert 0.9 * optimum < result.bound < optimum <= result.objective * (1 + 1e-6)
-    assert "stopped at the time limit" in result.notes[0]
+    assert "ended the search" in result.notes[0]
     assert all(report.bound <= optimum for report in reports)
 
 
@@ -86,16 +85,10 @@ def test_the_plot_shows_the_schedule_and_keeps_names_as_text(problem, tmp_path):
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["spectrum-sharing", "power-control"])
-def test_the_command_prints_a_plan_or_exits_1_naming_the_flow(problem, tmp_path):
-    path, bands = tmp_path / "line.json", [{"id": name, "width": "20 MHz"} for name in "AB"]
-    path.write_text(json.dumps(radios([(0, 0), (15, 0), (30, 0)], [("a", "c", "5 Mb/s")], bands)))
-    done = motefield_command("solve", problem, path)
-    assert done.returncode == 0
-    assert "a → b → c" in done.stdout
-    assert "MHz" in done.stdout
-    path.write_text(path.read_text().replace("5 Mb/s", "500 Mb/s"))
-    done = motefield_command("solve", problem, path, "--json")
-    assert (done.returncode, json.loads(done.stdout)["status"]) == (1, "infeasible")
-    assert "flows[0] (a to c)" in done.stderr
+def test_the_tables_show_the_paths_and_the_units(problem):
+    bands = [{"id": name, "width": "20 MHz"} for name in "AB"]
+    result = motefield.solve(problem, radios([(0, 0), (15, 0), (30, 0)], [("a", "c", "5 Mb/s")], bands))
+    summary, _, routes = solve_tables(result)
+    assert "MHz" in str(summary.rows)
+    assert routes.rows == [("0", "a → b → c", "5 Mb/s")]

@@ -109,6 +109,9 @@ class BruteForce:
         links = sorted({send[:2] for group in groups for send in group})
         if not all(joined(links, flow["source"], flow["destination"]) for flow in flows):
             return math.inf
+        # The same schedule without a link that no flow can use is tried too, and is no dearer.
+        if not all(any(on_the_way(links, link, flow) for flow in flows) for link in links):
+            return math.inf
         leaves = np.array([[(node == one) - (node == other) for one, other in links] for node in self.nodes])
         balance = np.kron(np.eye(len(flows)), leaves)
         supply = [
@@ -135,6 +138,14 @@ def joined(links, source, destination):
     for _ in links:
         reached |= {receiver for sender, receiver in links if sender in reached}
     return destination in reached
+
+
+def on_the_way(links, link, flow):
+    """False only if no path of the flow that is free of loops goes through the link."""
+    source, destination = flow["source"], flow["destination"]
+    before = [other for other in links if {link[1], destination}.isdisjoint(other)]
+    after = [other for other in links if {link[0], source}.isdisjoint(other)]
+    return joined(before, source, link[0]) and joined(after, link[1], destination)
 
 
 def papers_lower_bound(data):

@@ -16,7 +16,7 @@ def plain_obstacles(network: Network) -> list[str]:
         name, links = network.flow_name(at), network.may_carry[flow]
         if not links.any():
             notes.append(
-                f"{name} cannot be served: no chain of radios in range and with a band in common joins them"
+                f"Cannot serve {name}: no chain of radios in range and with a band in common joins them."
             )
             continue
         capacity = network.link_bands * network.width * network.full_efficiency[:, None]
@@ -25,8 +25,8 @@ def plain_obstacles(network: Network) -> list[str]:
             most = capacity[links & (link_end == end[flow])].max(axis=0).sum()
             if network.rate[flow] > most * (1 + 1e-6):
                 notes.append(
-                    f"{name} cannot be served: it needs {show(network.spectrum.flows[at].rate, 'b/s')}, and "
-                    f"{network.ids[end[flow]]} can {verb} at most {show(most * network.rate_unit, 'b/s')}"
+                    f"Cannot serve {name}: it needs {show(network.spectrum.flows[at].rate, 'b/s')}, and "
+                    f"{network.ids[end[flow]]} can {verb} at most {show(most * network.rate_unit, 'b/s')}."
                 )
                 break
     return notes
@@ -44,8 +44,8 @@ def blame(network: Network, formulate: Callable[[Network], Formulation], seconds
                 suspects = rest
     names = listing(map(network.flow_name, suspects))
     if len(suspects) == 1:
-        return f"{names} cannot be served, even alone: the bands along its paths are too few or too narrow"
-    return f"{names} cannot all be served: the bands that they compete for are too few or too narrow"
+        return f"Cannot serve {names}, even alone: the bands along its paths are too few or too narrow."
+    return f"Cannot serve all of {names}: the bands that they compete for are too few or too narrow."
 
 
 def _proved_infeasible(model: Formulation, seconds: float) -> bool:

@@ -93,15 +93,15 @@ def _answer(
             "infeasible", notes=(blame(network, kind.formulate, min(_BLAME_SECONDS, options.time_left())),)
         )
     timed_out = options.time_left() < 0.01
-    stopped = f"stopped at the time limit of {options.time_limit:g} s"
+    stopped = f"The time limit of {options.time_limit:g} s ended the search"
     if best is None:
-        cause = f"{stopped} with no schedule" if timed_out else f"{options.method} found no schedule"
+        cause = f"{stopped} with no schedule" if timed_out else "Found no schedule"
         advice = "a longer --time-limit" if timed_out else "--method milp"
-        return Answer("unknown", bound=bound, notes=(f"{cause}, though there may be one; try {advice}",))
+        return Answer("unknown", bound=bound, notes=(f"{cause}, though there may be one; try {advice}.",))
     closed, notes = is_closed(best.cost, bound, epsilon), _closeness_notes(network, best.uses)
     if timed_out and not closed:
         notes.append(
-            f"{stopped}; the optimum is at most {show_percent(1 - bound / best.cost)} below this answer"
+            f"{stopped}; the optimum is at most {show_percent(1 - bound / best.cost)} below this answer."
         )
     return Answer("optimal" if closed else "feasible", best.plan, best.cost, bound, tuple(notes))
 
@@ -109,8 +109,8 @@ def _answer(
 def _closeness_notes(network: Network, uses: list[Use]) -> list[str]:
     nearest = NEAREST * network.spectrum.tx_range
     return [
-        "{sender} and {receiver} are ".format(**network.ends(link))
-        + f"{network.length[link]:g} m apart; their link has the capacity of one {nearest:g} m long"
+        "The radios {sender} and {receiver} are ".format(**network.ends(link))
+        + f"{network.length[link]:g} m apart; their link has the capacity of one {nearest:g} m long."
         for link in sorted({use.link for use in uses})
         if network.length[link] < nearest
     ]

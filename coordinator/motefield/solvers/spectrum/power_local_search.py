@@ -56,6 +56,6 @@ def _fill(model: PowerRelaxation, own: Ints, relaxed: Floats, load: float) -> li
 
 def _clashing(model: PowerRelaxation, candidate: int) -> Bools:
     sender, receiver = model.network.sender[model.link], model.network.receiver[model.link]
-    shared_end = (sender == sender[candidate]) | (receiver == receiver[candidate])
+    same_sender = sender == sender[candidate]
     disturbance = model.disturbed[candidate, receiver] | model.disturbed[:, receiver[candidate]]
-    return np.asarray((model.band == model.band[candidate]) & (shared_end | disturbance))
+    return np.asarray((model.band == model.band[candidate]) & (same_sender | disturbance))

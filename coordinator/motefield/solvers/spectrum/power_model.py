@@ -56,6 +56,8 @@ class PowerRelaxation:
         reach = spectrum.interference_range * (self.level / levels) ** (1 / spectrum.path_loss_exponent)
         # Candidate by radio. By (6.6), a radio on the very edge of the range is not disturbed.
         self.disturbed = network.distance[network.sender[self.link]] < reach[:, None] * (1 - ROUNDING)
+        # Its own receiver is taken up all the same, even where the two ranges are equal.
+        self.disturbed[np.arange(len(self.link)), network.receiver[self.link]] = True
 
         self.cost_unit = float(np.median(self.footprint)) if len(self.link) else 1.0
         self.program = new_program()

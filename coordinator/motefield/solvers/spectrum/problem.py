@@ -3,8 +3,7 @@
 from motefield.solvers.problem import Problem
 from motefield.solvers.spectrum import methods
 from motefield.solvers.spectrum.check import check_power, check_sharing
-from motefield.solvers.spectrum.describe import describe_power, describe_sharing
-from motefield.solvers.spectrum.plot import draw_power, draw_sharing
+from motefield.solvers.spectrum.presentation import describe_power, describe_sharing, draw_power, draw_sharing
 from motefield.solvers.spectrum.solution import PowerPlan, SharingPlan
 from motefield.solvers.spectrum.validation import validate_power, validate_sharing
 

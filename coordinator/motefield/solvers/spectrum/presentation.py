@@ -1,4 +1,4 @@
-"""Draw a plan: the routes from above, and below them what each band holds."""
+"""Plans as tables, and as a plot: the routes from above, and below them what each band holds."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -10,6 +10,7 @@ from motefield.plots.network import draw_nodes
 from motefield.scenario.model import Scenario
 from motefield.scenario.spectrum import Spectrum
 from motefield.solvers.spectrum.solution import PowerPlan, Route, SharingPlan, Transmission
+from motefield.tables import Table, show
 from motefield_protocol.node import Role
 
 if TYPE_CHECKING:
@@ -19,6 +20,28 @@ if TYPE_CHECKING:
 _MOST_IN_LEGEND = 12
 _SHADES = ("#9ecae1", "#c6dbef")
 _UNUSED = "#eeeeee"
+
+
+def describe_sharing(scenario: Scenario, plan: SharingPlan) -> list[Table]:
+    rows = []
+    for part in plan.subbands:
+        own = [sent for sent in plan.schedule if (sent.band, sent.subband) == (part.band, part.subband)]
+        links = ", ".join(f"{sent.sender} → {sent.receiver} ({_rate(sent.capacity)})" for sent in own)
+        rows.append((part.band, str(part.subband), show(part.width, "Hz"), links or "unused"))
+    return [
+        Table("Schedule", ("band", "sub-band", "width", "links (capacity)"), rows),
+        _route_table(plan.routes),
+    ]
+
+
+def describe_power(scenario: Scenario, plan: PowerPlan) -> list[Table]:
+    assert scenario.spectrum is not None
+    levels = scenario.spectrum.power_levels
+    rows = [
+        (f"{sent.sender} → {sent.receiver}", sent.band, f"{sent.level} of {levels}", _rate(sent.capacity))
+        for sent in plan.schedule
+    ]
+    return [Table("Schedule", ("link", "band", "power level", "capacity"), rows), _route_table(plan.routes)]
 
 
 def draw_sharing(figure: "Figure", scenario: Scenario, plan: SharingPlan) -> None:
@@ -51,6 +74,20 @@ def draw_power(figure: "Figure", scenario: Scenario, plan: PowerPlan) -> None:
             left += footprint
         _caption(axes, row, [f"{_link(sent)} at level {sent.level}" for sent in own])
     axes.set(xlabel="footprint (1 = one sender at full power)", title="Bands")
+
+
+def _route_table(routes: list[Route]) -> Table:
+    rows = [
+        (str(at), " → ".join(path.nodes), _rate(path.rate))
+        for at, route in enumerate(routes)
+        for path in route.paths
+    ]
+    return Table("Routes", ("flow", "path", "rate"), rows)
+
+
+def _rate(rate: float) -> str:
+    # Normalized rates are small numbers, which should read as they were written and not in kb/s.
+    return show(rate, "b/s") if rate >= 1e3 else f"{show(rate)} b/s"
 
 
 def _frame(figure: "Figure", scenario: Scenario, routes: list[Route]) -> tuple["Axes", Spectrum]:
