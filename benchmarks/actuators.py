@@ -12,7 +12,8 @@ import motefield
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.actuators import literal_model
 
-LITERAL_SECONDS = 60
+LITERAL_SECONDS = 30
+VARIANT_SECONDS = 10
 VARIANTS = [
     {"survive_failure": True},
     {"max_recipients": 2},
@@ -40,11 +41,11 @@ def measure() -> Iterator[Row]:
     yield _beside_literal("service-b", 15)
     plain = motefield.load_scenario("service-a").service.model_dump()
     for keys in [{}, *VARIANTS]:
-        result = motefield.solve("actuator-placement", {"service": plain | keys}, time_limit=20)
-        greedy = motefield.solve("actuator-placement", {"service": plain | keys}, method="greedy")
+        solve = partial(motefield.solve, "actuator-placement", {"service": plain | keys})
+        result, greedy = solve(time_limit=VARIANT_SECONDS), solve(method="greedy")
         yield Row(
             f"actuator-placement, service-a with {', '.join(keys) or 'no options'}",
-            f"{result.status} {result.objective:.2f} in {result.seconds:.2f} s",
+            f"{result.status} {result.objective:.2f}, bound {result.bound:.2f}, in {result.seconds:.2f} s",
             f"greedy: {greedy.objective / result.objective:.2f}× the cost, in {greedy.seconds:.2f} s",
         )
 

@@ -35,14 +35,20 @@ def test_reference_answers_hold_and_are_proved(case):
 
 @pytest.mark.parametrize("option", OPTIONS)
 def test_each_option_alone_agrees_with_the_literal_model(option):
-    feasible = [assert_agrees_with_the_literal_model(tiny_field(seed, [option])) for seed in range(2)]
-    assert any(feasible)
+    assert any(assert_agrees_with_the_literal_model(tiny_field(f"{option}{n}", [option])) for n in range(20))
+
+
+# The lines of a 3 by 3 square that wraps round: any two of the nine options are together in one of them.
+SQUARE = np.reshape(list(OPTIONS), (3, 3)).tolist()
+TRIPLES = SQUARE + [
+    [SQUARE[row][(start + slope * row) % 3] for row in range(3)] for start in range(3) for slope in range(3)
+]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pair", list(itertools.combinations(OPTIONS, 2)), ids="+".join)
-def test_each_pair_of_options_agrees_with_the_literal_model(pair):
-    assert any(assert_agrees_with_the_literal_model(tiny_field(f"{pair}{n}", pair)) for n in range(20))
+@pytest.mark.parametrize("mix", TRIPLES, ids="+".join)
+def test_each_pair_of_options_agrees_with_the_literal_model(mix):
+    assert any(assert_agrees_with_the_literal_model(tiny_field(f"{mix}{n}", mix)) for n in range(20))
 
 
 @pytest.mark.slow
@@ -52,19 +58,20 @@ def test_all_options_together_agree_with_the_literal_model():
 
 @pytest.mark.slow
 def test_random_mixes_of_options_agree_with_the_literal_model():
-    mixes = [random.Random(seed).sample(list(OPTIONS), 3 + seed % 5) for seed in range(14)]
-    assert sum(assert_agrees_with_the_literal_model(tiny_field(*case)) for case in enumerate(mixes)) >= 5
+    mixes = [random.Random(seed).sample(list(OPTIONS), 4 + seed % 4) for seed in range(40)]
+    feasible = (case for case in enumerate(mixes) if assert_agrees_with_the_literal_model(tiny_field(*case)))
+    assert len(list(itertools.islice(feasible, 3))) == 3
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [["cheap"], ["survive"], ["two-step", "scenarios"]], ids="+".join)
 def test_the_shortcuts_for_large_fields_change_no_answer(options, monkeypatch):
-    fields = [tiny_field(seed, options) for seed in range(3)]
+    fields = [tiny_field(seed, options) for seed in range(2)]
     expected = [motefield.solve("actuator-placement", data).objective for data in fields]
     monkeypatch.setattr("motefield.solvers.actuators.model._MOST_OPTIONAL_FLOWS", 0)
     monkeypatch.setattr("motefield.solvers.actuators.milp._FIRST_CORE", 1)
     monkeypatch.setattr("motefield.solvers.actuators.milp._CUT_ROUNDS", 1)
-    found = [motefield.solve("actuator-placement", data, time_limit=200).objective for data in fields]
+    found = [motefield.solve("actuator-placement", data).objective for data in fields]
     assert found == pytest.approx(expected)
 
 

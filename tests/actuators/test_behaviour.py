@@ -105,9 +105,16 @@ def test_refinement_nears_the_smallest_enclosing_circle():
     assert (fine.status, fine.bound) == ("feasible", 100)
 
 
-@pytest.mark.parametrize("option", ["fading", "obstacles", "recipients", "survive", "two-step"])
-def test_refinement_improves_a_placement_with_any_option(option):
-    data = tiny_field(1, [option])
+def test_a_round_of_refinement_that_is_too_large_keeps_the_placement(monkeypatch):
+    monkeypatch.setattr("motefield.solvers.actuators.kinds.MAX_ENTRIES", 4)
+    result = solve(field([(0, 0, 10)], AROUND, refine={}))
+    assert result.objective == pytest.approx(101)
+    assert "too large" in result.notes[0]
+
+
+@pytest.mark.parametrize("options", [["fading", "recipients"], ["obstacles", "survive"], ["two-step"]])
+def test_refinement_improves_a_placement_with_any_option(options):
+    data = tiny_field(1, options)
     exact, greedy = solve(data), solve(data, method="greedy")
     data["service"]["refine"] = {"rounds": 1}
     assert solve(data).objective < exact.objective
@@ -121,9 +128,9 @@ def test_refinement_improves_a_placement_with_any_option(option):
         (field([(0, 0, 1), (50, 0, 1)], AROUND), "max_radius: p2 has 0 and needs 1"),
         (field([(0, 0, 1)], AROUND, redundancy=5), "p1 has 4 and needs 5"),
         (field([(0, 0, 1)], [[0, 0]]), "a site on a point cannot be used"),
-        (field([(0, 0, 301), (30, 0, 1)], [*AROUND, [31, 0]]), "the demand of p1 cannot be met"),
+        (field([(0, 0, 301), (30, 0, 1)], [*AROUND, [31, 0]]), "The demand of p1 cannot be met"),
         (field([(0, 0, 226)], AROUND, survive_failure=True), "p1 cannot be met after one failure"),
-        (field([(0, 0, 1)], AROUND, fading={"range": 1e-7}), "the demand of p1 cannot be met"),
+        (field([(0, 0, 1)], AROUND, fading={"range": 1e-7}), "The demand of p1 cannot be met"),
     ],
 )
 def test_an_infeasible_input_names_the_point(data, cause, method):
@@ -147,12 +154,14 @@ def test_the_command_exits_with_1_and_says_why(tmp_path):
     assert "p1" in done.stderr
 
 
-def test_a_time_limit_returns_the_best_so_far_with_a_bound():
+@pytest.mark.parametrize(("given", "default"), [(1e-3, 100), (None, 1e-3)])
+def test_a_time_limit_returns_the_best_so_far_with_a_bound(given, default, monkeypatch):
+    monkeypatch.setattr("motefield.solvers.actuators.methods.DEFAULT_SECONDS", default)
     seen = []
-    result = solve("service-b", time_limit=1e-3, progress=seen.append)
+    result = solve("service-b", time_limit=given, progress=seen.append)
     assert result.status == "feasible"
     assert 1200 <= result.bound < 1381.99 < result.objective <= seen[-1].objective
-    assert "time limit" in result.notes[0]
+    assert "time limit of 0.001 s" in result.notes[0]
 
 
 @pytest.mark.parametrize(

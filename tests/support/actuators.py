@@ -33,15 +33,15 @@ class _Rows:
         )
 
 
-def _inside(obstacle, place):
-    spans = (obstacle.x, obstacle.y, obstacle.z or (-math.inf, math.inf))
-    return all(low <= along <= high for along, (low, high) in zip(place, spans, strict=True))
+def _inside(obstacle, places):
+    """Whether any of the places is in the obstacle."""
+    low, high = np.transpose([obstacle.x, obstacle.y, obstacle.z or (-math.inf, math.inf)])
+    return ((low <= places) & (places <= high)).all(axis=-1).any()
 
 
 def _gain(service, site, place):
     """Sight is sampled along the line, which is good enough for thick obstacles."""
-    line = np.linspace(site, place, 400 if service.obstacles else 0).tolist()
-    blocked = any(_inside(obstacle, at) for obstacle in service.obstacles for at in line)
+    blocked = any(_inside(obstacle, np.linspace(site, place, 400)) for obstacle in service.obstacles)
     if service.fading is None:
         return float(not blocked)
     f = service.fading.blocked_range if blocked else service.fading.range

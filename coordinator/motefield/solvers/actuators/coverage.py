@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motefield.scenario.service import OBSTACLE_SKIN, Obstacle, Service
+from motefield.solvers.highs import Floats
 from motefield_protocol.errors import InputError
 from motefield_protocol.wording import listing
 
-Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 _SAME = 1e-9

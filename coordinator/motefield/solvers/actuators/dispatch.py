@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from motefield.solvers.actuators.coverage import Coverage, Floats, Placement
-from motefield.solvers.highs import LinearProgram
+from motefield.solvers.actuators.coverage import Coverage, Placement
+from motefield.solvers.highs import Floats, LinearProgram
 from motefield_protocol.errors import RunError
 
 FULL = 1 + 1e-9

@@ -9,8 +9,9 @@ call for. Nothing is ever taken back, so the method can find nothing where a pla
 
 import numpy as np
 
-from motefield.solvers.actuators.coverage import Coverage, Floats, Placement, Setting
+from motefield.solvers.actuators.coverage import Coverage, Placement, Setting
 from motefield.solvers.actuators.dispatch import dispatch
+from motefield.solvers.highs import Floats
 
 
 def greedy(coverage: Coverage) -> Placement | None:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motefield.solvers.actuators.coverage import Coverage, Floats, Mask
+from motefield.solvers.actuators.coverage import Coverage, Mask
 from motefield.solvers.actuators.dispatch import FULL
 from motefield.solvers.actuators.kinds import Kinds
+from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options
 
 _LARGEST_SET = 40

@@ -16,8 +16,8 @@ def too_few_sites(coverage: Coverage) -> str | None:
     service = coverage.service
     rules = ["max_radius"] + ["obstacles"] * bool(service.obstacles)
     rules += ["max_recipients"] * bool(service.max_recipients)
-    note = f"too few sites are in reach, given {listing(rules)}: {listing(short)}"
-    return note + ("; a site on a point cannot be used" if (coverage.distance == 0).any() else "")
+    note = f"Too few sites are in reach, given {listing(rules)}: {listing(short)}"
+    return note + ("; a site on a point cannot be used." if (coverage.distance == 0).any() else ".")
 
 
 def too_little_capacity(coverage: Coverage) -> str | None:
@@ -27,8 +27,8 @@ def too_little_capacity(coverage: Coverage) -> str | None:
         return None
     scenarios = coverage.service.demand_scenarios()
     return (
-        f"the demand of {coverage.names(shortage.prices > 0)} cannot be met"
+        f"The demand of {coverage.names(shortage.prices > 0)} cannot be met"
         + (f" in the scenario {scenarios[shortage.scenario]}" if len(scenarios) > 1 else "")
         + (" after one failure" if shortage.after_failure else "")
-        + ", even with an actuator at every site"
+        + ", even with an actuator at every site."
     )

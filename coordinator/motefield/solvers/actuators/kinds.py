@@ -9,7 +9,8 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from motefield.solvers.actuators.coverage import Coverage, Floats, Mask, Setting
+from motefield.solvers.actuators.coverage import Coverage, Mask, Setting
+from motefield.solvers.highs import Floats
 from motefield_protocol.errors import InputError
 
 MAX_ENTRIES = 3_000_000

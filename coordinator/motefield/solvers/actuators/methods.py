@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +17,9 @@ from motefield.solvers.actuators.refine import refine
 from motefield.solvers.actuators.solution import Actuator, ActuatorSolution
 from motefield.solvers.actuators.validation import service_of
 from motefield.solvers.problem import Answer, Options, Status
+from motefield_protocol.errors import InputError
+
+DEFAULT_SECONDS = 100.0
 
 _Search: TypeAlias = Callable[[Coverage, Placement | None, Options], Found]
 """Takes the best placement known, if any, and returns one that is no worse."""
@@ -31,6 +35,7 @@ def solve_greedy(scenario: Scenario, options: Options) -> Answer[ActuatorSolutio
 
 def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answer[ActuatorSolution]:
     service = service_of(scenario)
+    options = replace(options, time_limit=options.time_limit or DEFAULT_SECONDS)
     coverage = Coverage(service, np.array(service.sites()))
     if cause := too_few_sites(coverage):
         return Answer("infeasible", notes=(cause,))
@@ -40,25 +45,30 @@ def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answ
     found = Found(start, service.setup_cost * fewest_conceivable(coverage))
     if search:
         found = search(coverage, start, portion(options, 0.5) if service.refine else options)
-    notes = ["the time limit ended the search"] if search and options.time_limit and not found.proved else []
+    stopped = f"The time limit of {options.time_limit:g} s ended the search."
+    notes = [stopped] if search and not found.proved else []
 
     if found.placement is None:
         if math.isinf(found.bound):
-            cause = "each point could be served, but max_recipients leaves no way to serve them all at once"
+            cause = "Each point could be served, but max_recipients leaves no way to serve them all at once."
             return Answer("infeasible", notes=(cause,))
         return Answer(
-            "unknown", bound=found.bound, notes=(*notes, "found no placement, though one may exist")
+            "unknown", bound=found.bound, notes=(*notes, "Found no placement, though one may exist.")
         )
     if service.refine is None:
         return _answer(coverage, found, notes)
 
     def improve(finer: Coverage, before: Placement, options: Options) -> Placement:
-        after = search(finer, before, options).placement if search else greedy(finer)
+        try:
+            after = search(finer, before, options).placement if search else greedy(finer)
+        except InputError:  # a limit on size must not cost the user the placement in hand
+            notes.append("A round of refinement was too large to solve, and changed nothing.")
+            after = before
         return min(before, after or before, key=finer.rank)
 
     unrefined = coverage.cost(found.placement)
     coverage, placement, rounds = refine(coverage, found.placement, service.refine, improve, options)
-    notes.append(f"the cost was {unrefined:.6g} before refinement, which made {rounds} of its rounds")
+    notes.append(f"The cost was {unrefined:.6g} before refinement, which made {rounds} of its rounds.")
     # Between the sites, all that is proved is that capacity must cover demand.
     fewest = max(service.redundancy, math.ceil(coverage.needs.sum(axis=1).max() * (1 - 1e-6)))
     return _answer(coverage, Found(placement, service.setup_cost * fewest), notes)

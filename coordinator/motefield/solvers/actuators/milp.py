@@ -14,16 +14,18 @@ gain in Eq. 10 at 1, and sum Eq. 11 over actuators and Eq. 12 over points.
 """
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motefield.solvers.actuators.coverage import Coverage, Floats, Mask, Placement
+from motefield.solvers.actuators.coverage import Coverage, Mask, Placement
 from motefield.solvers.actuators.dispatch import shortages
 from motefield.solvers.actuators.greedy import reinforce
 from motefield.solvers.actuators.hall import HallCut, hall_cut, violated
 from motefield.solvers.actuators.kinds import Kinds
 from motefield.solvers.actuators.model import Model
+from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options, SolveProgress
 
 TOLERANCE = 1e-6
@@ -42,9 +44,7 @@ class Found:
 
 def portion(options: Options, share: float) -> Options:
     """Return options whose time limit comes when this share of the time left is gone."""
-    if options.time_limit is None:
-        return options
-    return replace(options, time_limit=options.time_limit - (1 - share) * options.time_left())
+    return replace(options, started=time.monotonic(), time_limit=share * options.time_left())
 
 
 def fewest_conceivable(coverage: Coverage) -> int:
@@ -100,7 +100,7 @@ class _Search:
             self.fewest = max(self.fewest, math.ceil(min(least, self.most + 1) - 1e-4))
         bound_with = self.tighten(per_actuator * scale, per_metre * scale) / scale
         bound = max(per_actuator * self.fewest, float(bound_with.min()))
-        if self.options.time_limit and math.isfinite(bound):
+        if math.isfinite(bound):
             self.dive()
         program = self.model.program
         self.model.minimize(per_actuator * scale, per_metre * scale)

@@ -19,10 +19,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from motefield.solvers.actuators.coverage import Coverage, Floats, Mask
+from motefield.solvers.actuators.coverage import Coverage, Mask
 from motefield.solvers.actuators.hall import HallCut
 from motefield.solvers.actuators.kinds import Kinds
-from motefield.solvers.highs import LinearProgram
+from motefield.solvers.highs import Floats, LinearProgram
 
 _LOAD_RANGE = (1e-8, 1e6)
 _MOST_OPTIONAL_FLOWS = 3000

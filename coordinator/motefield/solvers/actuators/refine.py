@@ -11,8 +11,9 @@ from itertools import product
 import numpy as np
 
 from motefield.scenario.service import Refinement, Service
-from motefield.solvers.actuators.coverage import Coverage, Floats, Placement
+from motefield.solvers.actuators.coverage import Coverage, Placement
 from motefield.solvers.actuators.milp import portion
+from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options
 
 _OFFSETS = np.array(list(product((-0.5, -0.25, 0.0, 0.25, 0.5), repeat=3)))
