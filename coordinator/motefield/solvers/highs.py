@@ -44,6 +44,12 @@ class Outcome:
         return self.status in ("optimal", "feasible")
 
 
+@dataclass
+class Basis:
+    statuses: Any
+    columns: int
+
+
 class LinearProgram:
     """An LP or MILP that is built in blocks, and keeps its basis from one solve to the next.
 
@@ -118,7 +124,8 @@ class LinearProgram:
             _accept(self._highs.changeRowBounds(row, least, most))
 
     def set_entries(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
-        for row, column, value in np.broadcast(rows, columns, values):
+        entries = (np.ravel(part).tolist() for part in np.broadcast_arrays(rows, columns, values))
+        for row, column, value in zip(*entries, strict=True):
             if 0 < abs(value) <= SMALLEST_ENTRY:
                 _accept(highspy.HighsStatus.kWarning)
             _accept(self._highs.changeCoeff(row, column, value))
@@ -132,6 +139,16 @@ class LinearProgram:
         """Offer a MILP a first solution, with a value for every column."""
         every = np.arange(self.columns, dtype=np.int32)
         self._highs.setSolution(len(every), every, _spread(values, len(every)))
+
+    def basis(self) -> Basis:
+        return Basis(self._highs.getBasis(), self.columns)
+
+    def restore_basis(self, basis: Basis) -> None:
+        """Start the next solve from an earlier basis. Columns may have been added since, but no rows."""
+        if added := self.columns - basis.columns:
+            basis.statuses.col_status += [highspy.HighsBasisStatus.kLower] * added
+            basis.columns += added
+        self._highs.setBasis(basis.statuses)
 
     def forget_basis(self) -> None:
         self._highs.clearSolver()

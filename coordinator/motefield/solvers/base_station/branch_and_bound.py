@@ -20,7 +20,7 @@ import numpy as np
 from motefield.scenario.model import Scenario
 from motefield.solvers.base_station.answers import answered, placement_at, target_gap, unanswered
 from motefield.solvers.base_station.boxes import is_tiny, least_loads, nearest_costs, probe, split
-from motefield.solvers.base_station.exit_lp import ExitLp
+from motefield.solvers.base_station.exit_lp import ExitLp, Priced
 from motefield.solvers.base_station.field import Box, Field
 from motefield.solvers.base_station.paths import Paths, lifetime_of
 from motefield.solvers.base_station.solution import Placement
@@ -93,7 +93,7 @@ class _Search:
         costs, paths = field.exit_costs(point), None
         # The point's own prices would say nothing of nodes that can reach only other parts of the box.
         straddles = not np.isfinite(costs[np.isfinite(nearest)]).all()
-        if self.lifetime and straddles and (hopeful := self._lp.solve(nearest, self._options.time_left())):
+        if self.lifetime and straddles and (hopeful := self._solve(point, nearest)):
             paths = Paths(field, hopeful.weights)
             if paths.priced_loads(costs) * self.lifetime >= 1:
                 return paths
@@ -113,7 +113,10 @@ class _Search:
         costs = self._field.exit_costs(point)
         if self._even.stranded(costs):
             return None
-        priced = self._lp.solve(costs, self._options.time_left())
+        priced = self._solve(point, costs)
         if self.point is None or (priced and priced.lifetime > self.lifetime):
             self.point, self.lifetime = point, priced.lifetime if priced else 0.0
         return priced.weights if priced else None
+
+    def _solve(self, point: Floats, costs: Floats) -> Priced | None:
+        return self._lp.solve_near(point, costs, self._options.time_left())

@@ -2,8 +2,8 @@
 
     maximize T   subject to   out_i − in_i = rate_i·T,   Σ_j cost_ij·V_ij + rx·in_i ≤ battery_i,   V ≥ 0
 
-Each solve starts from the last one's basis. A node starts with its shortest links, and another gets a column
-only once its reduced cost asks for it.
+Each solve starts from the last one's basis, or from that of the nearest position solved so far. A node starts
+with its shortest links, and another gets a column only once its reduced cost asks for it.
 """
 
 import math
@@ -16,7 +16,7 @@ from scipy import sparse
 from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.paths import Paths
 from motefield.solvers.base_station.warm_lp import TOLERANCE, solve_warm, storable, warm_program
-from motefield.solvers.highs import Floats
+from motefield.solvers.highs import Basis, Floats
 from motefield.solvers.routing.network import Indices
 from motefield_protocol.errors import RunError
 
@@ -43,6 +43,8 @@ class ExitLp:
         self._scale = field.rate.mean() * self._seconds / field.battery
         self._absent = np.isfinite(field.link_cost)
         self._exit_entries = np.ones(size)
+        self._points = np.empty((0, 2))
+        self._bases: list[Basis] = []
 
         self._lp = warm_program()
         self._lp.add_columns(1.0, upper=_LONGEST)
@@ -55,6 +57,17 @@ class ExitLp:
         receivers = np.argsort(field.link_cost, axis=1)[:, :_FIRST_LINKS].ravel()
         exists = self._absent[senders, receivers]
         self._add_links(senders[exists], receivers[exists])
+
+    def solve_near(self, point: Floats, exit_costs: Floats, time_limit: float) -> Priced | None:
+        """Solve for a search that jumps about. The costs are those at or near the point."""
+        if self._bases:
+            nearest = int(np.abs(self._points - point).max(axis=1).argmin())
+            if nearest < len(self._bases) - 1:
+                self._lp.restore_basis(self._bases[nearest])
+        if priced := self.solve(exit_costs, time_limit):
+            self._points = np.vstack([self._points, point])
+            self._bases.append(self._lp.basis())
+        return priced
 
     def solve(self, exit_costs: Floats, time_limit: float = math.inf) -> Priced | None:
         """Return the longest lifetime, which is 0 if a source has no way out; None if time ran out."""
