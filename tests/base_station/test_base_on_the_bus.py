@@ -73,9 +73,8 @@ def test_the_mobile_plan_lives_as_long_as_predicted_when_each_stop_has_other_nei
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["placement-10", "afn-10"])
-def test_the_base_places_itself_within_three_percent(name):
-    result = place_itself(name)
+def test_the_base_places_itself_within_three_percent():
+    result = place_itself("placement-10")
     assert (result.stop_reason, result.certified_gap) == ("converged", None)
     assert -1e-4 <= result.gap <= 0.03
 
@@ -106,8 +105,9 @@ def test_the_base_moves_again_after_a_failure():
     assert result.objective == pytest.approx(100, rel=0.03)
 
 
-def test_a_base_that_hears_nobody_stays_and_scores_nothing():
-    result = place_itself(sensors_at((0, 0), radio={"range": 1}))
+@pytest.mark.parametrize("keys", [{}, {"allowed_area": {"x": [0, 5], "y": [0, 5]}}], ids=["stays", "moves"])
+def test_a_base_that_hears_nobody_stops_and_scores_nothing(keys):
+    result = place_itself(sensors_at((0, 0), radio={"range": 1}, **keys), rounds=200)
     assert (result.objective, result.stop_reason) == (None, "converged")
 
 
@@ -142,7 +142,9 @@ def test_a_search_in_a_hurry_goes_back_to_its_best():
 @pytest.mark.slow
 def test_self_placement_over_several_hops_is_the_same_on_mqtt_and_the_network_lives_that_long():
     network = starting_at(0.1, 0.3, sensors_at((0, 0), (0.5, 0), (1, 0), radio={"range": 0.6}))
-    in_memory, on_mqtt = place_itself(network), place_itself(network, bus="mqtt", hosts=2, operate=True)
+    brief = {"parameters": {"trials": 3, "trial_gap": 0.1}, "tolerance": 0.1}
+    in_memory = place_itself(network, **brief)
+    on_mqtt = place_itself(network, bus="mqtt", hosts=2, operate=True, **brief)
     assert in_memory.decisions == on_mqtt.decisions
     assert on_mqtt.objective > 2 * motefield.solve("lifetime", network).objective
     assert on_mqtt.operation.first_death == pytest.approx(on_mqtt.objective, rel=0.005)

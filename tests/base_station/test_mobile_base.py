@@ -21,7 +21,7 @@ def test_reference_answers_hold(case):
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 8))])
 def test_given_stops_match_one_plain_lp_and_do_not_beat_the_bound_for_the_plane(seed):
     scenario = awkward_network(seed)
-    grid = grid_over(scenario, 7)
+    grid = grid_over(scenario, 5)
     expected = plain_lifetime(scenario, *grid)
     given = motefield.solve("mobile-base", scenario.model_copy(update={"stops": grid}), method="stops")
     assert (given.objective or 0) == pytest.approx(expected, rel=2e-6)

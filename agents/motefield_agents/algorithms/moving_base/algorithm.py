@@ -140,6 +140,7 @@ class MovingBase(Supervised):
         """Return at once if the base is there. Otherwise move, and wait for the generation that follows."""
         if point != self._point:
             self.node.position = (*point, self.node.position[2])
+            self.neighbours_changed()  # even if it hears nobody, before and after
             while True:
                 yield SILENCE
 
