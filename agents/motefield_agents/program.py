@@ -81,4 +81,4 @@ class Program(ABC):
         """
 
     def neighbours_changed(self) -> None:  # noqa: B027 - reacting is optional
-        """Called before `step` when a neighbour has failed, come or moved, or this node has moved."""
+        """Called before `step` when `node.neighbours` has changed, as by a failure or a move."""

@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel
 
@@ -53,6 +53,12 @@ class Options:
         if self.time_limit is None:
             return math.inf
         return max(0.0, self.started + self.time_limit - time.monotonic())
+
+    def portion(self, share: float) -> Self:
+        """Return the options for one step of a method, which has this share of the time that is left."""
+        if self.time_limit is None:
+            return self
+        return replace(self, started=time.monotonic(), time_limit=share * self.time_left())
 
     def read(self, model: type[P]) -> P:
         """Return the `--set` parameters as `model`. The method must be in `Problem.tunable`."""

@@ -12,7 +12,7 @@ from motefield.solvers.actuators.coverage import Coverage, Placement
 from motefield.solvers.actuators.dispatch import supplies
 from motefield.solvers.actuators.greedy import greedy
 from motefield.solvers.actuators.infeasibility import too_few_sites, too_little_capacity
-from motefield.solvers.actuators.milp import Found, fewest_conceivable, milp, portion
+from motefield.solvers.actuators.milp import Found, fewest_conceivable, milp
 from motefield.solvers.actuators.refine import refine
 from motefield.solvers.actuators.solution import Actuator, ActuatorSolution
 from motefield.solvers.actuators.validation import service_of
@@ -44,7 +44,7 @@ def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answ
         return Answer("infeasible", notes=(cause,))
     found = Found(start, service.setup_cost * fewest_conceivable(coverage))
     if search:
-        found = search(coverage, start, portion(options, 0.5) if service.refine else options)
+        found = search(coverage, start, options.portion(0.5) if service.refine else options)
     stopped = f"The time limit of {options.time_limit:g} s ended the search."
     notes = [stopped] if search and not found.proved else []
 

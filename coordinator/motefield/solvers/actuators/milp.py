@@ -14,8 +14,7 @@ gain in Eq. 10 at 1, and sum Eq. 11 over actuators and Eq. 12 over points.
 """
 
 import math
-import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,11 +39,6 @@ class Found:
     bound: float
     """On the cost; infinite if no placement exists."""
     proved: bool = False
-
-
-def portion(options: Options, share: float) -> Options:
-    """Return options whose time limit comes when this share of the time left is gone."""
-    return replace(options, started=time.monotonic(), time_limit=share * options.time_left())
 
 
 def fewest_conceivable(coverage: Coverage) -> int:
@@ -141,7 +135,7 @@ class _Search:
         cuts: list[HallCut] = []
         bound_with, counts = np.zeros(len(kinds.settings)), np.zeros(kinds.count)
         # Most of a time limit is kept for finding placements.
-        allowance = portion(self.options, 0.2)
+        allowance = self.options.portion(0.2)
         for _ in range(_CUT_ROUNDS):
             self.report("tightening the relaxation", None)
             outcome = relaxation.program.solve(time_limit=allowance.time_left())
@@ -163,7 +157,7 @@ class _Search:
     def dive(self) -> None:
         """Round the relaxation one setting at a time, so that a time limit has a good placement to return."""
         program, uses = self.relaxation.program, self.relaxation.uses
-        allowance = portion(self.options, 0.4)
+        allowance = self.options.portion(0.4)
         taken = np.zeros(len(uses), dtype=bool)
         while allowance.time_left():
             self.report("rounding the relaxation", None)

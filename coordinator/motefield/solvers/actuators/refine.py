@@ -12,7 +12,6 @@ import numpy as np
 
 from motefield.scenario.service import Refinement, Service
 from motefield.solvers.actuators.coverage import Coverage, Placement
-from motefield.solvers.actuators.milp import portion
 from motefield.solvers.highs import Floats
 from motefield.solvers.problem import Options
 
@@ -35,7 +34,7 @@ def refine(
         around = np.clip((chosen[:, None] + _OFFSETS * step).reshape(-1, 3), low, high)
         coverage = Coverage(coverage.service, np.vstack([chosen, _new_sites(chosen, around, step)]))
         before = [setting._replace(site=at) for at, setting in enumerate(placement)]
-        placement = improve(coverage, before, portion(options, 0.5))
+        placement = improve(coverage, before, options.portion(0.5))
         rounds, step = rounds + 1, step / 4
         if len(placement) == len(before):
             old, new = (np.sort([setting.radius for setting in each]) for each in (before, placement))

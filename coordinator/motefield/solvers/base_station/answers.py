@@ -24,11 +24,6 @@ def target_gap(epsilon: float) -> float:
     return max(epsilon, FINEST_GAP) * 0.999 - 1e-8
 
 
-def part_of(options: Options) -> Options:
-    """Return the options for the static search that goes before a mobile one: it has half of the time."""
-    return replace(options, time_limit=options.time_limit and options.time_limit / 2)
-
-
 def placement_at(field: Field, point: Floats, options: Options | None = None) -> Placement:
     """Return the best routing to a base at this point, which every source must have a way to."""
     network = field.network_at(point)

@@ -13,7 +13,7 @@ from collections import defaultdict
 import numpy as np
 
 from motefield.scenario.model import Scenario
-from motefield.solvers.base_station.answers import answered, part_of, target_gap, unanswered
+from motefield.solvers.base_station.answers import answered, target_gap, unanswered
 from motefield.solvers.base_station.boxes import rough_bound
 from motefield.solvers.base_station.branch_and_bound import DEFAULT_EPSILON, best_placement
 from motefield.solvers.base_station.field import Field
@@ -32,7 +32,7 @@ _SEARCHED_SHARE = 0.7
 
 def solve_by_column_generation(scenario: Scenario, options: Options) -> Answer[Tour]:
     field, epsilon = Field(scenario), options.epsilon or DEFAULT_EPSILON
-    static, static_bound = best_placement(field, DEFAULT_EPSILON, part_of(options))
+    static, static_bound = best_placement(field, DEFAULT_EPSILON, options.portion(0.5))
     if static is None:
         return unanswered(field, rough_bound(field) if static_bound else 0.0, options)
     master, gap = Master(field, column_of(field, static)), target_gap(epsilon)

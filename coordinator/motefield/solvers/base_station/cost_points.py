@@ -14,7 +14,7 @@ networks", Algorithm 1; Y. Shi, dissertation (2007), Algorithms 3 and 4.
 import numpy as np
 
 from motefield.scenario.model import Scenario
-from motefield.solvers.base_station.answers import answered, part_of, placement_at, unanswered
+from motefield.solvers.base_station.answers import answered, placement_at, unanswered
 from motefield.solvers.base_station.best_listed import best_of
 from motefield.solvers.base_station.boxes import rough_bound
 from motefield.solvers.base_station.branch_and_bound import DEFAULT_EPSILON, best_placement
@@ -65,7 +65,7 @@ def place_by_cost_points(scenario: Scenario, options: Options) -> Answer[Placeme
 def tour_by_cost_points(scenario: Scenario, options: Options) -> Answer[Tour]:
     field, epsilon = Field(scenario), options.epsilon or PAPER_EPSILON
     subareas = _subareas(scenario, field, epsilon, "column-generation")
-    static, static_bound = best_placement(field, min(epsilon, DEFAULT_EPSILON), part_of(options))
+    static, static_bound = best_placement(field, min(epsilon, DEFAULT_EPSILON), options.portion(0.5))
     if static is None:
         return unanswered(field, rough_bound(field) if static_bound else 0.0, options)
     found = subareas.find(options)

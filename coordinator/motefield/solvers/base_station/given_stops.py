@@ -9,7 +9,7 @@ Reference: Y. Shi, dissertation (2007), Section 4.4 (the C-MB problem).
 import numpy as np
 
 from motefield.scenario.model import Scenario
-from motefield.solvers.base_station.answers import answered, part_of, placement_at, target_gap, unanswered
+from motefield.solvers.base_station.answers import answered, placement_at, target_gap, unanswered
 from motefield.solvers.base_station.best_listed import best_of
 from motefield.solvers.base_station.field import Field
 from motefield.solvers.base_station.paths import Paths
@@ -36,7 +36,7 @@ def solve_for_given_stops(scenario: Scenario, options: Options) -> Answer[Tour]:
     if not usable.any():
         return unanswered(field, 0.0, options, "stop")
     sites = Listed(points[usable], field.exit_costs)
-    winner = best_of(field, sites, part_of(options))
+    winner = best_of(field, sites, options.portion(0.5))
     assert winner.point is not None
     static = placement_at(field, winner.point, None if winner.lifetime else options)
     master = Master(field, column_of(field, static))

@@ -19,7 +19,6 @@ for the greedy interchange for large-scale clustering and median location proble
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
@@ -57,7 +56,7 @@ class Searched(NamedTuple):
 
 def local_search(layout: Layout, options: Options) -> Searched:
     # A third of a time limit is kept for the bound.
-    search = _Search(layout, replace(options, time_limit=options.time_limit and options.time_limit * 2 / 3))
+    search = _Search(layout, options.portion(2 / 3))
     with suppress(_OutOfTimeError):
         search.start_at_random()
     pricing = price_areas(layout, search.best_sites, options)
