@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-_DEBIAN = "motefield-test-base:2"
+_DEBIAN = "motefield-test-base:3"
 _SUITE, _PYTHON = "bookworm", "3.11"
-_PACKAGES = "base-files dash coreutils findutils grep sed libc-bin python3-venv mosquitto mosquitto-clients"
+_PACKAGES = "base-files dash coreutils findutils grep sed libc-bin libstdc++6 python3-venv mosquitto"
 _WITH_WHEELS = f"""\
 FROM {_DEBIAN}
 RUN python3 -m compileall -q /usr/lib/python{_PYTHON} && cd /usr/share && rm -rf doc locale man zoneinfo
