@@ -25,8 +25,6 @@ sys.path.append(str(HERE.parent / "tests"))
 from support.mosquitto import mosquitto  # noqa: E402
 
 AVERAGING = f"{HERE / 'peers' / 'averaging.py'}:Averaging"
-MOST_CONNECTIONS = 50
-"""On two cores, 200 connections in one process fall behind their keep-alives and never finish."""
 
 
 def scenario(points, bases, reach):
@@ -129,11 +127,9 @@ def beside_mango(broker, sizes=(50, 200)):
             "8×",
             ratio >= 8,
         )
-        if agents > MOST_CONNECTIONS:
-            continue
         # Hosts as tasks of one process, as mango's containers are.
         with mock.patch("motefield.runner.launch.import_target", side_effect=["checked", None]):
-            each = average(broker, ring(agents), 10, agents)[0]
+            each = average(broker, ring(agents), rounds, agents)[0]
         other = theirs["a container an agent"]
         yield Row(
             f"averaging, {agents} agents, a connection each",
