@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from motefield_agents.program import EVERYONE, Message, Neighbour
-from motefield_protocol.conditions import LinkConditions, chance, stream
+from motefield_protocol.conditions import LinkConditions, Streams, chance, stream
 from motefield_protocol.messages import Decide, Start
 from motefield_protocol.node import Position, Role
 
@@ -32,6 +32,7 @@ class Medium:
         """Each local node's neighbours, as they now are."""
         self._hearers: dict[str, list[str]] = {}
         self._streams: dict[tuple[str, str], int] = {}
+        self._broadcasts: dict[str, Streams] = {}
         self._mail: dict[int, dict[str, list[Message]]] = defaultdict(lambda: defaultdict(list))
         self.dropped: dict[str, int] = defaultdict(int)
         """Messages lost on their way to each local node."""
@@ -60,6 +61,7 @@ class Medium:
                 self._positions[node] = position
             near.update(self._watchers.get(node, ()), [node] if node in self.tables else ())
         self._hearers.clear()
+        self._broadcasts.clear()
         changed = []
         for node in near:
             if (table := self._table(node)) != self.tables[node]:
@@ -78,8 +80,7 @@ class Medium:
                 for hearer in self._hearers_of(sender):
                     on_time[hearer].append(message)
             else:
-                for hearer in self._hearers_of(sender) if receiver == EVERYONE else (receiver,):
-                    lag = self._conditions.lag(self._stream(sender, hearer), round)
+                for hearer, lag in self._lags(sender, receiver, round):
                     if lag is None:
                         self.dropped[hearer] += 1
                     else:
@@ -97,6 +98,14 @@ class Medium:
         if sender not in self._hearers:
             self._hearers[sender] = [node for node in self._watchers[sender] if sender in self.tables[node]]
         return self._hearers[sender]
+
+    def _lags(self, sender: str, receiver: str, round: int) -> Iterable[tuple[str, int | None]]:
+        if receiver != EVERYONE:
+            return [(receiver, self._conditions.lag(self._stream(sender, receiver), round))]
+        hearers = self._hearers_of(sender)
+        if sender not in self._broadcasts:
+            self._broadcasts[sender] = Streams([self._stream(sender, hearer) for hearer in hearers])
+        return zip(hearers, self._conditions.lags(self._broadcasts[sender], round), strict=True)
 
     def _stream(self, sender: str, receiver: str) -> int:
         key = self._streams.get((sender, receiver))

@@ -1,5 +1,7 @@
 """Imperfect networks. Every chance is a pure function of seed, link and round."""
 
+import struct
+from collections.abc import Sequence
 from hashlib import blake2b
 from typing import Annotated, Self
 
@@ -23,6 +25,26 @@ def chance(key: int, index: int) -> float:
     mixed = ((mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
     mixed = ((mixed ^ (mixed >> 27)) * 0x94D049BB133111EB) & _MASK
     return ((mixed ^ (mixed >> 31)) >> 11) / 2**53
+
+
+class Streams:
+    """Several streams, drawn at once. They lie side by side in one integer, with room for the products."""
+
+    def __init__(self, keys: Sequence[int]) -> None:
+        self.keys = keys
+        self._lanes = struct.Struct("<" + "Q8x" * len(keys))
+        self._packed = int.from_bytes(self._lanes.pack(*keys), "little")
+        self._ones = int.from_bytes(self._lanes.pack(*[1] * len(keys)), "little")
+        self._mask = self._ones * _MASK
+
+    def chances(self, index: int) -> list[float]:
+        """Return `chance(key, index)` for each key."""
+        mask = self._mask
+        mixed = (self._packed + self._ones * (index * 0x9E3779B97F4A7C15 & _MASK)) & mask
+        mixed = ((mixed ^ (mixed >> 30)) & mask) * 0xBF58476D1CE4E5B9 & mask
+        mixed = ((mixed ^ (mixed >> 27)) & mask) * 0x94D049BB133111EB & mask
+        mixed = ((mixed ^ (mixed >> 31)) & mask) >> 11 & mask
+        return [draw * 2.0**-53 for draw in self._lanes.unpack(mixed.to_bytes(self._lanes.size, "little"))]
 
 
 class LinkConditions(Model):
@@ -51,6 +73,13 @@ class LinkConditions(Model):
         if self.jitter:
             return self.delay + int(chance(link, 3 * round + 1) * (self.jitter + 1))
         return self.delay
+
+    def lags(self, links: Streams, round: int) -> list[int | None]:
+        """Return `lag` for each link of a broadcast."""
+        if self.burst is not None or self.jitter:
+            return [self.lag(link, round) for link in links.keys]
+        loss, delay = self.loss, self.delay
+        return [None if draw < loss else delay for draw in links.chances(3 * round)]
 
     def _spell_start(self, link: int, round: int) -> int:
         """Return the round in which the link's state was last drawn: a Gilbert chain without memory."""

@@ -7,7 +7,7 @@ from statistics import fmean
 import pytest
 
 import motefield
-from motefield_protocol.conditions import LinkConditions, stream
+from motefield_protocol.conditions import LinkConditions, Streams, stream
 from support.networks import line_network
 from support.programs import CHEAPEST_PATH, Direct, Listener
 from support.stepping import Stepper
@@ -107,3 +107,11 @@ def test_a_claim_from_before_a_failure_is_not_shown_after_it():
 def test_a_fault_in_operation_is_refused_when_nothing_operates():
     with pytest.raises(motefield.InputError, match="does not operate"):
         motefield.run("lifetime", "afn-10", events=[{"time": "2 days", "fail": "n3"}], operate=False)
+
+
+@pytest.mark.parametrize("count", [0, 1, 40])
+def test_a_broadcast_fares_on_each_link_as_a_single_message_would(count):
+    links = [0, 2**64 - 1, *(stream(7, str(link)) for link in range(40))][:count]
+    for conditions in (LinkConditions(loss=0.3, delay=2), LinkConditions(loss=0.3, burst=4, jitter=2)):
+        for round in (*range(1, 50), 2**53 - 1):
+            assert conditions.lags(Streams(links), round) == [conditions.lag(link, round) for link in links]

@@ -1,7 +1,10 @@
 """One seed gives one digest, wherever the agents run."""
 
 import asyncio
+import builtins
+import math
 import subprocess
+import sys
 
 import pytest
 
@@ -78,3 +81,23 @@ async def test_it_runs_inside_a_running_event_loop_with_a_class_made_on_the_spot
     assert asyncio.get_running_loop().is_running()
     result = motefield.run("lifetime", "afn-10", algorithm=InNotebook, operate=False, **HARSH)
     assert outcome(result) == outcome(gossip(bus="memory"))
+
+
+@pytest.mark.parametrize(
+    ("problem", "scenario", "options"),
+    [
+        ("lifetime", "afn-10", {"rounds": 60, "events": [{"fail": "base", "time": "46 days"}]}),
+        ("relay-placement", "relay-10", {"rounds": 150}),
+        ("base-placement", "static-3", {"rounds": 600, "operate": False}),
+    ],
+)
+def test_the_digest_does_not_depend_on_how_python_rounds_a_sum(problem, scenario, options, monkeypatch):
+    plain, built_in = motefield.run(problem, scenario, bus="memory", **options), sum
+
+    def nudged(terms, start=0):
+        total = built_in(terms, start)
+        on_a_node = sys._getframe(1).f_globals["__name__"].startswith("motefield_agents")
+        return math.nextafter(total, math.inf) if on_a_node and type(total) is float else total
+
+    monkeypatch.setattr(builtins, "sum", nudged)
+    assert motefield.run(problem, scenario, bus="memory", **options).digest == plain.digest

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 from motefield_agents.program import Message, NodeView, Outbox, Program
+from motefield_agents.sums import add_up
 from motefield_protocol.decision import Decision
 from motefield_protocol.tally import Tally
 
@@ -31,7 +32,7 @@ class Behaviour(Program):
             outbox = self.operate(round, inbox)
             self._latest = (round, outbox)
             return outbox
-        self.tally.lost += sum(self.data_in(message) for message in inbox)
+        self.tally.lost += add_up(self.data_in(message) for message in inbox)
         return {}
 
     def acted(self, round: int) -> Decision:

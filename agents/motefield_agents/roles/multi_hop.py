@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from motefield_agents.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.roles.behaviour import Behaviour
 from motefield_agents.roles.detour import Detour
+from motefield_agents.sums import add_up
 from motefield_protocol.decision import Decision, Interval
 from motefield_protocol.node import Role
 
@@ -92,7 +93,7 @@ class _Node(Behaviour):
         self.detour.stale = True
 
     def data_in(self, message: Message) -> float:
-        return sum(Batch._make(batch).bits for batch in message.body.get("data", ()))
+        return add_up(Batch._make(batch).bits for batch in message.body.get("data", ()))
 
 
 class Sink(_Node):
@@ -101,7 +102,7 @@ class Sink(_Node):
     moves = frozenset({Role.BASE})
 
     def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
-        self.tally.delivered += sum(batch.bits for batch in self.read(inbox))
+        self.tally.delivered += add_up(batch.bits for batch in self.read(inbox))
         if stop := self.intervals[self.interval_at(self.time_at(round))].base_position:
             self.node.position = stop
         return self.finish_round(round, self.advertise(), idle=True)
@@ -134,13 +135,13 @@ class Forwarder(_Node):
             hops = {
                 interval: self._hops(interval, round) for interval in {batch.interval for batch, _ in work}
             }
-            send_costs = {at: sum(share * cost for *_, share, cost in hops[at]) for at in hops}
+            send_costs = {at: add_up(share * cost for *_, share, cost in hops[at]) for at in hops}
             afforded = self._pay([(batch, cost + send_costs[batch.interval]) for batch, cost in work])
-            self.tally.generated += afforded * sum(batch.bits for batch in own)
-            self._spilt += (1 - afforded) * sum(batch.bits for batch in received + self._held)
+            self.tally.generated += afforded * add_up(batch.bits for batch in own)
+            self._spilt += (1 - afforded) * add_up(batch.bits for batch in received + self._held)
             self._held = []
             outbox |= self._pack([batch for batch, _ in work], hops, afforded)
-        self.tally.lost = self._spilt + sum(batch.bits for batch in self._held)
+        self.tally.lost = self._spilt + add_up(batch.bits for batch in self._held)
         stuck = self.detour.next_hop is None
         self.tally.cut_off = stuck and self._rate > 0 and self.tally.died_at is None
         return self.finish_round(round, outbox, idle=stuck or not self._rate)
@@ -162,7 +163,7 @@ class Forwarder(_Node):
             at_or_before = self.intervals[: at + 1]
             # A node that outlives its plan by a moment keeps its last routing.
             interval = next((one for one in reversed(at_or_before) if one.shares), at_or_before[-1])
-            total = sum(interval.shares.values())
+            total = add_up(interval.shares.values())
             off_plan = 0.0 if total else 1.0
             for receiver, share in interval.shares.items():
                 # Each move of a base makes routes lapse for a moment. The hop holds the data meanwhile.
@@ -185,14 +186,14 @@ class Forwarder(_Node):
 
     def _pay(self, work: list[tuple[Batch, float]]) -> float:
         """Pay for each batch at its cost a bit. Returns the share that the battery afforded."""
-        energy = sum(batch.bits * cost for batch, cost in work)
+        energy = add_up(batch.bits * cost for batch, cost in work)
         if energy < self.node.battery or not energy:
             self.node.battery -= energy
             return 1.0
         afforded = self.node.battery / energy
         self.node.battery = 0.0
-        power = sum(batch.rate * cost for batch, cost in work)
-        start = sum(batch.rate * cost * batch.start for batch, cost in work) / power
+        power = add_up(batch.rate * cost for batch, cost in work)
+        start = add_up(batch.rate * cost * batch.start for batch, cost in work) / power
         self.die(start + afforded * energy / power)
         return afforded
 

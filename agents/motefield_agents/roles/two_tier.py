@@ -18,6 +18,7 @@ from motefield_agents.algorithms.relays.view import TwoTierView
 from motefield_agents.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.roles.behaviour import Behaviour
 from motefield_agents.roles.binomial import binomial
+from motefield_agents.sums import add_up
 from motefield_protocol.conditions import stream
 from motefield_protocol.decision import Decision
 from motefield_protocol.node import Role
@@ -115,7 +116,7 @@ class Relay(_TwoTier):
         if self._base and self._base not in self.node.neighbours:
             self._base, outbox[EVERYONE] = None, {"reception": 0.0}
         intact = self._forward(inbox) if self._base else 0
-        self.tally.lost += sum(self.data_in(message) for message in inbox) - intact
+        self.tally.lost += add_up(self.data_in(message) for message in inbox) - intact
         if self.tally.died_at is None:
             self.keep_time(round - 2, inbox)
         if self._base and (intact or round == 2):
@@ -151,7 +152,7 @@ class Relay(_TwoTier):
 
 class Base(_TwoTier):
     def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
-        self.tally.delivered += sum(self.data_in(message) for message in inbox)
+        self.tally.delivered += add_up(self.data_in(message) for message in inbox)
         self.keep_time(round - 3, inbox)
         return {}
 

@@ -13,6 +13,7 @@ from motefield_agents.algorithms.routing.primal_dual import PrimalDual
 from motefield_agents.algorithms.routing.stage import open_stage
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard, Talk
 from motefield_agents.program import NodeView
+from motefield_agents.sums import add_up
 from motefield_protocol.decision import Decision
 from motefield_protocol.node import Role
 from motefield_protocol.quantities import Model
@@ -124,7 +125,7 @@ class MovingBase(Supervised):
         node = self.node
         worth = price * node.battery if member.connected else 0.0
         (x, y), _ = yield from member.tree.combine([worth * along for along in self._point])
-        volume = sum(flow for hop, flow in member.flows.items() if node.neighbours[hop].role is Role.BASE)
+        volume = add_up(flow for hop, flow in member.flows.items() if node.neighbours[hop].role is Role.BASE)
         reports = yield [price, volume] if volume else SILENCE
         return reports, (x, y)
 

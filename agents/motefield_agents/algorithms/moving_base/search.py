@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
+from motefield_agents.sums import add_up
 from motefield_protocol.radio import Area
 
 Point: TypeAlias = tuple[float, float]
@@ -138,10 +139,12 @@ def _centre(polygon: list[Point]) -> Point:
     """Return the centre of gravity of the outline, which unlike the area's serves for a mere line too."""
     sides = list(zip(polygon, polygon[1:] + polygon[:1], strict=True))
     lengths = [math.dist(*side) for side in sides]
-    if not (total := sum(lengths)):
+    if not (total := add_up(lengths)):
         return polygon[0]
     x, y = (
-        sum(length * (one[axis] + other[axis]) for length, (one, other) in zip(lengths, sides, strict=True))
+        add_up(
+            length * (one[axis] + other[axis]) for length, (one, other) in zip(lengths, sides, strict=True)
+        )
         for axis in (0, 1)
     )
     return x / (2 * total), y / (2 * total)

@@ -6,6 +6,7 @@ from motefield_agents.algorithms.relays.bidder import Bidder
 from motefield_agents.algorithms.relays.orders import ECHO, Bulletin, Order, Reply
 from motefield_agents.algorithms.relays.parts import Part
 from motefield_agents.program import EVERYONE, Message, NodeView, Outbox
+from motefield_agents.sums import add_up
 from motefield_protocol.decision import Decision
 
 
@@ -109,8 +110,8 @@ class Buyer(Part):
             "sums": {
                 "edges": 1,
                 "best": max(self._values.values()),
-                "packets": sum(periods * self._values[relay] for relay, periods in held.items()),
-                "regret": sum(periods * (most - profits[relay]) for relay, periods in held.items()),
+                "packets": add_up(periods * self._values[relay] for relay, periods in held.items()),
+                "regret": add_up(periods * (most - profits[relay]) for relay, periods in held.items()),
             },
         }
 

@@ -7,6 +7,8 @@ So loss, delay and reordering cost rounds, and change nothing else.
 from collections.abc import Sequence
 from typing import Final, Literal, NotRequired, TypeAlias, TypedDict
 
+from motefield_agents.sums import add_up
+
 ECHO: Final = 2
 """Rounds from a message to its answer on a clean link; nothing is repeated sooner."""
 
@@ -92,7 +94,7 @@ class Reply(TypedDict, total=False):
 def total(parts: Sequence[Sums]) -> Sums:
     return {
         "edges": sum(part["edges"] for part in parts),
-        "best": sum(part["best"] for part in parts),
-        "packets": sum(part["packets"] for part in parts),
-        "regret": sum(part["regret"] for part in parts),
+        "best": add_up(part["best"] for part in parts),
+        "packets": add_up(part["packets"] for part in parts),
+        "regret": add_up(part["regret"] for part in parts),
     }

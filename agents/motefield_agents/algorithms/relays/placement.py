@@ -29,6 +29,7 @@ from motefield_agents.algorithms.relays.parts import ByRole
 from motefield_agents.algorithms.relays.seller import Seller
 from motefield_agents.algorithms.relays.siting import Members, Siting, apportion, inside, lifetimes_near
 from motefield_agents.program import Message, NodeView, Outbox
+from motefield_agents.sums import add_up
 from motefield_protocol.decision import Decision
 from motefield_protocol.node import Position, Role
 
@@ -79,7 +80,7 @@ class MovingSeller(Seller):
 
     def _lasting(self, lifetime: int, periods: int) -> tuple[Position, float | None]:
         """Return where it would stand, and what it would deliver, if its sales lasted for this lifetime."""
-        here, sold = self.node.position, sum(packets for _, packets in self._sold())
+        here, sold = self.node.position, add_up(packets for _, packets in self._sold())
         if not sold:
             return here, 0.0
         return self._siting().carrying(here, self._members(), sold * lifetime / periods) or (here, None)
@@ -92,7 +93,7 @@ class MovingSeller(Seller):
 
     def _members(self) -> Members:
         weights = self._sold() or [(edge.position, 1) for edge in self.view.with_role(Role.EDGE)]
-        whole = sum(weight for _, weight in weights)
+        whole = add_up(weight for _, weight in weights)
         return [(position, weight / whole) for position, weight in weights]
 
     def _siting(self) -> Siting:
@@ -167,7 +168,7 @@ class Marshal(Auctioneer):
     def _whole_buffers(self) -> dict[str, dict[str, int]]:
         capacities = [bulletin["capacity"] for bulletin in self.bulletins.values()]
         edges = max(self._edges, 1)
-        buffers = apportion(edges * max(1, round(sum(capacities) / edges)), capacities)
+        buffers = apportion(edges * max(1, round(add_up(capacities) / edges)), capacities)
         return {"buffers": dict(zip(self.bulletins, buffers, strict=True))}
 
     def _best_lifetime(self) -> dict[str, int]:
@@ -175,7 +176,7 @@ class Marshal(Auctioneer):
         for at, lifetime in enumerate(self.order["lifetimes"]):
             packets = [bulletin["deliveries"][at] for bulletin in self.bulletins.values()]
             if None not in packets:
-                totals[lifetime] = sum(filter(None, packets))
+                totals[lifetime] = add_up(filter(None, packets))
         return {"lifetime": max(totals, key=totals.__getitem__, default=0)}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from motefield_agents.sums import add_up
 from motefield_protocol.node import Position
 from motefield_protocol.radio import Area, Physics
 from motefield_protocol.relaying import RelayingModel
@@ -27,7 +28,7 @@ def inside(area: Area | None, position: Position) -> Position:
 
 def apportion(total: int, weights: Sequence[float]) -> list[int]:
     """Split a whole number in proportion to the weights, by largest remainder."""
-    whole = sum(weights)
+    whole = add_up(weights)
     if not whole:
         return [0] * len(weights)
     exact = [total * weight / whole for weight in weights]
@@ -44,7 +45,7 @@ def lifetimes_near(periods: int) -> list[int]:
 
 
 def _centre(members: Members) -> tuple[float, float]:
-    x, y = (sum(place[axis] * share for place, share in members) for axis in (0, 1))
+    x, y = (add_up(place[axis] * share for place, share in members) for axis in (0, 1))
     return x, y
 
 
@@ -67,7 +68,7 @@ class Siting:
         if limit is None:
             return 0.0
         ends = [self.base, *(place for place, _ in members)]
-        return sum(max(0.0, math.dist(position, end) - limit) for end in ends)
+        return add_up(max(0.0, math.dist(position, end) - limit) for end in ends)
 
     def best(
         self, start: Position, members: Members, *, premium: float = 0.0, held_power: float | None = None
@@ -133,7 +134,7 @@ class Siting:
     def _chance(self, position: Position, members: Members, power: float) -> float:
         """Return the share of the members' packets that survive both hops."""
         reception, edge_power = self.model.reception_rate, self.model.edge_power
-        heard = sum(share * reception(edge_power, math.dist(position, place)) for place, share in members)
+        heard = add_up(share * reception(edge_power, math.dist(position, place)) for place, share in members)
         return heard * reception(power, math.dist(position, self.base))
 
     def _allowed(self, position: Position) -> Position:

@@ -19,9 +19,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from motefield_agents.algorithms.routing.stage import Link, Snapshot, Stage, Totals
-from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Talk, wait
 from motefield_agents.algorithms.routing.tree import Tree
+from motefield_agents.sums import add_up
 
 _LEAST_SHARE = 1e-6
 _NO_PATH = -1

@@ -13,8 +13,8 @@ from itertools import count
 from motefield_agents.algorithms.routing.audit import Findings
 from motefield_agents.algorithms.routing.member import Member
 from motefield_agents.algorithms.routing.stage import Iteration, Stage, open_stage
-from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import Talk
+from motefield_agents.sums import add_up
 
 Start = Callable[[Stage, Findings, float], Iteration]
 """Makes a stage's iteration, given its first audit and the level to aim at."""

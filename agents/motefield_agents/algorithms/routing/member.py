@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from motefield_agents.algorithms.routing.audit import Auditor, Findings, first_snapshot
 from motefield_agents.algorithms.routing.stage import Iteration, Snapshot, Stage, open_stage
-from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import Talk, wait
 from motefield_agents.algorithms.routing.tree import Tree, grow_tree
 from motefield_agents.program import NodeView
+from motefield_agents.sums import add_up
 from motefield_protocol.decision import Decision
 
 _ROUNDING = 1e-9

@@ -20,8 +20,8 @@ from pydantic import Field
 
 from motefield_agents.algorithms.routing.algorithm import MaxMinParameters
 from motefield_agents.algorithms.routing.stage import Iteration, Link, Snapshot, Stage, Totals
-from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard
+from motefield_agents.sums import add_up
 
 _MOST_RESCALING = 2.0
 

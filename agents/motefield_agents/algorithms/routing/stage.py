@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from motefield_agents.algorithms.routing.sums import add_up
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard, Talk
 from motefield_agents.program import NodeView
+from motefield_agents.sums import add_up
 from motefield_protocol.node import Role
 
 
