@@ -48,7 +48,8 @@ def test_an_outage_longer_than_the_patience_loses_no_host_even_while_operating(b
     assert (result.digest, result.lost) == (digest_in_memory(5, operate=True), [])
 
 
-@pytest.mark.parametrize("fault", ["cut", pytest.param("stalled", marks=slow)])
+@pytest.mark.parametrize("fault", ["cut", "stalled"])
+@slow
 def test_cutting_one_host_off_for_a_few_seconds_leaves_the_digest_unchanged(bench, fault):
     cable, watcher = bench.cable(), bench.watcher()
     bench.host("h1"), bench.host("h2", url=cable.url), bench.host("h3")
@@ -97,6 +98,7 @@ def test_a_coordinator_stopped_while_operating_is_taken_over_and_both_leave_a_re
     ]
 
 
+@slow
 def test_a_killed_host_is_reported_lost_in_time_and_the_rest_finish(bench):
     patience = 4
     (_, _, victim), watcher = bench.hosts(), bench.watcher()

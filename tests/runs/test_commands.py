@@ -20,6 +20,10 @@ RUN_KEYS = {"problem", "algorithm", "optimum", "objective", "gap", "rounds", "me
 RUN_KEYS |= {"stop_reason", "digest", "seconds"}
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def test_solve_prints_one_json_object_and_a_plot(tmp_path):
     done = motefield_command("solve", "rates", "afn-10", "--json", "--plot", tmp_path / "rates.png")
     answer = json.loads(done.stdout)
@@ -112,7 +116,7 @@ def test_bad_input_is_one_line_and_status_2(arguments, cause):
     assert "secret" not in done.stderr
 
 
-@pytest.mark.parametrize("listens", [False, True], ids=["refused", "mute"])
+@pytest.mark.parametrize("listens", [False, slow(True)], ids=["refused", "mute"])
 def test_an_unreachable_broker_is_one_line_and_status_1(listens):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
@@ -124,7 +128,7 @@ def test_an_unreachable_broker_is_one_line_and_status_1(listens):
     assert f"cannot reach the broker at {url}" in done.stderr
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, *map(slow, (signal.SIGTERM, signal.SIGKILL))])
 def test_an_interrupted_run_leaves_no_process(ending, tmp_path):
     command = [*MOTEFIELD, "run", "lifetime", "afn-10", "--hosts", "2", "--pace", "0.2"]
     environment = os.environ | {"TMPDIR": str(tmp_path)}

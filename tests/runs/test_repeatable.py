@@ -31,6 +31,7 @@ def gossip(scenario="afn-10", **options):
     return motefield.run("lifetime", scenario, algorithm=Gossip, operate=False, **HARSH | options)
 
 
+@pytest.mark.slow
 def test_the_demo_algorithm_gives_one_digest_on_every_bus(tmp_path):
     def run(**venue):
         return motefield.run("lifetime", "afn-10", seed=7, loss=0.1, rounds=150, events=[end], **venue)
@@ -91,6 +92,7 @@ async def test_it_runs_inside_a_running_event_loop_with_a_class_made_on_the_spot
         ("base-placement", "static-3", {"rounds": 600, "operate": False}),
     ],
 )
+@pytest.mark.slow
 def test_the_digest_does_not_depend_on_how_python_rounds_a_sum(problem, scenario, options, monkeypatch):
     plain, built_in = motefield.run(problem, scenario, bus="memory", **options), sum
 
