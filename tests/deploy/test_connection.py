@@ -1,6 +1,7 @@
 """One MQTT connection, on a real Mosquitto."""
 
 import asyncio
+import gc
 
 import pytest
 
@@ -40,6 +41,20 @@ async def test_a_backlog_is_read_in_a_few_turns_of_the_loop(bus, bench):
         for _ in range(20):
             await asyncio.sleep(0)
         assert len(heard) > 50
+
+
+async def test_a_message_leaves_nothing_for_the_garbage_collector(bus):
+    heard = asyncio.Queue()
+    async with bus.connect(subscriber(lambda _, payload: heard.put_nowait(payload))) as connection:
+        gc.collect()
+        gc.disable()
+        try:
+            for _ in range(500):
+                connection.publish("topic", b"")
+                await asyncio.wait_for(heard.get(), DEADLINE)
+            assert gc.collect() < 500
+        finally:
+            gc.enable()
 
 
 async def test_an_error_in_the_listener_reaches_the_owner(bus):
