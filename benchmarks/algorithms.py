@@ -1,9 +1,7 @@
 """The distributed routing algorithms: how close they come, and at what price.
 
 Every run also checks that no certified gap in its trace is under the true gap.
-
-To save time, the many-run rows stop early, as their flags say; a default run passes through the same states
-and goes on. `--full` lets them run on, and adds the rows that have no target.
+`--full` adds the rows that have no target.
 """
 
 import sys
@@ -19,7 +17,6 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.algorithms import ALGORITHMS, busiest_forwarder, decide, worst_shortfall
 from support.networks import random_network
 
-FULL = "--full" in sys.argv
 EXAMPLES = ("afn-10", "afn-20", "static-50")
 LIFETIME_WITHIN = {"subgradient": 0.01, "primal-dual": 0.001, "admm": 0.01}
 RATES_WITHIN = {
@@ -33,7 +30,7 @@ RATES_WITHIN = {
 def measure() -> Iterator[Row]:
     for part in (examples, failures, multi_hop, poor_links, a_thousand_nodes):
         yield from part()
-    if FULL:
+    if "--full" in sys.argv:
         yield from hard_cases()
 
 
@@ -66,9 +63,8 @@ def multi_hop() -> Iterator[Row]:
     networks = [
         random_network(30 + 70 * seed // 19, seed, radio_range=(200, 160)[seed % 2]) for seed in range(20)
     ]
-    options = {} if FULL else {"tolerance": 0.01}
-    results = [decide("lifetime", network, "primal-dual", **options) for network in networks]
-    yield _summary(f"`lifetime` on 20 multi-hop networks of 30 to 100 nodes{_flags(options)}", results, 0.01)
+    results = [decide("lifetime", network, "primal-dual") for network in networks]
+    yield _summary("`lifetime` on 20 multi-hop networks of 30 to 100 nodes", results, 0.01)
 
 
 def hard_cases() -> Iterator[Row]:
@@ -92,20 +88,16 @@ def hard_cases() -> Iterator[Row]:
 
 
 def poor_links() -> Iterator[Row]:
-    # On static-50 a round is dear, with 2,550 links, and the true gap is small long before it is proved.
-    for algorithm, loose in (("subgradient", 0.1), ("primal-dual", 0.3)):
-        early = {} if FULL else {"tolerance": 0.02}
-        for scenario, stop in zip(
-            EXAMPLES, (early, early, {"tolerance": 0.02 if FULL else loose}), strict=True
-        ):
-            options = {"loss": 0.2, "delay": 2} | stop
+    options = {"loss": 0.2, "delay": 2}
+    for algorithm in ("subgradient", "primal-dual"):
+        for scenario in EXAMPLES:
             results = [decide("lifetime", scenario, algorithm, seed=seed, **options) for seed in range(5)]
             yield _summary(f"`lifetime` on {scenario}{_flags(options)}, five seeds", results, 0.02)
 
 
 def _flags(options: dict[str, Any]) -> str:
     flags = " ".join(f"--{name} {value}" for name, value in options.items())
-    return f", `{flags}`" if flags else ""
+    return f", `{flags}`"
 
 
 def a_thousand_nodes() -> Iterator[Row]:

@@ -164,10 +164,11 @@ def at_scale(broker):
 
 
 def cost_of_watching(broker):
-    for network, rounds in ((ring(50), 1000), (grid(1000), 80)):
+    # Short runs differ by a tenth from one to the next, so they are repeated more.
+    for network, rounds, repeats in ((ring(50), 1000, 11), (grid(1000), 80, 3)):
         pairs = [
             (average(broker, network, rounds)[0], average_unwatched(broker, network, rounds))
-            for _ in range(3)
+            for _ in range(repeats)
         ]
         watched, bare = map(median, zip(*pairs, strict=True))
         yield Row(
