@@ -18,10 +18,7 @@ from support.programs import CHEAPEST_PATH
 SOLVE_KEYS = {"problem", "method", "status", "objective", "bound", "seconds", "solution"}
 RUN_KEYS = {"problem", "algorithm", "optimum", "objective", "gap", "rounds", "messages", "bytes"}
 RUN_KEYS |= {"stop_reason", "digest", "seconds"}
-
-
-def slow(value):
-    return pytest.param(value, marks=pytest.mark.slow)
+slow = pytest.mark.slow
 
 
 def test_solve_prints_one_json_object_and_a_plot(tmp_path):
@@ -116,7 +113,7 @@ def test_bad_input_is_one_line_and_status_2(arguments, cause):
     assert "secret" not in done.stderr
 
 
-@pytest.mark.parametrize("listens", [False, slow(True)], ids=["refused", "mute"])
+@pytest.mark.parametrize("listens", [False, pytest.param(True, marks=slow)], ids=["refused", "mute"])
 def test_an_unreachable_broker_is_one_line_and_status_1(listens):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
@@ -128,7 +125,10 @@ def test_an_unreachable_broker_is_one_line_and_status_1(listens):
     assert f"cannot reach the broker at {url}" in done.stderr
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, *map(slow, (signal.SIGTERM, signal.SIGKILL))])
+@pytest.mark.parametrize(
+    "ending",
+    [signal.SIGINT, pytest.param(signal.SIGTERM, marks=slow), pytest.param(signal.SIGKILL, marks=slow)],
+)
 def test_an_interrupted_run_leaves_no_process(ending, tmp_path):
     command = [*MOTEFIELD, "run", "lifetime", "afn-10", "--hosts", "2", "--pace", "0.2"]
     environment = os.environ | {"TMPDIR": str(tmp_path)}

@@ -161,9 +161,9 @@ class _Channel:
         self._received: list[MQTTMessage] = []
         self._arrived = asyncio.Event()
         loop = asyncio.get_running_loop()
-        paho.on_message = lambda _, __, message: self._keep(message)
         # paho's own dispatch leaves a reference cycle for each message, and a host rarely collects those.
         paho._handle_on_message = self._keep  # type: ignore[method-assign]
+        paho.on_message = lambda _, __, message: self._keep(message)  # should paho rename that method
         paho.on_publish = None
         paho.on_socket_register_write = lambda _, __, stream: loop.add_writer(stream, paho.loop_write)
 
