@@ -172,13 +172,6 @@ def test_nodes_in_one_place_pool_their_batteries_when_passing_data_is_free():
     assert list(result.values.values()) == pytest.approx([9e4 / (600 * 1.3e-7)] * 3)
 
 
-def test_ill_conditioned_levels_are_answered_with_a_warning():
-    result = motefield.solve("node-lifetimes", "static-50")
-    assert result.status == "optimal"
-    assert "ill-conditioned" in result.notes[0]
-    assert motefield.solve("node-lifetimes", "afn-20").notes == []
-
-
 @pytest.mark.parametrize("seed", range(5))
 def test_reserving_matches_the_first_death_and_never_beats_the_optimum(seed):
     network = varied_network(seed)

@@ -1,6 +1,8 @@
 """Plain, slow answers to the routing problems, written apart from the solvers that they test."""
 
 import copy
+from fractions import Fraction
+from itertools import permutations
 
 import numpy as np
 from scipy import sparse
@@ -100,3 +102,82 @@ def in_other_units(network, *, joule, bit, metre, second=1.0):
             if key in node:
                 node[key] *= factor
     return network
+
+
+def rational_levels(source, problem):
+    """Return each source's lifetime or rate in exact fractions, with a test of its own for each source."""
+    scenario = load_scenario(source)
+    nodes = [node for node in scenario.nodes if node.role != "base"]
+    fixed, amplifier, rx = (
+        _written(getattr(scenario.energy, key)) for key in ("tx_fixed", "tx_amplifier", "rx")
+    )
+    columns = []
+    for one, other in permutations(scenario.nodes, 2):
+        square = sum(
+            (_written(a) - _written(b)) ** 2 for a, b in zip(one.position, other.position, strict=True)
+        )
+        if one.role != "base" and other.role != "edge" and square <= scenario.radio.reach**2:
+            cost = fixed + amplifier * square ** round(scenario.energy.path_loss_exponent / 2)
+            taken = [(node is other) - (node is one) for node in nodes]
+            columns.append(taken + [cost * (node is one) + rx * (node is other) for node in nodes])
+    demand = {
+        at: _written(scenario.required_lifetime if problem == "rates" else node.rate)
+        for at, node in enumerate(nodes)
+        if node.generates
+    }
+    # The rows are: received − sent + generated ≤ 0, and spent ≤ battery. Each step raises some sources.
+    tableau = _Tableau(columns, [0] * len(nodes) + [_written(node.battery) for node in nodes])
+    levels, level = {}, 0
+
+    def step(raised):
+        return [demand[at] * (at in raised) if at in demand else 0 for at in range(2 * len(nodes))]
+
+    while rising := demand.keys() - levels.keys():
+        level += tableau.maximize(step(rising))
+        levels |= {at: level for at in rising if not copy.deepcopy(tableau).maximize(step({at}))}
+    return {nodes[at].id: float(value) for at, value in levels.items()}
+
+
+def _written(value):
+    return Fraction(repr(value))
+
+
+class _Tableau:
+    """A·x ≤ b with b ≥ 0, as a dense tableau of fractions whose first columns are the slacks."""
+
+    def __init__(self, columns, right):
+        self.size = len(right)
+        self.rows = [
+            [Fraction(row == other) for other in range(self.size)] + [column[row] for column in columns]
+            for row in range(self.size)
+        ]
+        self.right, self.basis = list(right), list(range(self.size))
+
+    def maximize(self, column):
+        """Add a column, raise it as far as it goes, keep it there, and return its value."""
+        for row in self.rows:
+            row.append(sum(a * b for a, b in zip(row, column, strict=False)))
+        entering = added = len(self.rows[0]) - 1
+        while entering is not None:
+            limits = [at for at, row in enumerate(self.rows) if row[entering] > 0]
+            self._pivot(
+                min(limits, key=lambda at: (self.right[at] / self.rows[at][entering], self.basis[at])),
+                entering,
+            )
+            own = self.basis.index(added)
+            entering = next((at for at, loss in enumerate(self.rows[own]) if loss < 0), None)
+        value, self.right[own] = (
+            self.right[own],
+            Fraction(0),
+        )  # from now on it stands for what is added to that
+        return value
+
+    def _pivot(self, leaving, entering):
+        pivot = self.rows[leaving][entering]
+        self.rows[leaving] = scaled = [value / pivot for value in self.rows[leaving]]
+        self.right[leaving] /= pivot
+        self.basis[leaving] = entering
+        for at, row in enumerate(self.rows):
+            if at != leaving and (factor := row[entering]):
+                self.rows[at] = [a - factor * b if b else a for a, b in zip(row, scaled, strict=True)]
+                self.right[at] -= factor * self.right[leaving]

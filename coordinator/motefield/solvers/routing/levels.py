@@ -7,8 +7,9 @@ that are left, together, as far as it can. Those whose path then has a price can
 The paper settles a source whose price is zero by parametric analysis, or an LP of its own. Here it stays for
 the next LP, which gains nothing if the source was stuck, and prices it then. Each LP freezes at least one.
 
-Caveat: prices can span many orders of magnitude, and then a later level depends sharply on the last digits
-of an earlier one. A level may give up `GIVE_UP` of its value to later ones.
+Prices can span many orders of magnitude, and then a later level depends sharply on the last digits of an
+earlier one. In floats a level gives up `GIVE_UP` of its value to later ones, so `exact_levels` solves small
+networks again. A note names the sources whose values that changed, or that it could not confirm.
 
 Reference: Y. Shi, dissertation (2007), Sections 2.3 to 2.5.
 """
@@ -18,8 +19,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from motefield.solvers.problem import Options, SolveProgress
+from motefield.solvers.routing.exact_levels import MAX_NODES, exact_levels
 from motefield.solvers.routing.first_guess import first_guess
-from motefield.solvers.routing.network import Floats, Indices, Network
+from motefield.solvers.routing.network import Floats, Indices, Mask, Network
 from motefield.solvers.routing.paths import (
     battery_prices,
     cheapest_paths,
@@ -29,20 +31,18 @@ from motefield.solvers.routing.paths import (
 )
 from motefield.solvers.routing.traffic import Forwarding, Traffic, completed, first_death
 from motefield.solvers.routing.volume_lp import Vertex, VolumeProgram
+from motefield_protocol.wording import listing
 
 GIVE_UP = 1e-8
 _FREEZING_PRICE = 1e-8
 """As a share of the mean path price."""
-_SENSITIVE_PRICE = 1e-5
 _SAME_LEVEL = 1e-7
 _WIDEST_SPAN = 1e10
 """How far the volumes in one LP may range."""
 _NARROWEST_GULF = 1e7
 """Volumes that differ by this factor cannot affect each other, and may be solved for apart."""
-_SENSITIVE = (
-    "The later levels are ill-conditioned: they may change markedly if an earlier one gave up "
-    "a millionth of its value, or nothing at all."
-)
+_NOTABLE_CHANGE = 1e-4
+_MOST_NAMED = 200
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,37 @@ class Levels:
 def max_min_levels(network: Network, demand: Floats, options: Options) -> Levels:
     climb = _Climb(network, demand)
     climb.run(options)
-    forwarding = _ordered_forwarding(network, climb.volumes, climb.level)
-    level = _fitted(network, forwarding, demand, climb.level) * (demand > 0)
-    return Levels(level, forwarding, climb.bound, climb.left, (_SENSITIVE,) if climb.sensitive else ())
+    level, volumes, unsettled = climb.level, climb.volumes, climb.left
+    small, sources = network.size <= MAX_NODES, demand > 0
+    if exact := exact_levels(network, demand, volumes, options) if small else None:
+        level, volumes, unsettled = _merged(exact[0]), exact[1], 0
+        notes = () if climb.left else _ill_conditioned(network, sources, level, climb.level)
+    else:
+        later = sources & (level > level[sources].min())
+        notes = _unconfirmed(network, later, "within the time limit" if small else f"past {MAX_NODES} nodes")
+    forwarding = _ordered_forwarding(network, volumes, level)
+    level = _fitted(network, forwarding, demand, level) * (demand > 0)
+    return Levels(level, forwarding, climb.bound, unsettled, notes)
+
+
+def _ill_conditioned(network: Network, sources: Mask, exact: Floats, rough: Floats) -> tuple[str, ...]:
+    change = np.divide(abs(rough - exact), exact, out=np.zeros(network.size), where=sources)
+    if not (names := network.named(change > _NOTABLE_CHANGE)):
+        return ()
+    return (
+        f"The values of {listing(names, _MOST_NAMED)} are exact, but ill-conditioned: they change by up to "
+        f"{100 * change.max():.3g}% if each lower level gives up {GIVE_UP:g} of its value.",
+    )
+
+
+def _unconfirmed(network: Network, later: Mask, limit: str) -> tuple[str, ...]:
+    if not later.any():
+        return ()
+    return (
+        f"The values above the lowest, those of {listing(network.named(later), _MOST_NAMED)}, may hang on "
+        f"the tolerance: each level may give up {GIVE_UP:g} of its value to later ones, and no exact check "
+        f"is made {limit}.",
+    )
 
 
 class _Climb:
@@ -75,7 +103,6 @@ class _Climb:
         self.level = np.full(network.size, first_death(network, self._guess.flows))
         self.volumes, self.bound = self._guess.flows, self._guess.bound
         self.rising = np.ones(network.size, dtype=bool)
-        self.sensitive = False
 
     @property
     def left(self) -> int:
@@ -98,7 +125,7 @@ class _Climb:
             if vertex.levels[-1] * demand[self.rising].sum() > _WIDEST_SPAN * self.bound * demand.sum():
                 break
             stage[self.rising] = len(vertex.levels) - 1
-            self.level, self.volumes = _merged(vertex.levels)[stage], vertex.volumes
+            self.level, self.volumes = _merged(np.maximum.accumulate(vertex.levels))[stage], vertex.volumes
             if self.rising.all():
                 price = np.maximum(vertex.energy_price, 0)
                 proved = lifetime_bound(network, demand, price, priced_paths(network, price).price)
@@ -113,10 +140,8 @@ class _Climb:
         """Freeze the nodes whose paths have a price, and return whether there was a source among them."""
         price = vertex.path_price / np.average(vertex.path_price, weights=self._demand * self.rising)
         frozen = self.rising & (price > _FREEZING_PRICE)
-        sources = frozen & (self._demand > 0)
         self.rising &= ~frozen
-        self.sensitive |= bool(self.left and (price[sources] < _SENSITIVE_PRICE).any())
-        return bool(sources.any())
+        return bool(self._demand[frozen].any())
 
     def _go_on_apart(self, options: Options) -> None:
         """Solve for the rest as a network of their own, if the frozen sources' data is nothing to them."""
@@ -131,16 +156,16 @@ class _Climb:
         rest.run(replace(options, progress=lambda _: None))
         self.level = np.where(rising, rest.level, self.level)
         self.volumes = self.volumes.sent_by(~rising) + rest.volumes.sent_by(rising)
-        self.rising, self.sensitive = rising & rest.rising, self.sensitive or rest.sensitive
+        self.rising = rising & rest.rising
 
 
 def _merged(levels: Floats) -> Floats:
-    """Give levels that differ only by rounding the value of the first of them."""
-    merged = levels.copy()
+    """Give levels that differ only by rounding the value of the lowest of them."""
+    merged, places = np.unique(levels, return_inverse=True)
     for at in range(1, len(merged)):
         if merged[at] <= merged[at - 1] * (1 + _SAME_LEVEL):
             merged[at] = merged[at - 1]
-    return merged
+    return merged[places]
 
 
 def _ordered_forwarding(network: Network, volumes: Traffic, level: Floats) -> Forwarding:
