@@ -1,6 +1,7 @@
 """The command line. A command's module imports its heavy parts inside the command, so `--help` is quick."""
 
 import logging
+import os
 import signal
 import sys
 
@@ -22,6 +23,7 @@ from motefield.cli import (
     solve,
     sweep,
 )
+from motefield.interrupting import is_still_solving
 from motefield_protocol.errors import InputError, MotefieldError
 
 app = typer.Typer(
@@ -59,3 +61,8 @@ def main() -> None:
 
         print(f"motefield: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as leaving:
+        if is_still_solving():
+            sys.stdout.flush()
+            os._exit(leaving.code if isinstance(leaving.code, int) else 1)
+        raise

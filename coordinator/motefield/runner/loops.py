@@ -7,10 +7,12 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from motefield.interrupting import interrupt
+
 T = TypeVar("T")
 
 
-def _in_thread(work: Callable[[], T]) -> Future[T]:
+def _in_thread(work: Callable[[], T]) -> tuple[Future[T], threading.Thread]:
     """A daemon thread, unlike an executor's, does not hold up the exit after Ctrl-C."""
     future: Future[T] = Future()
     future.set_running_or_notify_cancel()
@@ -21,12 +23,18 @@ def _in_thread(work: Callable[[], T]) -> Future[T]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=settle, daemon=True).start()
-    return future
+    thread = threading.Thread(target=settle, daemon=True)
+    thread.start()
+    return future, thread
 
 
 async def off_loop(work: Callable[[], T]) -> T:
-    return await asyncio.wrap_future(_in_thread(work))
+    future, thread = _in_thread(work)
+    try:
+        return await asyncio.wrap_future(future)
+    except asyncio.CancelledError:
+        interrupt(thread)
+        raise
 
 
 def block_on(coroutine: Coroutine[Any, Any, T]) -> T:
@@ -54,7 +62,7 @@ def _block_on_thread(coroutine: Coroutine[Any, Any, T]) -> T:
         started.set_result(task)
         return await task
 
-    outcome = _in_thread(lambda: _run(exposed()))
+    outcome, _ = _in_thread(lambda: _run(exposed()))
     try:
         return outcome.result()
     except KeyboardInterrupt:

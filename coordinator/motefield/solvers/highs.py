@@ -1,6 +1,8 @@
 """The one module that talks to HiGHS: sparse arrays in bulk, warm starts, and a typed status."""
 
 import math
+import threading
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -10,17 +12,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from motefield.interrupting import call_interruptibly, raise_if_interrupted
 from motefield_protocol.errors import RunError
 
 Floats: TypeAlias = NDArray[np.float64]
 LpStatus: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 SMALLEST_ENTRY = 1e-12
+_ENTRIES_SOLVED_AT_ONCE = 10_000
+"""An LP this small is over too soon to be worth a thread that Ctrl-C can stop."""
 
 _STATUS: dict[Any, LpStatus] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kModelEmpty: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+_LIMITS = {
+    highspy.HighsModelStatus.kTimeLimit,
+    highspy.HighsModelStatus.kIterationLimit,
+    highspy.HighsModelStatus.kSolutionLimit,
 }
 
 
@@ -38,6 +48,8 @@ class Outcome:
     values: Floats
     row_duals: Floats
     column_duals: Floats
+    failed: bool = False
+    """Whether HiGHS ended with an error, rather than with an answer or at a limit."""
 
     @property
     def found(self) -> bool:
@@ -159,31 +171,60 @@ class LinearProgram:
         time_limit: float = math.inf,
         watch: Callable[[float | None, float | None], None] | None = None,
     ) -> Outcome:
-        """Solve. A MILP calls `watch` with its best objective and bound as it goes, and hears Ctrl-C."""
+        """Solve, unless Ctrl-C comes. A MILP calls `watch` with its best objective and bound as it goes."""
         highs = self._highs
+        raise_if_interrupted()
         # An LP's clock runs on from earlier solves, where a MILP's starts again.
         self.set_options(time_limit=time_limit + (0.0 if self._integral else highs.getRunTime()))
-
-        def report(event: Any) -> None:
-            if watch:
-                watch(_finite(event.data_out.mip_primal_bound), _finite(event.data_out.mip_dual_bound))
-
-        if self._integral:
-            highs.cbMipInterrupt.subscribe(report)
-        try:
+        if self._integral or self.entries > _ENTRIES_SOLVED_AT_ONCE:
+            self._run_watched(watch)
+        else:
             highs.run()
-        finally:
-            highs.cbMipInterrupt.clear()
         info, solution = highs.getInfo(), highs.getSolution()
         has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        status = _STATUS.get(highs.getModelStatus(), "feasible" if has_point else "unknown")
+        ending = highs.getModelStatus()
+        sound = ending in _STATUS or ending in _LIMITS
+        status = _STATUS.get(ending, "feasible" if has_point and sound else "unknown")
         objective = float(info.objective_function_value)
         if self._integral:
-            bound = _finite(info.mip_dual_bound) if status != "infeasible" else None
+            bound = (
+                _finite(info.mip_dual_bound)
+                if sound and status in ("optimal", "feasible", "unknown")
+                else None
+            )
         else:
             bound = objective if status == "optimal" else None
         arrays = (np.array(part) for part in (solution.col_value, solution.row_dual, solution.col_dual))
-        return Outcome(status, objective, bound, *arrays)
+        values, row_duals, column_duals = arrays
+        return Outcome(status, objective, bound, values, row_duals, column_duals, failed=not sound)
+
+    def _run_watched(self, watch: Callable[[float | None, float | None], None] | None) -> None:
+        # HiGHS takes an exception in a callback for an error of its own, so `watch` is not called from one.
+        highs, stopped = self._highs, threading.Event()
+        latest: deque[tuple[float | None, float | None]] = deque(maxlen=1)
+
+        def on_node(event: Any) -> None:
+            latest.append((_finite(event.data_out.mip_primal_bound), _finite(event.data_out.mip_dual_bound)))
+            if stopped.is_set():
+                event.interrupt()
+
+        def run() -> None:
+            highs.cbMipInterrupt.subscribe(on_node)
+            try:
+                highs.run()
+            finally:
+                highs.cbMipInterrupt.clear()
+
+        def stop() -> None:
+            stopped.set()
+            self.set_options(time_limit=0.0)  # which presolve and the simplex method look at as they go
+
+        def report() -> None:
+            if watch and latest:
+                watch(*latest.pop())
+
+        call_interruptibly(run, stop, report)
+        report()
 
 
 def _accept(status: Any) -> None:

@@ -46,6 +46,8 @@ def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answ
     if search:
         found = search(coverage, start, options.portion(0.5) if service.refine else options)
     stopped = f"The time limit of {options.time_limit:g} s ended the search."
+    if found.failed:
+        stopped = "An error in the MILP solver ended the search."
     notes = [stopped] if search and not found.proved else []
 
     if found.placement is None:

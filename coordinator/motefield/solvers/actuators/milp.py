@@ -14,7 +14,7 @@ gain in Eq. 10 at 1, and sum Eq. 11 over actuators and Eq. 12 over points.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Found:
     bound: float
     """On the cost; infinite if no placement exists."""
     proved: bool = False
+    failed: bool = False
+    """Whether an error in the solver ended the search."""
 
 
 def fewest_conceivable(coverage: Coverage) -> int:
@@ -48,8 +50,12 @@ def fewest_conceivable(coverage: Coverage) -> int:
 
 def milp(coverage: Coverage, start: Placement | None, options: Options) -> Found:
     """Improve on `start`, a valid placement if one is known."""
-    service = coverage.service
     search = _Search(coverage, start, options)
+    return replace(_minimize(search, options), failed=search.failed)
+
+
+def _minimize(search: "_Search", options: Options) -> Found:
+    service = search.coverage.service
     if service.objective == "two-step":
         fewest = search.minimize(per_actuator=1, per_metre=0, gap=0)
         if not fewest.proved or fewest.placement is None:
@@ -65,6 +71,7 @@ def milp(coverage: Coverage, start: Placement | None, options: Options) -> Found
 class _Search:
     def __init__(self, coverage: Coverage, start: Placement | None, options: Options) -> None:
         self.coverage, self.best, self.options = coverage, start, options
+        self.failed = False
         service = coverage.service
         self.fewest, self.most = fewest_conceivable(coverage), len(coverage.sites)
         if start and service.objective == "two-step":
@@ -116,6 +123,7 @@ class _Search:
             if outcome.status == "infeasible":
                 size *= 2
             elif not outcome.found:
+                self.failed = outcome.failed
                 break
             elif self.accept(outcome.values[self.model.uses] > 0.5):
                 if outcome.status != "optimal" or within <= outside:
