@@ -133,17 +133,24 @@ def _service(rng: Random, count: int, _: float | None) -> Data:
         {"id": f"p{at}", "x": x, "y": y, "demand": rng.choice([25, 40, 55])}
         for at, (x, y) in enumerate(points, 1)
     ]
-    # A site on each point keeps it feasible, as one actuator can serve any one demand.
-    sites = [*points, *(_anywhere(rng, side, side) for _ in range(3 * count))]
-    return {
-        "service": {
-            "capacity": 75,
-            "max_radius": 10,
-            "setup_cost": 100,
-            "points": demands,
-            "candidates": sites,
-        }
-    }
+    others = [_anywhere(rng, side, side) for _ in range(3 * count)]
+    service = {"capacity": 75, "max_radius": 10, "setup_cost": 100, "points": demands}
+    data = {"service": service | {"candidates": [*points, *others]}}
+    if _can_serve(load_scenario(data)):
+        return data
+    # A site cannot serve the point that it stands on. A metre away it meets any one demand.
+    return {"service": service | {"candidates": [*((round(x + 1, 6), y) for x, y in points), *others]}}
+
+
+def _can_serve(scenario: Scenario) -> bool:
+    import numpy as np
+
+    from motefield.solvers.actuators.coverage import Coverage
+    from motefield.solvers.actuators.infeasibility import too_few_sites, too_little_capacity
+
+    assert scenario.service
+    coverage = Coverage(scenario.service, np.array(scenario.service.sites()))
+    return not (too_few_sites(coverage) or too_little_capacity(coverage))
 
 
 _BANDS: list[Data] = [

@@ -22,3 +22,10 @@ def test_a_network_with_limited_range_is_connected(problem, nodes):
         assert scenario.radio.range == 20
         assert problem in motefield.check(scenario).problems
         assert motefield.solvers.registry.load_problem(problem).emulation.cut_off(scenario) == []
+
+
+@pytest.mark.parametrize("nodes", [1, 2, 5, 12, 60])
+def test_every_generated_demand_can_be_served(nodes):
+    for seed in range(12):
+        scenario = motefield.generate("actuator-placement", nodes, seed=seed)
+        assert motefield.solve("actuator-placement", scenario, method="greedy").status == "feasible"
