@@ -1,12 +1,15 @@
 """The distributed routing algorithms: how close they come, and at what price.
 
 Every run also checks that no certified gap in its trace is under the true gap.
-`--full` adds the rows that have no target.
+`--full` adds the slow rows, and those that have no target.
 """
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from rows import Row, print_rows
@@ -16,8 +19,11 @@ import motefield
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.algorithms import ALGORITHMS, busiest_forwarder, decide, worst_shortfall
 from support.networks import random_network
+from support.shapes import every_kind
 
 EXAMPLES = ("afn-10", "afn-20", "static-50")
+SHAPE_SEEDS = (7, 8, 9)
+"""None of these was used in tuning."""
 LIFETIME_WITHIN = {"subgradient": 0.01, "primal-dual": 0.001, "admm": 0.01}
 RATES_WITHIN = {
     ("afn-10", "subgradient"): 0.02,
@@ -32,6 +38,7 @@ def measure() -> Iterator[Row]:
         yield from part()
     if "--full" in sys.argv:
         yield from hard_cases()
+        yield from shapes()
 
 
 def examples() -> Iterator[Row]:
@@ -65,6 +72,30 @@ def multi_hop() -> Iterator[Row]:
     ]
     results = [decide("lifetime", network, "primal-dual") for network in networks]
     yield _summary("`lifetime` on 20 multi-hop networks of 30 to 100 nodes", results, 0.01)
+
+
+def shapes() -> Iterator[Row]:
+    networks = [network for seed in SHAPE_SEEDS for network in every_kind(10, 30, seed)]
+    work = f"on {len(networks)} networks of every shape, 10 to 30 nodes"
+    with ProcessPoolExecutor() as pool:
+        lifetimes, rates = (
+            list(pool.map(partial(decide, problem, algorithm="subgradient"), networks))
+            for problem in ("lifetime", "rates")
+        )
+    row, rounds = _summary(f"`lifetime` {work}", lifetimes, 0.01), [result.rounds for result in lifetimes]
+    slow = sum(count >= 5000 for count in rounds)
+    yield row._replace(
+        measured=f"{row.measured}, {slow} at 5,000 or more",
+        target=f"{row.target}, median at most 1,500 rounds, nine in ten under 5,000",
+        met=row.met and median(rounds) <= 1500 and 10 * slow <= len(rounds),
+    )
+    row, worst = _summary(f"`rates` {work}", rates, 0.01), [worst_shortfall(result) for result in rates]
+    short = sum(shortfall > 0.1 for shortfall in worst)
+    yield row._replace(
+        measured=f"{row.measured}; worst node {max(worst):.1%}, over 10% on {short}",
+        target="no node more than 10% short",
+        met=max(worst) <= 0.1,
+    )
 
 
 def hard_cases() -> Iterator[Row]:

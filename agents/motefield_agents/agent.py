@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from motefield_agents.algorithms.base import Algorithm
+from motefield_agents.algorithms.base import Algorithm, Certifying
 from motefield_agents.program import EVERYONE, Message, Neighbour, NodeView, Outbox, Program
 from motefield_agents.roles.behaviour import Behaviour
 from motefield_protocol.decision import Decision
@@ -124,9 +124,11 @@ class Agent:
         decision = self.decision if self.alive else None
         if isinstance(program, Behaviour):  # for those who watch; the final report is in the digest
             decision = program.acted(round) if self.alive and not final else None
+        certifies = decision is not None and decision.certified_gap is not None
         return NodeReport(
             alive=self.alive,
             decision=decision,
+            surveyed_in=program.surveyed_in if certifies and isinstance(program, Certifying) else None,
             battery=self.battery if operating else None,
             position=self.position if self.position != self._first_position else None,
             tally=program.tally if isinstance(program, Behaviour) else None,

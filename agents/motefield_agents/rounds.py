@@ -86,6 +86,7 @@ class Rounds:
         ending = Ending(
             last_active=self.stage.last_active,
             converged=self.stage.settled,
+            stalled=self.stage.stalled,
             lost_hosts=self._lockstep.lost,
             disturbed=self.stage.disturbed or self._lockstep.missed_deadline,
         )

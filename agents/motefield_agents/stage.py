@@ -168,6 +168,8 @@ class Stage:
         if isinstance(program, Behaviour) and program.tally.died_at is not None:
             if agent.alive:
                 agent.alive, self._changes[agent.id] = False, None
+        elif not agent.alive:  # it has recovered energy that it spent ahead of time
+            agent.alive, self._changes[agent.id] = True, agent.position
         elif program.node.position != agent.position:
             with agent.blamed(self.round):
                 x, y, z = map(float, program.node.position)
@@ -188,6 +190,11 @@ class Stage:
             agent.program is None or (agent.program.done and agent.new_neighbours is None)
             for agent in self._agents.values()
         )
+
+    @property
+    def stalled(self) -> bool:
+        programs = (agent.program for agent in self._agents.values())
+        return any(isinstance(program, Algorithm) and program.stalled for program in programs)
 
     @property
     def busy(self) -> bool:

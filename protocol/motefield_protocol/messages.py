@@ -174,6 +174,9 @@ Order = Annotated[Start | Fail | RollCall | Close, Field(discriminator="order")]
 class NodeReport(Part):
     alive: bool = True
     decision: Decision | None = None
+    surveyed_in: int | None = Field(
+        default=None, description="Its `certified_gap` takes account of every change before this round."
+    )
     battery: float | None = None
     position: Position | None = Field(default=None, description="Only if it has moved in this stage.")
     tally: Tally | None = None
@@ -186,6 +189,7 @@ class Ending(Part):
 
     last_active: int = Field(default=0, description="The last round in which one of its nodes did anything.")
     converged: bool = True
+    stalled: bool = Field(default=False, description="A node stopped because it no longer improved.")
     lost_hosts: list[str] = []
     disturbed: bool = Field(default=False, description="A deadline was missed, or a node failed by order.")
     error: str | None = None

@@ -24,10 +24,10 @@ def test_the_busiest_forwarder_of_a_multi_hop_network_fails():
 
 
 def test_nodes_that_have_stopped_wake_for_a_failure_and_for_a_return():
-    events = [{"round": 300, "fail": "n7"}, {"round": 800, "return": "n7"}]
+    events = [{"round": 350, "fail": "n7"}, {"round": 800, "return": "n7"}]
     whole, again = by_default("afn-10", "admm"), decide("lifetime", "afn-10", "admm", events=events)
     earlier, without = [point for point in again.trace if point.round < 800][-2:]
-    assert whole.rounds < 300
+    assert whole.rounds < 350
     assert earlier.messages == without.messages, "the nodes should have stopped again"
     assert without.optimum < 0.9 * whole.optimum
     assert again.optimum == pytest.approx(whole.optimum)

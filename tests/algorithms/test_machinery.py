@@ -8,10 +8,13 @@ import pytest
 import motefield
 from motefield.runner.settings import prepare
 from motefield_agents.algorithms.routing.audit import Auditor, Findings
+from motefield_agents.algorithms.routing.cycles import cancel_cycles
 from motefield_agents.algorithms.routing.stage import Link, Snapshot, Stage, Totals, open_stage
 from motefield_agents.algorithms.routing.tree import grow_tree
 from motefield_protocol.decision import Decision
+from support.algorithms import assert_no_cycle
 from support.networks import line_network, random_network
+from support.shapes import shaped_network
 from support.stepping import Stepper
 
 
@@ -63,6 +66,40 @@ def test_an_audit_of_any_flows_and_prices_brackets_the_optimum(seed):
     totals = findings["base"].totals
     assert 0 < totals.level <= achieved * (1 + 1e-12)
     assert motefield.solve("lifetime", network).objective <= totals.bound * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_cancelling_leaves_no_cycle_raises_no_flow_and_keeps_every_balance(seed):
+    rng, before = random.Random(seed), {}
+    network = shaped_network(("ring", "grid", "square")[seed % 3], 14, seed, ranged=seed % 4 > 0)
+
+    def cancel_nonsense(node):
+        """Whole numbers, so that flows tie and balances are exact."""
+        tree = yield from grow_tree(node)
+        hops = [] if node.id == "base" else [hop for hop in node.neighbours if rng.random() < 0.7]
+        before[node.id] = {hop: float(rng.randint(1, 1 + seed**2)) for hop in hops}
+        return (yield from cancel_cycles(node, tree, before[node.id]))
+
+    def balance(flows, node):
+        return sum(flows[node].values()) - sum(hops.get(node, 0) for hops in flows.values())
+
+    after = together(network, cancel_nonsense)
+    assert_no_cycle(after)
+    for node, hops in after.items():
+        assert all(0 < flow <= before[node][hop] for hop, flow in hops.items())
+        assert balance(after, node) == balance(before, node)
+
+
+def test_a_cycle_round_a_whole_ring_is_cancelled():
+    def round_the_ring(node):
+        tree = yield from grow_tree(node)
+        number = 0 if node.id == "base" else int(node.id[1:])
+        return (
+            yield from cancel_cycles(node, tree, {f"n{number + 1}" if number < 12 else "base": 5.0 + number})
+        )
+
+    after = together(shaped_network("ring", 12) | {"radio": {"range": 70}}, round_the_ring)
+    assert (after["base"], after["n1"], after["n12"]) == ({}, {"n2": 1.0}, {"base": 12.0})
 
 
 @pytest.mark.parametrize(("flow_travel", "factor"), [(1, 1), (1.5**4, 1.5), (1e9, 2), (0, 0.5)])

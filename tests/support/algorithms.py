@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import cache
+from graphlib import TopologicalSorter
 
 import motefield
 
@@ -9,11 +10,17 @@ ALGORITHMS = ("subgradient", "primal-dual", "admm")
 
 
 def decide(problem, scenario, algorithm, bus="memory", **options):
-    """Run without operating, and check at every point of the trace that no certificate is under the gap."""
+    """Run without operating, and check that no certificate, in the trace or the result, is under the gap."""
     result = motefield.run(problem, scenario, algorithm=algorithm, bus=bus, operate=False, **options)
-    false = [point for point in result.trace if _overclaims(point)]
+    false = [point for point in (*result.trace, result) if _overclaims(point)]
     assert not false, false[0]
+    if result.stop_reason in ("converged", "stalled"):
+        assert_no_cycle({node: decision.get("shares", {}) for node, decision in result.decisions.items()})
     return result
+
+
+def assert_no_cycle(hops):
+    TopologicalSorter(hops).prepare()
 
 
 @cache

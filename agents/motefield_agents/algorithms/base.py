@@ -20,6 +20,9 @@ class Algorithm(Program):
     default_rounds: ClassVar[int] = 1000
     default_tolerance: ClassVar[float] = 0.005
 
+    stalled: bool = False
+    """Set it with `done` if the node stops short of the tolerance, because it no longer improves."""
+
     class Parameters(Model):
         """Override with a pydantic model; its fields are what `--set name=value` sets."""
 
@@ -30,3 +33,12 @@ class Algorithm(Program):
     @abstractmethod
     def decision(self) -> Decision:
         """Return what the node would do if it had to act now. Asking must change nothing."""
+
+
+class Certifying(Algorithm):
+    """An algorithm that can say which state of the network its `certified_gap` is about."""
+
+    @property
+    @abstractmethod
+    def surveyed_in(self) -> int:
+        """A round such that the certificate takes account of every change before it."""

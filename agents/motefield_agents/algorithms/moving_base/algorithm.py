@@ -119,6 +119,7 @@ class MovingBase(Supervised):
             hurry = member.round + _TRIALS_IN_HAND * self._longest_trial > node.max_rounds
             yield from self._go_to(self._search.next_point(trial, hurry=hurry))
         yield from _refine(member, standing, node.tolerance)
+        yield from member.cancel_cycles()
 
     def _report(self, member: Member, price: float) -> Talk[tuple[Heard, Point]]:
         """Return the neighbours' reports, and the mean of all positions weighted by p_i·B_i."""

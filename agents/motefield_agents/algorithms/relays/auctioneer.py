@@ -80,7 +80,7 @@ class Auctioneer(Part):
         )
 
     def survey(self) -> None:
-        self._unsettled = False
+        self._unsettled, self.surveyed_in = False, self.round
         self.give("count", survey=self.round, sale=self.round, keep_prices=False, periods=0, gap=None)
 
     def give(self, stage: Stage, **changes: Any) -> None:

@@ -73,7 +73,7 @@ class Buyer(Part):
         self._order = order
         if self._won and self._won[0] == order["adopt"]:
             self._plan = self._won[1]
-            self._gap = order["gap"]
+            self._gap, self.surveyed_in = order["gap"], order["survey"]
 
     def _is_current(self, relay: str, order: Order) -> bool:
         if self._dates.get(relay, 0) < order["survey"]:

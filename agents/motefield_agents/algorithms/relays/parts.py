@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from motefield_agents.algorithms.base import Algorithm
+from motefield_agents.algorithms.base import Certifying
 from motefield_agents.algorithms.relays.view import TwoTierView
 from motefield_agents.program import Message, NodeView, Outbox, Program
 from motefield_protocol.decision import Decision
@@ -13,6 +13,9 @@ from motefield_protocol.node import Role
 class Part(Program):
     """What the nodes of one role do."""
 
+    surveyed_in = 0
+    """The round of the survey that its certified gap rests on."""
+
     def __init__(self, node: NodeView) -> None:
         self.node = node
         self.view = TwoTierView(node)
@@ -21,7 +24,7 @@ class Part(Program):
         return Decision()
 
 
-class ByRole(Algorithm):
+class ByRole(Certifying):
     """Hands everything to the part for this node's role."""
 
     parts: ClassVar[Mapping[Role, type[Part]]]
@@ -36,6 +39,10 @@ class ByRole(Algorithm):
         outbox = self._part.step(round, heard)
         self.done = self._part.done
         return outbox
+
+    @property
+    def surveyed_in(self) -> int:
+        return self._part.surveyed_in
 
     def neighbours_changed(self) -> None:
         self._part.neighbours_changed()

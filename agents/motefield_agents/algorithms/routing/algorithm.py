@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from motefield_agents.algorithms.base import Algorithm
+from motefield_agents.algorithms.base import Certifying
 from motefield_agents.algorithms.routing.audit import Findings
 from motefield_agents.algorithms.routing.levels import Goal, Levels
 from motefield_agents.algorithms.routing.member import Member
@@ -17,7 +17,7 @@ from motefield_protocol.decision import Decision
 from motefield_protocol.quantities import Model
 
 
-class Supervised(Algorithm):
+class Supervised(Certifying):
     """Runs `supervise` and the iteration that it has started side by side, in one broadcast a tick.
 
     A node whose neighbours change begins a new generation, named by the round, and every node that hears of
@@ -25,6 +25,8 @@ class Supervised(Algorithm):
     """
 
     default_rounds = 50_000
+    may_stall: ClassVar[bool] = False
+    """Whether the nodes give up when the gap no longer closes."""
 
     def __init__(self, node: NodeView, parameters: Any) -> None:
         super().__init__(node, parameters)
@@ -39,6 +41,10 @@ class Supervised(Algorithm):
 
     def decision(self) -> Decision:
         return self._member.decision()
+
+    @property
+    def surveyed_in(self) -> int:
+        return self._clock.generation
 
     def neighbours_changed(self) -> None:
         self._changed = True
@@ -55,8 +61,8 @@ class Supervised(Algorithm):
         return {EVERYONE: message} if message and self.node.neighbours else {}
 
     def _begin(self, round: int, generation: int, inbox: Sequence[Message]) -> list[Any] | None:
-        self.done = self._changed = False
-        self._member = Member(self.node, round, self.decision())
+        self.done = self.stalled = self._changed = False
+        self._member = Member(self.node, round, self.decision(), may_stall=self.may_stall)
         self._clock = Synchroniser(self.node.neighbours, generation)
         self._supervisor = self.supervise(self._member)
         message = self._clock.say(round, SILENCE, next(self._supervisor))
@@ -74,7 +80,7 @@ class Supervised(Algorithm):
         try:
             note = self._supervisor.send(notes)
         except StopIteration:
-            self.done = True
+            self.done, self.stalled = True, member.stalled and not member.certified
             return None
         return clock.say(round, member.iteration.word() if member.iteration else SILENCE, note)
 
@@ -108,7 +114,7 @@ class MaxMin(Supervised):
             return
         gap, ticks = parameters.stage_gap * (node.tolerance or self.default_tolerance), parameters.stage_ticks
         opening_flows, live = member.flows, True
-        while not member.certified:
+        while not (member.certified or member.stalled):
             goal = Goal(demand, chooses_rate, node.problem != "lifetime", gap, ticks)
             levels = Levels(member, goal, self.start, opening_flows, live=live)
             yield from levels.run()
@@ -116,3 +122,4 @@ class MaxMin(Supervised):
                 yield from member.adopt(levels.flows, levels.rate, levels.gap)
             # If the tolerance is still not met, go through the stages again with more care.
             gap, ticks, live = gap / 10, ticks * 4, False
+        yield from member.cancel_cycles()

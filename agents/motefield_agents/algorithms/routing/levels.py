@@ -11,18 +11,15 @@ from dataclasses import dataclass
 from itertools import count
 
 from motefield_agents.algorithms.routing.audit import Findings
+from motefield_agents.algorithms.routing.freezing import freeze
 from motefield_agents.algorithms.routing.member import Member
 from motefield_agents.algorithms.routing.stage import Iteration, Stage, open_stage
 from motefield_agents.algorithms.routing.synchroniser import Talk
-from motefield_agents.sums import add_up
 
 Start = Callable[[Stage, Findings, float], Iteration]
 """Makes a stage's iteration, given its first audit and the level to aim at."""
 
-_NOISE = 30.0
-"""Path prices under this many times the stage's gap, relative to a typical one, may be noise."""
-_LOWEST_CUT, _HIGHEST_CUT = 0.003, 0.3
-_CUT_FACTORS = (1.0, 1.3, 1.7, 2.3, 3.0)
+_HALVINGS = 5
 
 
 @dataclass(frozen=True)
@@ -62,10 +59,8 @@ class Levels:
         return self._own_level / self._allowance if chosen else None
 
     def run(self) -> Talk[None]:
-        member, goal, slack = self._member, self._goal, 0.0
+        member, goal, slack, allowance = self._member, self._goal, 0.0, 1.0
         for number in count(1):
-            # Nodes that frozen traffic has filled need a little room, more in each stage than in the last.
-            allowance = 1 + slack * (1 - 1 / number)
             stage = yield from open_stage(
                 member.node, active=self._active, demand=goal.demand, flows=self.flows, allowance=allowance
             )
@@ -79,7 +74,9 @@ class Levels:
             if number == 1:
                 spare = member.node.tolerance - self.gap
                 slack = min(goal.stage_gap, spare) if spare > 0 else goal.stage_gap
-            yield from self._freeze(stage, proof)
+            # Nodes that frozen traffic has filled need a little room, more in each stage than in the last.
+            allowance = 1 + slack * (1 - 1 / (number + 1))
+            yield from self._freeze(stage, proof, allowance)
 
     def _raise_level(
         self, stage: Stage, findings: Findings, allowance: float, *, first: bool
@@ -110,6 +107,8 @@ class Levels:
 
     def _is_over(self, bound: float, began: float, *, first: bool) -> bool:
         member, goal = self._member, self._goal
+        if member.stalls_at(1 - self._level / bound):
+            return True
         if not goal.staged:
             return member.certified
         if self._level >= (1 - goal.stage_gap) * bound:
@@ -120,22 +119,27 @@ class Levels:
             return used >= 1 / 2
         return used >= 1 / 4 or member.stage_ticks >= goal.stage_ticks
 
-    def _freeze(self, stage: Stage, proof: Findings) -> Talk[None]:
-        """Freeze the nodes whose path price is above a cut.
-
-        A frozen node takes no more traffic, so of a few cuts we take one that little flow crosses upwards.
-        """
-        tree = self._member.tree
+    def _freeze(self, stage: Stage, proof: Findings, allowance: float) -> Talk[None]:
+        member, goal = self._member, self._goal
         price = proof.path_price if self._active else 0.0
-        bill = price * (stage.inherited + self._level * stage.demand)
-        heard = yield price
-        (bills, weighted), _ = yield from tree.combine([bill, bill * price])
-        gap = 1 - self._level / max(proof.totals.bound, self._level)
-        lowest = min(max(_NOISE * gap, _LOWEST_CUT), _HIGHEST_CUT) * weighted / bills
-        cuts = [factor * lowest for factor in _CUT_FACTORS]
-        sent = [(heard[link.place], self.flows.get(link.name, 0.0)) for link in stage.outgoing]
-        crossing, _ = yield from tree.combine(
-            [add_up(flow for theirs, flow in sent if price < cut <= theirs) for cut in cuts]
-        )
-        cut = next(cut for cut, flow in zip(cuts, crossing, strict=True) if flow <= 2 * min(crossing))
-        self._active = self._active and price < cut
+        if price == math.inf:  # a forwarder that only frozen nodes led on from, and that carries nothing
+            price, self._active = 0.0, False
+        gap = max(1 - self._level / proof.totals.bound, goal.stage_gap)
+        freezes, change = yield from freeze(member.tree, stage, self.flows, price, self._level, gap)
+        self._active = self._active and not freezes
+        _, (proposed,) = yield from member.tree.combine(maxima=[int(bool(change))])
+
+        # Make as much of the change as the other nodes can carry at this level, found by halving.
+        before, share = self.flows, 1.0
+        for halvings in range(1, _HALVINGS + 1 if proposed else 0):
+            flows = {hop: before.get(hop, 0.0) + share * change.get(hop, 0.0) for hop in {**before, **change}}
+            trial = yield from open_stage(
+                member.node, active=self._active, demand=goal.demand, flows=flows, allowance=allowance
+            )
+            findings = yield from member.begin(trial)
+            if fits := findings.totals.level >= self._level:
+                self.flows = findings.flows(self._level) if self._active else flows
+                self._allowance = allowance
+            if fits and share == 1:
+                return
+            share += (1 if fits else -1) / 2**halvings

@@ -5,11 +5,9 @@ import math
 from motefield_agents.algorithms.routing.algorithm import Supervised
 from motefield_agents.algorithms.routing.audit import Findings
 from motefield_agents.algorithms.routing.member import Member
-from motefield_agents.algorithms.routing.priced_paths import PricedPaths
+from motefield_agents.algorithms.routing.priced_paths import PricedPaths, PriceParameters
 from motefield_agents.algorithms.routing.stage import Snapshot, Stage, open_stage
-from motefield_agents.algorithms.routing.subgradient import HopCharge, Step
 from motefield_agents.algorithms.routing.synchroniser import Talk
-from motefield_protocol.quantities import Model
 
 _MOST_BATTERIES = 10.0
 
@@ -29,10 +27,10 @@ class LogUtility(Supervised):
 
     problems = ("fair-rates",)
     default_tolerance = 0.01
+    may_stall = True
 
-    class Parameters(Model):
-        step: Step = 0.5
-        hop_charge: HopCharge = 2.0
+    class Parameters(PriceParameters):
+        pass
 
     parameters: Parameters
 
@@ -58,11 +56,12 @@ class LogUtility(Supervised):
                 )
             else:
                 member.certify(-math.expm1(best - bound))
-            if member.certified:
-                return
+            if member.certified or member.stalls_at(member.gap):
+                break
             iteration.review(totals._replace(bound=totals.level * math.exp(possible - achieved)), 0.0)
             snapshot, findings = yield from member.audit_next()
             volume = snapshot.demand
+        yield from member.cancel_cycles()
 
 
 def _mean_logs(member: Member, weight: float, volume: float, findings: Findings) -> Talk[tuple[float, float]]:
@@ -74,7 +73,7 @@ def _mean_logs(member: Member, weight: float, volume: float, findings: Findings)
 
 class _Elastic(PricedPaths):
     def __init__(self, stage: Stage, findings: Findings, parameters: LogUtility.Parameters) -> None:
-        super().__init__(stage, findings.path_price, parameters.step, parameters.hop_charge)
+        super().__init__(stage, findings.path_price, parameters)
         # At the optimum Σ p·B = Σ w, so weights are counted in units that make it so from the start.
         self._weight_in_prices = stage.demand * findings.totals.worth / findings.totals.demand
 

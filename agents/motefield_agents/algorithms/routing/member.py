@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from motefield_agents.algorithms.routing.audit import Auditor, Findings, first_snapshot
+from motefield_agents.algorithms.routing.cycles import cancel_cycles
 from motefield_agents.algorithms.routing.stage import Iteration, Snapshot, Stage, open_stage
 from motefield_agents.algorithms.routing.synchroniser import Talk, wait
 from motefield_agents.algorithms.routing.tree import Tree, grow_tree
@@ -14,6 +15,8 @@ from motefield_protocol.decision import Decision
 _ROUNDING = 1e-9
 """Added to every certified gap, to cover floating-point error."""
 _LEAST_EPOCH = 20
+_STALL_TICKS, _STALL_SPANS, _LEAST_PROGRESS = 3000, 50, 0.1
+"""A stage has stalled if its gap has closed by under a tenth in so many ticks, and in so many audit spans."""
 
 
 class Member:
@@ -26,7 +29,7 @@ class Member:
     _reach: int
     """No node is more hops than this from a source."""
 
-    def __init__(self, node: NodeView, round: int, before: Decision) -> None:
+    def __init__(self, node: NodeView, round: int, before: Decision, *, may_stall: bool = False) -> None:
         self.node = node
         self.iteration: Iteration | None = None
         self.round = self._first_round = round
@@ -37,6 +40,10 @@ class Member:
         self._rate = before.rate
         self._gap: float | None = None
         self._closing = False
+        self.stalled = False
+        self._may_stall = may_stall and node.tolerance > 0  # a tolerance of 0 asks for all the rounds
+        self._last_progress = (0, math.inf)
+        """A tick, and the gap that it had."""
         self._stage_began = self._last_snapshot = 0
 
     def decision(self) -> Decision:
@@ -73,7 +80,18 @@ class Member:
         self._auditor = Auditor(stage, self.tree, self._auditor.span)
         findings = yield from self._audit(first_snapshot(stage))
         self._stage_began = self._last_snapshot = self.tick
+        self._last_progress = (self.tick, math.inf)
         return findings
+
+    def stalls_at(self, gap: float) -> bool:
+        """Note the stage's gap after an audit, and return whether it has stopped closing. All nodes agree."""
+        since, before = self._last_progress
+        if gap <= (1 - _LEAST_PROGRESS) * before:
+            self._last_progress = (self.tick, gap)
+        elif self._may_stall and self.tick - since > max(_STALL_TICKS, _STALL_SPANS * self._auditor.span):
+            self.stalled = True
+            return True
+        return False
 
     @property
     def stage_ticks(self) -> int:
@@ -113,9 +131,15 @@ class Member:
         yield from wait(self._reach + 1)
         self.certify(gap)
 
+    def cancel_cycles(self) -> Talk[None]:
+        """End the iteration, and put the routing into force without its cycles. Its certificate holds."""
+        self.iteration, gap = None, self.gap - _ROUNDING
+        if (flows := (yield from cancel_cycles(self.node, self.tree, self.flows))) is not None:
+            yield from self.adopt(flows, self._rate, gap)
+
     def certify(self, gap: float) -> None:
         """Claim a gap for the routing that is in force."""
-        self._gap = max(gap, 0.0) + _ROUNDING
+        self._gap = max(gap, 0.0) + _ROUNDING if gap < math.inf else None
 
     @property
     def gap(self) -> float:

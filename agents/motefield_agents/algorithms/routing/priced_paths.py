@@ -1,32 +1,56 @@
-"""What the two subgradient methods share: a price on each battery, and traffic on the cheapest paths."""
+"""What the two subgradient methods share: a price on each battery, and traffic drawn to cheap paths."""
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from motefield_agents.algorithms.routing.stage import Iteration, Snapshot, Stage, Totals
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard
+from motefield_protocol.quantities import Model
 
 _LOWEST, _HIGHEST = -18.0, 100.0
 """ln p stays high enough to come back when it is needed, and low enough not to overflow."""
-_LARGEST_STEP = 1.0
 _WEIGHT_POWER = 4
 _SLOWER, _FASTER, _SLOWEST = 0.7, 1.1, 0.05
+_MOST_SHIFT, _LEAST_SHARE = 0.25, 1e-4
+_LOOKAHEAD = 7.0
+_RESERVE, _WIDEST_GAP, _MOST_RESERVE = 0.2, 0.03, 0.5
+
+
+class PriceParameters(Model):
+    step: Annotated[
+        float, Field(gt=0, le=10, description="Scales the steps in the logarithm of a price.")
+    ] = 0.5
+    hop_charge: Annotated[
+        float, Field(ge=0, le=10, description="Scales what a hop adds to a path price.")
+    ] = 2.0
+    form: Annotated[
+        Literal["gradual", "textbook"],
+        Field(description="Whether traffic shifts to the cheapest hop by degrees, or all at once."),
+    ] = "gradual"
 
 
 class PricedPaths(Iteration):
-    """The equations are in `subgradient`. A word is `[entry price, next hop, volume sent]`."""
+    """The equations are in `subgradient`. A word is `[entry price, {hop: volume sent}]`."""
 
-    def __init__(self, stage: Stage, path_price: float, step: float, hop_charge: float) -> None:
+    def __init__(self, stage: Stage, path_price: float, parameters: PriceParameters) -> None:
         self.stage = stage
         self.unit_price = 1 / stage.battery
         """The price at which `log_price` is 0."""
         self.log_price = self.mean_log_price = 0.0
-        self._step, self._hop_charge = step, hop_charge
-        self._pace = 1.0
+        self._parameters, self._gradual = parameters, parameters.form == "gradual"
+        self._pace, self._gap = 1.0, _WIDEST_GAP
+        self._barrier = 0.0
+        """μ: the worth of the energy that the node aims to leave unspent."""
+        self._lead = 0.0
+        """How far ahead of `log_price` the node routes, in the direction that it last moved."""
         self._entry_price = path_price + self.unit_price * stage.receive_cost
-        self._next_hop, self._sent = "", 0.0
-        self._offers = [(at, link.place, link.cost) for at, link in enumerate(stage.outgoing)]
+        self._shares: dict[int, float] = {}
+        """By position in `stage.outgoing`."""
+        self._sent: dict[str, float] = {}
+        self._offers = [(link.place, link.cost) for link in stage.outgoing]
         self._senders = [link.place for link in stage.incoming]
         self._ticks, self._weight = 0, 0.0
         self._flow_sums = [0.0] * len(stage.outgoing)
@@ -34,64 +58,94 @@ class PricedPaths(Iteration):
 
     @abstractmethod
     def supply(self, path_price: float, cost: float) -> float:
-        """Return the volume that the node puts in, at this path price and this cost of its first hop."""
+        """Return the volume that the node puts in, at this path price and this mean cost of a first hop."""
 
     def word(self) -> Any:
         if not self._offers:
-            return [0] if self.stage.is_base else SILENCE
-        return [self._entry_price, self._next_hop, self._sent]
+            return [0, {}] if self.stage.is_base else SILENCE
+        return [self._entry_price, self._sent]
 
     def advance(self, heard: Heard) -> None:
         if not self._offers:
             return
         stage, name = self.stage, self.stage.name
         self._ticks += 1
-        step = self._pace * self._step / math.sqrt(self._ticks)
-        price = self.unit_price * math.exp(self.log_price)
+        step, largest_rise, charge = self._steps()
+        log_price = self.log_price + self._lead
+        price = self.unit_price * math.exp(log_price)
+        path_price = self._shift_shares(
+            [price * cost + heard[place][0] for place, cost in self._offers], heard
+        )
+        self._entry_price = (path_price + price * stage.receive_cost) * (1.0 + charge)
 
-        # A neighbour that sends to this node offers no way to a base, so it is the last resort.
-        path_price, choice = math.inf, 0
-        for at, place, cost in self._offers:
-            word = heard[place]
-            if (offer := price * cost + word[0]) < path_price and (len(word) == 1 or word[1] != name):
-                path_price, choice = offer, at
-        if path_price == math.inf:
-            path_price, choice = min((price * cost + heard[place][0], at) for at, place, cost in self._offers)
-        link = stage.outgoing[choice]
-        self._entry_price = (path_price + price * stage.receive_cost) * (1.0 + self._hop_charge * step)
-
-        received = 0.0
+        received = cost = 0.0
         for place in self._senders:
-            if (word := heard[place])[1] == name:
-                received += word[2]
-        supply = self.supply(path_price, link.cost)
-        self._next_hop, self._sent = link.name, supply + received
-
-        weight = float(self._ticks) ** _WEIGHT_POWER
+            received += heard[place][1].get(name, 0.0)
+        for at, share in self._shares.items():
+            cost += share * self._offers[at][1]
+        supply = self.supply(path_price, cost)
+        sent, weight = supply + received, float(self._ticks) ** _WEIGHT_POWER
+        self._sent = {}
+        for at, share in self._shares.items():
+            self._sent[stage.outgoing[at].name] = share * sent
+            self._flow_sums[at] += weight * share * sent
         self._weight += weight
-        self._flow_sums[choice] += weight * self._sent
         self._supply_sum += weight * supply
-        self.mean_log_price += (self.log_price - self.mean_log_price) * weight / self._weight
+        self.mean_log_price += (log_price - self.mean_log_price) * weight / self._weight
 
-        load = (link.cost * self._sent + stage.receive_cost * received) / stage.battery
-        rise = step * (load - 1.0)
-        self.log_price += rise if rise < _LARGEST_STEP else _LARGEST_STEP
-        if not _LOWEST <= self.log_price <= _HIGHEST:
-            self.log_price = _LOWEST if self.log_price < _LOWEST else _HIGHEST
+        load = (cost * sent + stage.receive_cost * received) / stage.battery
+        reserve = min(self._barrier * math.exp(-self.log_price), _MOST_RESERVE)
+        rise = min(step * (load + reserve - 1.0), largest_rise)
+        self.log_price = min(max(self.log_price + rise, _LOWEST), _HIGHEST)
+        self._lead = _LOOKAHEAD * rise if self._gradual else 0.0
+
+    def _steps(self) -> tuple[float, float, float]:
+        """Return this tick's step in ln p, the most that ln p may rise, and the charge for a hop."""
+        step, hop_charge, ticks = self._parameters.step, self._parameters.hop_charge, self._ticks
+        if self._gradual:
+            charge = 0.7 * hop_charge * step / math.pow(ticks, 0.7)
+            return 0.1 * self._pace * step / math.sqrt(1 + ticks / 1000), 0.1, charge
+        step = self._pace * step / math.sqrt(ticks)
+        return step, 1.0, hop_charge * step
+
+    def _shift_shares(self, offers: list[float], heard: Heard) -> float:
+        """Move traffic towards the cheapest hop, and return the price of the path over it."""
+        name, links = self.stage.name, self._offers
+        best = offers.index(min(offers))
+        if name in heard[links[best][0]][1]:
+            # A neighbour that sends to this node is the last resort.
+            onward = [at for at, (place, _) in enumerate(links) if name not in heard[place][1]]
+            best = min(onward, key=offers.__getitem__, default=best)
+        shares, kept = {}, 0.0
+        for at, share in self._shares.items() if self._gradual else ():
+            if at != best:
+                points_back = name in heard[links[at][0]][1]
+                share *= 1 - (_MOST_SHIFT if points_back else min(_MOST_SHIFT, 1 - offers[best] / offers[at]))
+                if share > _LEAST_SHARE:
+                    shares[at] = share
+                    kept += share
+        shares[best] = 1 - kept
+        self._shares = shares
+        return offers[best]
 
     def averages(self) -> Snapshot:
         """Return the weighted means of the flows, the price and, as the demand, the supply."""
         weight = self._weight or 1.0
         price = self.unit_price * math.exp(self.mean_log_price)
-        return Snapshot([flow / weight for flow in self._flow_sums], price, self._supply_sum / weight)
+        flows, counts = [flow / weight for flow in self._flow_sums], [int(bool(self._offers))]
+        return Snapshot(flows, price, self._supply_sum / weight, sums=counts if self._gradual else ())
 
     def review(self, totals: Totals, target: float) -> None:
         """Shorten the steps if the gap is mostly due to dear paths, and not to uneven loads."""
         paths_too_dear = totals.bound * totals.level > totals.priced_level**2
         self._pace = min(max(self._pace * (_SLOWER if paths_too_dear else _FASTER), _SLOWEST), 1.0)
+        if self._gradual and totals.sums:
+            self._gap = min(self._gap, 1 - totals.level / totals.bound)
+            self._barrier = _RESERVE * self._gap * totals.worth / totals.sums[0]
 
     def rescale(self, factor: float) -> None:
         """Multiply every price. It changes no path, provided that all nodes do it in the same tick."""
         self.log_price += math.log(factor)
         self.mean_log_price += math.log(factor)
         self._entry_price *= factor
+        self._barrier *= factor

@@ -42,6 +42,27 @@ class Tree:
             yield from wait(below - 1)
         return sums, maxima
 
+    def until_all_finish(self, procedure: Talk[bool]) -> Talk[bool]:
+        """Run a procedure that ends when it will at each node, and is silent afterwards.
+
+        All nodes return in the same tick, with whether it gave True at any of them.
+        """
+        note, own = next(procedure), _UNFINISHED
+        branch = whole = _UNFINISHED
+        while whole == _UNFINISHED:
+            heard = yield [note, branch, _UNFINISHED]
+            if own == _UNFINISHED:
+                try:
+                    note = procedure.send([said[0] for said in heard])
+                except StopIteration as stop:
+                    note, own = SILENCE, int(stop.value)
+            outcomes = [own, *(heard[child][1] for child in self.children)]
+            branch = _UNFINISHED if _UNFINISHED in outcomes else max(outcomes)
+            whole = branch if self.parent is None else heard[self.parent][2]
+        for _ in range(self.height - self.depth):
+            yield [SILENCE, branch, whole]
+        return bool(whole)
+
 
 def grow_tree(node: NodeView) -> Talk[Tree | None]:
     """Return the breadth-first tree from the base with the least id, or None if no base can be reached.

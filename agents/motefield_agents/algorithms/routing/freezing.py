@@ -1,0 +1,66 @@
+"""After a stage: which nodes hold its level down, and by which links their data should leave them."""
+
+from collections.abc import Mapping
+
+from motefield_agents.algorithms.routing.stage import Stage
+from motefield_agents.algorithms.routing.synchroniser import Talk
+from motefield_agents.algorithms.routing.tree import Tree
+from motefield_agents.sums import add_up
+
+_NOISE = 30.0
+"""Path prices under this many times the stage's gap, relative to a typical one, may be noise."""
+_LOWEST_CUT, _HIGHEST_CUT = 0.003, 0.3
+_CUT_FACTORS = (1.0, 1.3, 1.7, 2.3, 3.0)
+_SURE_BILL, _LARGE_BILL = 15.0, 0.6
+"""A bill is sure if it is so many times the gap's share of all bills, or this share of the largest."""
+_NOTABLE_FLOW = 0.01
+_SAME_COST = 1e-9
+
+
+def freeze(
+    tree: Tree, stage: Stage, flows: Mapping[str, float], price: float, level: float, gap: float
+) -> Talk[tuple[bool, dict[str, float]]]:
+    """Return whether this node freezes, and the change to its flows that `_towards_cheapest_exit` proposes.
+
+    `price` is its path price in the proof of the stage's bound, and its bill is what its data pays at that.
+    Nodes freeze above a cut in price. A frozen node takes no more traffic, so of a few cuts they take one
+    that little flow crosses upwards.
+    """
+    bill = price * (stage.inherited + level * stage.demand)
+    prices = yield price
+    (bills, weighted), (largest_bill,) = yield from tree.combine([bill, bill * price], [bill])
+    lowest = min(max(_NOISE * gap, _LOWEST_CUT), _HIGHEST_CUT) * weighted / bills
+    cuts = [factor * lowest for factor in _CUT_FACTORS]
+    sent = [(link.place, flows.get(link.name, 0.0)) for link in stage.outgoing]
+    crossing, _ = yield from tree.combine(
+        [add_up(flow for place, flow in sent if price < cut <= prices[place]) for cut in cuts]
+    )
+    cut = next(cut for cut, flow in zip(cuts, crossing, strict=True) if flow <= 2 * min(crossing))
+
+    # A small source's price hardly moves the bound, so it may be wrong. It freezes only behind another.
+    freezes = price >= cut and bill >= min(_SURE_BILL * gap * bills, _LARGE_BILL * largest_bill)
+    spreading = 1.0
+    while spreading:
+        frozen = yield int(freezes)
+        behind = add_up(flow for place, flow in sent if frozen[place])
+        joins = not freezes and price >= cut and behind > _NOTABLE_FLOW * add_up(flows.values())
+        freezes |= joins
+        _, (spreading,) = yield from tree.combine(maxima=[int(joins)])
+    exits = {link.name: link.cost for link in stage.outgoing if prices[link.place] < cut}
+    return freezes, _towards_cheapest_exit(flows, exits) if freezes else {}
+
+
+def _towards_cheapest_exit(flows: Mapping[str, float], exits: Mapping[str, float]) -> dict[str, float]:
+    """Return the change that puts what a frozen node sends to unpriced ones on the cheapest link to any.
+
+    The optimum does so however little that saves, and it decides who has to carry the data from there on.
+    An iteration cannot tell savings that are smaller than its gap.
+    """
+    if not exits:
+        return {}
+    cheapest = min(exits, key=exits.__getitem__)
+    dearer = [hop for hop in flows if exits.get(hop, 0.0) > (1 + _SAME_COST) * exits[cheapest]]
+    moved = add_up(flows[hop] for hop in dearer)
+    if moved <= _NOTABLE_FLOW * add_up(flows.values()):
+        return {}
+    return {hop: -flows[hop] for hop in dearer} | {cheapest: moved}
