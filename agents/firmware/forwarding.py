@@ -1,28 +1,16 @@
 """Operating: generate data, send it on by the plan, and pay for every bit, in emulated time.
 
-A load is the sum of some batches, as [rate, rate × start, bits], which is all that is needed of them.
+A stream is (sender, interval), and its batch is (rate, start, end). docs/protocol.md has the rules.
 """
 
+from batches import bits, cut, joined, time_of_latest
 from routing import Routes
 
 _OFF_PLAN = -1
-_EVEN_EPOCHS, _LAST_EPOCH = 400, 6000
+_RETURNED = ("", _OFF_PLAN)
+_EVEN_EPOCHS, _LAST_EPOCH, _LAPSE = 400, 6000, 20
+_NEGLIGIBLE = 1e-12
 _FOR_EVER = float("inf")
-
-
-def _add(loads: dict, interval: int, rate: float, start: float, end: float) -> None:
-    before = loads.get(interval, (0.0, 0.0, 0.0))
-    loads[interval] = [before[0] + rate, before[1] + rate * start, before[2] + rate * (end - start)]
-
-
-def _merge(one: dict, other: dict) -> dict:
-    nothing = (0.0, 0.0, 0.0)
-    keys = set(one) | set(other)
-    return {at: [a + b for a, b in zip(one.get(at, nothing), other.get(at, nothing))] for at in keys}
-
-
-def _bits(loads: dict) -> float:
-    return sum(load[2] for load in loads.values())
 
 
 class Forwarding:
@@ -32,14 +20,17 @@ class Forwarding:
         self.routes = Routes(facts["role"], neighbours)
         self.alive, self.done = True, False
         self.tally = {"generated": 0.0, "delivered": 0.0, "lost": 0.0, "clock": 0.0}
-        self._is_base = facts["role"] == "base"
-        self._battery = facts.get("battery")
+        self._id, self._is_base = facts["id"], facts["role"] == "base"
+        self._battery = _FOR_EVER if self._is_base else facts.get("battery", _FOR_EVER)
         generates = facts["role"] in ("sensor", "edge") and facts.get("rate") != 0
         self._rate = decision.get("rate", facts.get("rate", 0.0)) if generates else 0.0
         self._plan = decision.get("intervals") or [{"start": 0.0, "shares": decision.get("shares", {})}]
         self._rx, self._epoch, self._fails_at = rx, epoch, fails_at
-        self._held = {}
+        self._costs = dict(neighbours)
+        self._waiting, self._carried, self._advertised_in = {}, {}, {}
         self._generated_until = self._highest_rate = 0.0
+        self._routed_in = self._revivals = 0
+        self._blocked_at = None
 
     def meet(self, neighbours: dict) -> None:
         self.routes.neighbours = neighbours
@@ -49,94 +40,154 @@ class Forwarding:
         self.alive, self.done = False, True
 
     def books(self) -> dict:
-        tally = dict(self.tally, lost=self.tally["lost"] + _bits(self._held))
-        return {"battery": self._battery, "tally": tally}
+        held = sum(bits(batch) for stream, batch in self._waiting.items() if stream[0] != self._id)
+        battery = self._battery if self._battery < _FOR_EVER else None
+        return {"battery": battery, "tally": dict(self.tally, lost=self.tally["lost"] + held)}
 
     def step(self, round: int, inbox: list, link) -> dict:
-        received = self._read(inbox, link)
+        self._read(round, inbox, link)
+        outbox = {}
         if not self.alive:
-            self.tally["lost"] += _bits(received)
-            return {}
-        outbox = {"": {"route": self.routes.advert}} if self.routes.update() else {}
-        now, stuck = self._time_at(round), self.routes.next_hop is None
+            self._hand_back(outbox)
+            too_soon = self._blocked_at is not None and self._blocked_at < (1 - 1e-6) * self.tally["clock"]
+            if too_soon and self._battery and not self.tally["failed"] and self._revivals < 3:
+                self._revivals += 1
+                self.alive, self.done, self.tally["died_at"], self.routes.offers = True, False, None, {}
+                self.routes.ask_again()
+            return outbox
+        if self.routes.update():
+            outbox[""] = {"route": self.routes.advert}
+        now, stuck = self._time_at(round), self.routes.next_hop is None and not self._is_base
+        self._generate(now)
+        taken = {}
         if self._is_base:
-            self.tally["delivered"] += _bits(received)
-        elif stuck:
-            self._pay([(load, self._rx) for load in received.values()])
-            self._held = _merge(self._held, received)
-        else:
-            self._send(received, self._generate(now), outbox)
+            taken = self._take_until(self._fails_at)
+            self.tally["delivered"] += sum(bits(batch) for batch in taken.values())
+        elif not stuck:
+            taken = self._carry(round, outbox)
+        lapsing = stuck and self._routed_in and round <= self._routed_in + _LAPSE
         if self.alive:
             self.tally.update(clock=now, cut_off=stuck and self._rate > 0)
-            self.done = round >= _LAST_EPOCH or ((stuck or not self._rate) and self._fails_at == _FOR_EVER)
-            if now >= self._fails_at:
+            idle = not lapsing and (stuck or not (self._rate or self._waiting))
+            self.done = round >= _LAST_EPOCH or (idle and self._fails_at == _FOR_EVER)
+            last = self._fails_at * (1 - _NEGLIGIBLE)
+            if now >= last and all(batch[2] >= last or not bits(batch) for batch in taken.values()):
                 self.die(self._fails_at, True)
+        if not self.alive or (stuck and self._routed_in and not lapsing):
+            self._hand_back(outbox)
         return outbox
 
-    def _read(self, inbox: list, link) -> dict:
-        loads = {}
+    def _read(self, round: int, inbox: list, link) -> None:
         for sender, body in inbox:
             try:
                 if "route" in body:
                     self.routes.hear(sender, body["route"])
+                    self._advertised_in[sender] = round - 1
                 for interval, rate, start, end in body.get("data", ()):
-                    _add(loads, int(interval), float(rate), float(start), float(end))
-            except (AttributeError, IndexError, TypeError, ValueError):
+                    self._keep((sender, int(interval)), (float(rate), float(start), float(end)))
+                if body.get("since") is not None:
+                    self._blocked_at = float(body["since"])
+                for _, rate, start, end in body.get("back", ()):
+                    self._battery += rate * (end - start) * self._costs[sender]
+                    self._keep(_RETURNED, (rate, start, end))
+            except (AttributeError, IndexError, KeyError, TypeError, ValueError):
                 link.reject("malformed")
-        return loads
+
+    def _keep(self, stream: tuple, batch: tuple) -> None:
+        self._waiting[stream] = joined(batch, self._waiting.get(stream))
+
+    def _take_until(self, time: float) -> dict:
+        taken, self._waiting = self._waiting, {}
+        for stream in list(taken):
+            if taken[stream][2] > time:
+                taken[stream], self._waiting[stream] = cut(taken[stream], time)
+        return taken
 
     def _time_at(self, round: int) -> float:
         later = max(0, min(round, _LAST_EPOCH) - _EVEN_EPOCHS)
         return min(self._epoch * min(round, _EVEN_EPOCHS) * (1 + 1 / _EVEN_EPOCHS) ** later, self._fails_at)
 
-    def _generate(self, until: float) -> dict:
-        loads, since = {}, self._generated_until
+    def _generate(self, until: float) -> None:
         ends = [interval["start"] for interval in self._plan[1:]] + [_FOR_EVER]
         for at, end in enumerate(ends if self._rate else ()):
-            if since < min(end, until):
-                _add(loads, at, self._rate, since, min(end, until))
-                since = min(end, until)
-        self._generated_until = since
-        return loads
+            if self._generated_until < min(end, until):
+                self._keep((self._id, at), (self._rate, self._generated_until, min(end, until)))
+                self._generated_until = min(end, until)
 
-    def _hops(self, at: int) -> list:
+    def _hops(self, at: int, round: int) -> list:
         """Return (receiver, interval from there on, share). What the plan cannot carry takes the detour."""
         routes = self.routes
         planned = [one["shares"] for one in self._plan[: at + 1] if one.get("shares")]
         shares = planned[-1] if planned else {}
         total = sum(shares.values())
         usable = [
-            hop for hop in shares if hop in routes.neighbours and routes.offers.get(hop, True) is not None
+            hop
+            for hop in shares
+            if hop in routes.neighbours
+            and (routes.offers.get(hop, True) or round - self._advertised_in[hop] <= _LAPSE)
         ]
         hops = [(hop, at, shares[hop] / total) for hop in usable if shares[hop]]
         astray = sum(share for hop, share in shares.items() if hop not in usable) / total if total else 1.0
         return hops + ([(routes.next_hop, _OFF_PLAN, astray)] if astray else [])
 
-    def _send(self, received: dict, own: dict, outbox: dict) -> None:
-        others = _merge(received, self._held)
-        loads, self._held = _merge(others, own), {}
-        hops = {at: self._hops(at) for at in loads}
-        costs = self.routes.neighbours
-        work = [(load, sum(share * costs[hop] for hop, _, share in hops[at])) for at, load in loads.items()]
-        afforded = self._pay(work + [(load, self._rx) for load in received.values()])
-        self.tally["generated"] += afforded * _bits(own)
-        self.tally["lost"] += (1 - afforded) * _bits(others)
-        for at, (rate, weighted_start, bits) in loads.items():
-            self._highest_rate = max(self._highest_rate, rate)
-            if rate <= 1e-12 * self._highest_rate:  # the dregs of a cycle in the shares
-                self.tally["lost"] += afforded * bits
-                continue
-            span = [weighted_start / rate, (weighted_start + afforded * bits) / rate]
-            for hop, interval, share in hops[at]:
-                outbox.setdefault(hop, {"data": []})["data"].append([interval, rate * share] + span)
+    def _receive_cost(self, stream: tuple) -> float:
+        return 0.0 if stream[0] in (self._id, "") else self._rx
 
-    def _pay(self, work: list) -> float:
-        """Pay for each load at its cost a bit, and return the share that the battery afforded."""
-        power, weighted_start, energy = (sum(load[k] * cost for load, cost in work) for k in range(3))
-        if self._battery is None or not energy:
-            return 1.0
-        afforded = min(1.0, self._battery / energy)
-        if energy >= self._battery:
-            self.die((weighted_start + self._battery) / power, False)
-        self._battery = max(0.0, self._battery - energy)
-        return afforded
+    def _carry(self, round: int, outbox: dict) -> dict:
+        """Send on what is from before the battery runs out, pay for it, and return it."""
+        self._routed_in, self._blocked_at = round, None
+        hops = {at: self._hops(at, round) for _, at in self._waiting}
+        costs, power, ahead = {}, 0.0, 0.0
+        for stream, (rate, start, _) in self._waiting.items():
+            sending = sum(share * self._costs[hop] for hop, _, share in hops[stream[1]])
+            costs[stream] = self._receive_cost(stream) + sending
+            power, ahead = power + rate * costs[stream], ahead + rate * costs[stream] * start
+        empty_at = (self._battery + ahead) / power if power else _FOR_EVER
+        taken = self._take_until(min(empty_at, self._fails_at))
+        energy = sum(bits(batch) * costs[stream] for stream, batch in taken.items())
+        for stream in list(taken) if energy > self._battery else ():
+            _, start, end = taken[stream]
+            taken[stream], rest = cut(taken[stream], start + (end - start) * self._battery / energy)
+            self._keep(stream, rest)
+        self._battery -= energy
+        if power and (
+            self._battery <= 0 or all(one[2] >= empty_at * (1 - _NEGLIGIBLE) for one in taken.values())
+        ):
+            self._battery = 0.0
+            self.die(min(empty_at, self._fails_at), False)
+        sums = {}
+        for stream, batch in taken.items():
+            self.tally["generated"] += bits(batch) if stream[0] == self._id else 0.0
+            if stream != _RETURNED:
+                self._carried[stream] = joined(batch, self._carried.get(stream))
+            rate, starts, amount = sums.get(stream[1], (0.0, 0.0, 0.0))
+            sums[stream[1]] = (rate + batch[0], starts + batch[0] * batch[1], amount + bits(batch))
+        for at, (rate, starts, amount) in sums.items():
+            self._highest_rate = max(self._highest_rate, rate)
+            if rate <= _NEGLIGIBLE * self._highest_rate:  # the dregs of a cycle in the shares
+                self.tally["lost"] += amount
+                continue
+            for hop, interval, share in hops[at]:
+                part = [interval, rate * share, starts / rate, starts / rate + amount / rate]
+                outbox.setdefault(hop, {"data": []})["data"].append(part)
+        return taken
+
+    def _hand_back(self, outbox: dict) -> None:
+        """What a hop has returned stands for the latest that was carried."""
+        unplaced = bits(self._waiting.pop(_RETURNED, (0, 0, 0)))
+        rounding = _NEGLIGIBLE * sum(bits(batch) for batch in self._carried.values())
+        since = time_of_latest(unplaced, self._carried.values())
+        for stream in list(self._carried) if unplaced > rounding else ():
+            self._carried[stream], undone = cut(self._carried[stream], since)
+            if bits(undone):
+                self._keep(stream, undone)
+                self._battery += bits(undone) * self._receive_cost(stream)
+                self.tally["generated"] -= bits(undone) if stream[0] == self._id else 0.0
+                unplaced -= bits(undone)
+        self.tally["lost"] += unplaced if unplaced > rounding else 0.0
+        for sender, at in [stream for stream in self._waiting if stream[0] != self._id]:
+            batch = self._waiting.pop((sender, at))
+            if bits(batch) > 0:
+                cause = self.tally.get("died_at") if self._blocked_at is None else self._blocked_at
+                body = outbox.setdefault(sender, {"data": []})
+                body.update(back=body.get("back", []) + [[at] + list(batch)], since=cause)

@@ -52,6 +52,9 @@ class Peers:
         theirs, kept = bundle["round"], self._bundles[name]
         if bundle.get("gone"):
             return self._lose(name)
+        if theirs < round and bundle.get("last"):  # it was late, and has finished
+            del self._peers[name]
+            return None
         if theirs < round or theirs in kept:
             return "duplicated"
         kept[theirs] = bundle

@@ -134,7 +134,7 @@ class Stage:
         stepped = program and was_alive == self._alive and (self._inbox or self._woken or not program.done)
         if stepped:
             outbox, self._woken = program.step(self.round, self._inbox, self._node.link), False
-            self._alive = self._alive and program.alive
+            self._alive = program.alive
             self._count(outbox, program.routes.neighbours)
         changes = {}
         if was_alive != self._alive:
@@ -174,7 +174,7 @@ class Stage:
         rx = self._start["physics"]["energy"]["rx"]
         for receiver, body in outbox.items():
             size = len(to_json(body))
-            costs = [neighbours[receiver]] if receiver else list(neighbours.values())
+            costs = [neighbours.get(receiver, 0.0)] if receiver else list(neighbours.values())
             self._traffic["messages"] += 1
             self._traffic["bytes"] += size
             self._traffic["joules"] += 8 * size * (max(costs + [0.0]) + rx * len(costs))

@@ -91,6 +91,9 @@ class Lockstep:
         if bundle.gone and peer != self._host:
             self._lose(peer)
             return None
+        if bundle.last and bundle.round < self.round:  # a board that was late, and has finished
+            self.peers.remove(peer)
+            return None
         # A board that is late in every round would keep the stage from ever falling quiet.
         if peer not in self._late or bundle.round in self._received:
             self.silence.heard(peer)

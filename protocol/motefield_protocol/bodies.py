@@ -10,6 +10,7 @@ from motefield_protocol.quantities import Model
 _Count = Annotated[int, Strict(), Field(ge=0, lt=2**31)]
 _Amount = Annotated[float, Strict(), Field(ge=0, lt=1e100)]
 _Age = Annotated[int, Strict(), Field(le=0, gt=-(2**31))]
+_Batch = tuple[Annotated[int, Strict(), Field(ge=-1)], _Amount, _Amount, _Amount]
 _MULTI_HOP = ("lifetime", "node-lifetimes", "rates", "fair-rates", "base-placement", "mobile-base")
 
 
@@ -24,9 +25,11 @@ class Advert(Model):
 class Data(Model):
     """Data on its way to a base, sent to one neighbour while operating."""
 
-    data: list[tuple[Annotated[int, Strict(), Field(ge=-1)], _Amount, _Amount, _Amount]] = Field(
+    data: list[_Batch] = Field(
         description="Batches, each [interval of the plan or -1, b/s, start, end]: rate × (end − start) bits."
     )
+    back: list[_Batch] = Field(default=[], description="The receiver's own batches, which cannot be carried.")
+    since: _Amount | None = Field(default=None, description="With `back`: the time of the death that is why.")
 
 
 _DECIDING: TypeAdapter[Any] = TypeAdapter(Advert)

@@ -65,6 +65,17 @@ def test_a_board_that_is_always_late_is_lost_rather_than_waited_for_without_end(
     assert host.lost == ["n1"]
 
 
+def test_a_board_that_is_late_and_then_finishes_is_not_lost():
+    host = locksteps(1, boards=["n1"])["base"]
+    for round in range(1, 30):
+        host.receive("base", Bundle(stage="r.0", boot="base", round=round))
+        host.tick(1.0)
+        host.advance()
+        if round == 5:
+            assert host.receive("n1", Bundle(stage="r.0", boot="n1", round=2, last=True)) is None
+    assert (host.lost, host.peers) == ([], {"base"})
+
+
 def test_hosts_that_only_boards_join_still_keep_in_step():
     hosts = locksteps(5, boards=["n1", "n2", "n3"])
     assert hosts["base"].peers == {"base", "n1", "n2", "n3", "n4"}

@@ -135,6 +135,23 @@ def test_rounds_go_on_without_a_late_board_which_then_catches_up(bench):
 
 
 @slow
+def test_data_that_a_late_board_never_gets_through_is_counted_as_lost(bench):
+    watcher, mixed = bench.watcher(), external(FIELD, "n2")
+    board = start_firmware(bench, facts_of(FIELD, "n2"), round_deadline=0.3)
+    bench.hosts(1, scenario=mixed)
+    run = bench.coordinate(scenario=mixed, algorithm="central", pace=0.005)
+    watcher.reached(20, stage=1)
+    board.send_signal(signal.SIGSTOP)
+    watcher.reached(watcher.reached(20, stage=1)["round"] + 8, stage=1)
+    board.send_signal(signal.SIGCONT)
+    result = run.result(DEADLINE)
+    books = result.operation
+    assert books.lost > 0
+    assert books.generated == pytest.approx(books.delivered + books.lost, rel=1e-12)
+    assert "misses a round's deadline" in " ".join(result.notes)
+
+
+@slow
 def test_a_board_that_dies_is_lost_and_the_rest_route_around_it(bench):
     board, _, run, _ = paced_run(bench, round_deadline=0.4)
     board.kill()

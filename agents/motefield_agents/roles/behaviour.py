@@ -32,6 +32,10 @@ class Behaviour(Program):
             outbox = self.operate(round, inbox)
             self._latest = (round, outbox)
             return outbox
+        return self.after_death(inbox)
+
+    def after_death(self, inbox: Sequence[Message]) -> Outbox:
+        """Account for data that was already on its way."""
         self.tally.lost += add_up(self.data_in(message) for message in inbox)
         return {}
 

@@ -37,6 +37,12 @@ class Detour:
         self._wanted = max(self._wanted, wanted)
         self.stale = True
 
+    def start_afresh(self) -> None:
+        """After missing adverts, forget them all and ask for a new sequence number, which all advertise."""
+        self._offers.clear()
+        self._wanted += 1
+        self.stale = True
+
     def is_dead_end(self, neighbour: str) -> bool:
         """Whether the neighbour is gone, or has said that it has no way to a base."""
         return neighbour not in self._node.neighbours or self._offers.get(neighbour, True) is None

@@ -34,7 +34,8 @@ class _BaseEmulation(Emulation[S]):
         return [node.id for node in scenario.nodes if node.generates and node.battery == 0]
 
     def epoch(self, scenario: Scenario, solution: S) -> float:
-        return first_epoch(scenario, solution.lifetime)
+        stops = solution.stops if isinstance(solution, Tour) else [solution]
+        return first_epoch(scenario, solution.lifetime, [stop.flows for stop in stops])
 
     def _follow(
         self, scenario: Scenario, position: Position, decisions: Mapping[str, Decision]

@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from itertools import chain, repeat
 
 import numpy as np
@@ -29,13 +30,30 @@ from motefield.solvers.routing.traffic import (
     fit_to_batteries,
 )
 from motefield.solvers.routing.validation import stranded
-from motefield_agents.roles.multi_hop import EVEN_EPOCHS
+from motefield_agents.roles.multi_hop import EVEN_EPOCHS, epochs_until
 from motefield_protocol.decision import Decision, Interval, Shares
 
+_SPARE_ROUNDS = 50
 
-def first_epoch(scenario: Scenario, first_death: float) -> float:
-    """Return an epoch that is short beside the first death, and beside the first scripted fault."""
-    return min([first_death, *(event.time for event in scenario.events if event.time)]) / EVEN_EPOCHS
+
+def first_epoch(scenario: Scenario, first_death: float, routings: Iterable[Flows]) -> float:
+    """Return an epoch that is short beside the first death, and beside the first scripted fault.
+
+    Routes spread a hop a round and data comes back as fast, and the farthest must have come by then.
+    """
+    rounds = max(EVEN_EPOCHS, 2 * max(map(_longest_path, routings)) + _SPARE_ROUNDS)
+    return min([first_death, *(event.time for event in scenario.events if event.time)]) / epochs_until(rounds)
+
+
+def _longest_path(flows: Flows) -> int:
+    """Return the most hops that data takes; with a cycle, as many as there are senders."""
+    hops: dict[str, int] = {}
+    try:
+        for node in TopologicalSorter(flows).static_order():
+            hops[node] = max((1 + hops[hop] for hop in flows.get(node, ())), default=0)
+    except CycleError:
+        return len(flows)
+    return max(hops.values(), default=0)
 
 
 class _RoutingEmulation(Emulation[S]):
@@ -79,7 +97,7 @@ class LifetimeEmulation(_RoutingEmulation[LifetimeSolution]):
         return {node.id: Decision(shares=_shares_of(solution.flows, node.id)) for node in scenario.nodes}
 
     def epoch(self, scenario: Scenario, solution: LifetimeSolution) -> float:
-        return first_epoch(scenario, solution.lifetime)
+        return first_epoch(scenario, solution.lifetime, [solution.flows])
 
     def _act(
         self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]
@@ -106,7 +124,7 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
         }
 
     def epoch(self, scenario: Scenario, solution: NodeLifetimesSolution) -> float:
-        return first_epoch(scenario, solution.intervals[0].end)
+        return first_epoch(scenario, solution.intervals[0].end, [solution.intervals[0].flows])
 
     def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> NodeLifetimesSolution | None:
         return self._follow(scenario, decisions, partial(self._act, first_only=True))
@@ -131,7 +149,7 @@ class RatesEmulation(_RoutingEmulation[RatesSolution]):
         }
 
     def epoch(self, scenario: Scenario, solution: RatesSolution) -> float:
-        return first_epoch(scenario, required_lifetime(scenario))
+        return first_epoch(scenario, required_lifetime(scenario), [solution.flows])
 
     def _act(
         self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]
