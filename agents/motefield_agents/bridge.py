@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from motefield_agents.serial_lines import MAX_LINE_BYTES, SerialLines
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
-from motefield_protocol.codec import Reader, encode, split
+from motefield_protocol.codec import Reader, encode, send
 from motefield_protocol.messages import (
     Bundle,
     Close,
@@ -122,11 +122,10 @@ class Bridge:
                 self._node_topics.add(topic := self._topics.node(self._name, message.id))
                 publish(topic, encode(message), retain=True)
             case Report():
-                publish(self._topics.report(self._name), encode(message))
+                send(self._connection, self._topics.report(self._name), encode(message))
             case Bundle():
                 topic, peer = self._topics.bundle(line.peer, self._name), self._peers.get(line.peer)
-                for part in split(encode(message), topic, peer.packet_limit if peer else None):
-                    publish(topic, part)
+                send(self._connection, topic, encode(message), peer.packet_limit if peer else None)
 
     def _read_line(self, text: bytes) -> SerialLine | None:
         if len(text) > MAX_LINE_BYTES:

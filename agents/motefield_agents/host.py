@@ -17,7 +17,7 @@ from motefield_agents.presence import Presence
 from motefield_agents.rounds import Rounds
 from motefield_agents.stage import Stage
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
-from motefield_protocol.codec import Reader, encode, split
+from motefield_protocol.codec import Reader, encode, send
 from motefield_protocol.errors import MotefieldError, RunError
 from motefield_protocol.messages import (
     Bundle,
@@ -206,13 +206,16 @@ class Host:
     def _post(self, start: Start, sends: Sends) -> None:
         assert self._connection
         for peer, payload in sends:
-            topic = self._topics.bundle(peer, self.name)
-            for part in split(payload, topic, start.peers[peer].packet_limit):
-                self._connection.publish(topic, part)
+            send(
+                self._connection,
+                self._topics.bundle(peer, self.name),
+                payload,
+                start.peers[peer].packet_limit,
+            )
 
     def _publish_report(self, payload: bytes) -> None:
         assert self._connection
-        self._connection.publish(self._topics.report(self.name), payload)
+        send(self._connection, self._topics.report(self.name), payload)
 
     def _forget_run(self) -> None:
         for rounds in self._played.values():

@@ -43,9 +43,10 @@ def main() -> None:
     # Standard input, unlike arguments, keeps the password from other users; and it closes if the parent dies.
     given = json.loads(sys.stdin.buffer.readline())
     sys.path[:] = given["path"]  # so that the user's algorithm imports here as it did there
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
     try:
         own = {name: load_algorithm(target, given["problem"]) for name, target in given["algorithms"].items()}
+        # Only now: on Windows, importing NumPy hangs while another thread is reading standard input.
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
         host = Host(given["network"], given["host"], map(NodeFacts.model_validate, given["nodes"]), own)
         serve_until_signalled(host, MqttBus(BrokerAddress(**given["broker"])), tidy=given["tidy"])
     except MotefieldError as error:

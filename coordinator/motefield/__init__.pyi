@@ -8,7 +8,8 @@ from motefield.deploy.services import coordinate, serve_agents, serve_bridge
 from motefield.generating import generate
 from motefield.importing import ImportResult, import_nodes
 from motefield.runner.launch import run
-from motefield.runner.results import Operation, RunResult
+from motefield.runner.operation import Operation
+from motefield.runner.results import RunResult
 from motefield.scenario.load import example_names, load_scenario
 from motefield.scenario.model import Scenario
 from motefield.scenario.save import save_scenario

@@ -13,6 +13,7 @@ from motefield.runner.launch import run
 from motefield.runner.results import RunResult
 from motefield.runner.settings import CENTRAL, Trial, prepare
 from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield.solvers.problem import worst_served
 from motefield.solvers.registry import load_problem
 from motefield.solving import SolveResult, solve
 from motefield_agents.algorithms.base import Algorithm
@@ -24,7 +25,17 @@ from motefield_protocol.wording import listing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RUN_KEYS = ("objective", "gap", "certified_gap", "rounds", "messages", "bytes", "joules", "stop_reason")
+_RUN_KEYS = (
+    "objective",
+    "gap",
+    "worst_gap",
+    "certified_gap",
+    "rounds",
+    "messages",
+    "bytes",
+    "joules",
+    "stop_reason",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +62,9 @@ class Comparison:
                 else problem.gap(one.objective or 0, self.optimum or 0)
             )
             kind = "central" if one.method == next(iter(problem.methods)) else "baseline"
+            worst = worst_served(one.values, self.runs[0].optimal_values if self.runs else None)
             found = {"objective": one.objective, "gap": gap, "seconds": one.seconds}
+            found["worst_gap"] = worst.gap if worst else None
             rows.append({"name": one.method, "kind": kind} | dict.fromkeys(_RUN_KEYS) | found)
         return rows
 

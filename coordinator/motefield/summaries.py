@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from motefield.solvers.problem import Problem, SolveProgress
+from motefield.solvers.problem import Problem, SolveProgress, worst_served
 from motefield.solvers.registry import load_problem
 from motefield.solving import SolveResult, typed_solution
 from motefield.tables import Table, show, show_percent
@@ -11,7 +11,8 @@ from motefield_protocol.wording import listing
 
 if TYPE_CHECKING:
     from motefield.comparing import Comparison
-    from motefield.runner.results import Operation, RunResult
+    from motefield.runner.operation import Operation
+    from motefield.runner.results import RunResult
 
 
 def solve_progress_line(progress: SolveProgress, unit: str) -> str:
@@ -49,10 +50,12 @@ def run_tables(result: "RunResult") -> list[Table]:
         "" if result.certified_gap is None else f" (nodes certify {show_percent(result.certified_gap)})"
     )
     price = f"{result.messages:,} messages, {show(result.bytes, 'B')}, {show(result.joules, 'J')}"
+    worst = worst_served(result.values, result.optimal_values)
     facts = [
         ("central optimum", show(result.optimum, problem.unit)),
         (problem.objective, show(result.objective, problem.unit)),
         ("gap", show_percent(result.gap) + certified),
+        *([("worst node's gap", f"{show_percent(worst.gap)} ({worst.node})")] if worst else []),
         ("rounds", f"{result.rounds:,}, {result.stop_reason.replace('_', ' ')}"),
         ("price of deciding", price),
         ("digest", result.digest + ("" if result.repeatable else " (not repeatable)")),
@@ -89,12 +92,15 @@ def _operation_table(operation: "Operation", time_unit: str, traffic_unit: str) 
 
 def comparison_table(comparison: "Comparison") -> Table:
     problem = load_problem(comparison.problem)
+    gaps = {"gap": "gap"}
+    if any(row["worst_gap"] is not None for row in comparison.rows()):
+        gaps["worst_gap"] = "worst node's gap"
     rows = [
         (
             row["name"],
             row["kind"],
             show(row["objective"], problem.unit),
-            show_percent(row["gap"]),
+            *(show_percent(row[gap]) for gap in gaps),
             *("–" if row[count] is None else f"{row[count]:,}" for count in ("rounds", "messages")),
             show(row["bytes"], "B"),
             show(row["joules"], "J"),
@@ -102,7 +108,7 @@ def comparison_table(comparison: "Comparison") -> Table:
         )
         for row in comparison.rows()
     ]
-    columns = ("", "kind", problem.objective, "gap", "rounds", "messages", "bytes", "energy", "stop")
+    columns = ("", "kind", problem.objective, *gaps.values(), "rounds", "messages", "bytes", "energy", "stop")
     return Table(
         f"{comparison.problem}: the optimum is {show(comparison.optimum, problem.unit)}", columns, rows
     )

@@ -1,6 +1,5 @@
 """Messages to bytes and back. What cannot be read is counted and logged, never raised."""
 
-import json
 import logging
 from collections import Counter
 from typing import Any, Literal, TypeAlias, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
+from motefield_protocol.bus.base import Connection
 from motefield_protocol.messages import PROTOCOL_VERSION, Fragment, Wire
 
 MAX_MESSAGE_BYTES = 64_000_000
@@ -37,15 +37,21 @@ def split(payload: bytes, topic: str, packet_limit: int | None) -> list[bytes]:
         return [payload]
     envelope = len(encode(Fragment(part=len(payload), parts=len(payload), text="")))
     room = max(8, packet_limit - len(topic) - _MQTT_HEADER_BYTES - envelope)
-    texts, used = [""], 0
-    for character in payload.decode():
-        size = len(json.dumps(character, ensure_ascii=False).encode()) - 2
-        if used + size > room:
-            texts.append("")
-            used = 0
-        texts[-1] += character
-        used += size
+    whole, texts, start = payload.decode(), [], 0
+    while start < len(whole):
+        text = whole[start : start + room]
+        while (size := len(orjson.dumps(text)) - 2) > room:
+            text = text[: max(1, len(text) * room // size)]
+        texts.append(text)
+        start += len(text)
     return [encode(Fragment(part=at, parts=len(texts), text=text)) for at, text in enumerate(texts)]
+
+
+def send(connection: Connection, topic: str, payload: bytes, packet_limit: int | None = None) -> None:
+    """Publish a message in packets that both the broker and the receiver, with its `packet_limit`, take."""
+    limit = min(filter(None, (packet_limit, connection.packet_limit)), default=None)
+    for part in split(payload, topic, limit):
+        connection.publish(topic, part)
 
 
 class Reader:

@@ -6,7 +6,7 @@ import time
 import pytest
 
 import motefield
-from support.deploy import DEADLINE, LAB, chatter, digest_in_memory, until
+from support.deploy import DEADLINE, LAB, chatter, digest_in_memory, in_background, until
 
 PACE = 0.02
 ROUNDS = 80
@@ -112,6 +112,58 @@ def test_a_killed_host_is_reported_lost_in_time_and_the_rest_finish(bench):
     assert (result.lost, result.repeatable, result.stop_reason) == (["n4", "n5"], False, "converged")
     rest = motefield.solve("lifetime", LAB | {"nodes": LAB["nodes"][:4]}, method="min-power")
     assert result.objective == pytest.approx(rest.objective)
+
+
+@pytest.mark.parametrize(
+    ("victim", "nodes"), [(2, ["n4", "n5"]), pytest.param(0, ["base", "n1"], marks=slow)]
+)
+def test_the_books_add_up_when_a_host_is_killed_while_operating(bench, victim, nodes):
+    hosts, watcher = bench.hosts(), bench.watcher()
+    run = bench.coordinate(algorithm="central", pace=0.002, patience=4)
+    watcher.reached(60, stage=1)
+    hosts[victim].kill()
+    result = run.result(DEADLINE)
+    books = result.operation
+    assert sorted(books.failures) == result.lost == nodes
+    assert all(0 < time < result.objective for time in books.failures.values())
+    assert books.lost >= 0
+    assert books.generated == pytest.approx(books.delivered + books.lost, rel=1e-12)
+    assert "last report" in " ".join(result.notes)
+
+
+def test_a_run_is_closed_though_the_broker_is_busy_at_its_end(bench):
+    bench.hosts(1)
+    watcher, thawed = bench.watcher(), []
+
+    def freeze():
+        with bench.broker.frozen():
+            time.sleep(3)
+            thawed.append(True)
+
+    def at_the_end(progress):
+        if progress.round == last_round and not freezing:
+            freezing.append(in_background(freeze))
+            time.sleep(0.1)
+
+    settings, freezing = {"algorithm": "central", "operate": False}, []
+    last_round = motefield.run("lifetime", LAB, bus="memory", **settings).rounds
+    bench.coordinate(**settings, progress=at_the_end).result(DEADLINE)
+    assert thawed
+    until(lambda: watcher.latest("/run")["state"] == "finished")
+    until(lambda: watcher.latest("/h1/status")["state"] == "idle")
+
+
+def test_a_finished_run_is_not_taken_over_from_a_host_that_missed_its_end(bench):
+    bench.hosts(1)
+    watcher = bench.watcher()
+    first = bench.coordinator(20, "--no-operate", "--pace", PACE)
+    stage = watcher.reached(2)["stage"]
+    first.kill()
+    until(lambda: watcher.latest("/h1/status")["state"] == "finished")
+    over = json.dumps(watcher.latest("/run") | {"state": "finished"})
+    watcher.client.publish("motefield/lab/run", over, qos=1, retain=True).wait_for_publish(DEADLINE)
+    assert bench.coordinator(20, "--no-operate").result()["notes"] == []
+    assert watcher.reached(2)["stage"] != stage
 
 
 def test_a_host_stops_cleanly_on_sigterm_and_is_not_waited_for(bench):

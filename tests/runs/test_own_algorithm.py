@@ -80,3 +80,11 @@ def test_numpy_values_travel_as_plain_ones():
             return {EVERYONE: {"price": np.float64(0.5), "flows": np.arange(2)}}
 
     assert run(WithNumpy, rounds=3).messages == 33
+
+
+def test_a_host_loads_the_algorithm_before_a_thread_waits_on_standard_input(tmp_path):
+    """On Windows, importing NumPy hangs while another thread is reading."""
+    source = "import threading\nfrom support.programs import Direct\nclass Mine(Direct): pass\n"
+    source += "assert '_stop_with_parent' not in str(threading.enumerate())\n"
+    (tmp_path / "mine.py").write_text(source)
+    assert run(f"{tmp_path / 'mine.py'}:Mine", bus="mqtt").objective > 0

@@ -1,4 +1,5 @@
 import json
+import resource
 import shutil
 import subprocess
 
@@ -11,7 +12,7 @@ from motefield.study.tidy import write_csv
 from motefield_agents import Algorithm, Decision
 from motefield_protocol.messages import NodeReport, Progress
 from support.browser import until
-from support.command import MOTEFIELD
+from support.command import MOTEFIELD, motefield_command
 from support.mosquitto import free_port
 from support.study import FORMULA, MARKUP, VERSION_1, WILDCARDS, contents, diamond, read_csv
 
@@ -195,3 +196,15 @@ def test_a_record_of_a_later_version_is_refused(old_record):
     head.write_text(json.dumps(json.loads(head.read_text()) | {"version": 2}))
     with pytest.raises(motefield.InputError, match="reads version 1, not 2"):
         motefield.load_record(old_record)
+
+
+def test_a_full_disk_ends_the_record_but_the_result_is_still_printed(tmp_path):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+
+    flags = ("--algorithm", "admm", "--bus", "memory", "--no-operate", "--json", "--out", tmp_path / "run")
+    done = motefield_command("run", "lifetime", "afn-10", *flags, preexec_fn=limit_files)
+    assert json.loads(done.stdout)["stop_reason"] == "converged"
+    assert done.returncode == 1
+    assert "cannot be written" in done.stderr
+    assert motefield.load_record(tmp_path / "run").state == "unfinished"

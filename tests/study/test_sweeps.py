@@ -231,3 +231,13 @@ def test_a_sweep_of_version_1_opens():
     assert (len(old.table), len(old.runs), old.missing) == (4, 8, 0)
     assert old.table[-1]["gap"] == pytest.approx(0, abs=1e-9)
     assert old.table[0]["gap"] == pytest.approx(0.013584, rel=1e-4)
+
+
+def test_a_sweep_from_before_subgradient_had_forms_resumes_in_the_textbook_one(tmp_path):
+    options = {"algorithms": "subgradient", "rounds": 100, "jobs": 1, "out": tmp_path}
+    released = {"stage_gap": 0.5, "stage_ticks": 3000, "step": 0.5, "hop_charge": 2.0}
+    motefield.sweep("lifetime", "afn-10", seeds=1, parameters=released | {"form": "textbook"}, **options)
+    head = json.loads((tmp_path / "sweep.json").read_text())
+    (tmp_path / "sweep.json").write_text(json.dumps(head | {"parameters": {"subgradient": released}}))
+    first, second = motefield.sweep("lifetime", "afn-10", seeds=2, **options).runs
+    assert first["digest"] == second["digest"]

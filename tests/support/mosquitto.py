@@ -3,6 +3,7 @@
 import getpass
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -48,6 +49,14 @@ class Mosquitto:
             time.sleep(0.01)
         self.stop()
         raise RuntimeError(f"Mosquitto did not start:\n{self.log.read_text()}")
+
+    @contextmanager
+    def frozen(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def stop(self):
         """Kill it, as a crash would: no last will is sent."""

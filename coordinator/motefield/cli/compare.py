@@ -50,7 +50,11 @@ def command(
         print_json(comparison.to_dict())
     else:
         print_tables([comparison_table(comparison)])
-    print_notes((comparison.runs or comparison.baselines)[0].notes)
+    shared = (comparison.runs or comparison.baselines)[0].notes
+    print_notes(shared)
+    print_notes(
+        f"{one.algorithm}: {note}" for one in comparison.runs for note in one.notes if note not in shared
+    )
     if plot:
         comparison.plot(plot)
     if comparison.optimum is None:

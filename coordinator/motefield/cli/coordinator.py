@@ -6,7 +6,7 @@ import typer
 
 from motefield.cli import options, serving
 from motefield.cli.groups import with_groups
-from motefield.cli.run import print_result
+from motefield.cli.run import print_result, printing_unrecorded_result
 from motefield.cli.run_flags import PaceOption, RunFlags
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
 
@@ -34,7 +34,7 @@ def command(
         from motefield.cli.output import run_progress
         from motefield.deploy.services import coordinate
 
-        with run_progress(problem) as progress:
+        with printing_unrecorded_result(as_json=json), run_progress(problem) as progress:
             result = coordinate(
                 problem,
                 scenario,

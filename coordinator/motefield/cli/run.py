@@ -1,5 +1,7 @@
 """`motefield run`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,7 +40,7 @@ def command(
     if plot:
         check_figure_path(plot)
     with optional_dashboard(watch) as dashboard:
-        with run_progress(problem) as progress:
+        with printing_unrecorded_result(as_json=as_json), run_progress(problem) as progress:
             result = run(
                 problem,
                 scenario,
@@ -57,6 +59,18 @@ def command(
             result.plot(plot)
     if result.objective is None:
         raise typer.Exit(1)
+
+
+@contextmanager
+def printing_unrecorded_result(*, as_json: bool) -> Iterator[None]:
+    """Print the result of a run whose record could not be written, before the error that says so."""
+    from motefield.study.recorder import RecordError
+
+    try:
+        yield
+    except RecordError as error:
+        print_result(error.result, as_json=as_json)
+        raise
 
 
 def print_result(result: "RunResult", *, as_json: bool) -> None:

@@ -21,7 +21,7 @@ class Snapshot:
 class Collector:
     def __init__(self, stage: str, peers: Mapping[str, Peer], host_of: Mapping[str, str]) -> None:
         self.stage = stage
-        self._peers = dict(peers)
+        self._hosts, self._peers = set(peers), dict(peers)
         self._host_of = host_of
         self._pending: dict[int, dict[str, Report]] = defaultdict(dict)
         self._latest: dict[str, Report] = {}
@@ -47,6 +47,14 @@ class Collector:
         """Wait for these hosts no more. One that has already given its result still counts."""
         self._peers = {
             host: peer for host, peer in self._peers.items() if host not in hosts or host in self._finals
+        }
+
+    def last_heard_of_lost(self) -> dict[str, NodeReport]:
+        """Return the last report, if any, of each node whose host was dropped."""
+        heard = {node: report for last in self._latest.values() for node, report in last.nodes.items()}
+        dropped = self._hosts - self._peers.keys()
+        return {
+            node: heard.get(node, NodeReport()) for node, host in self._host_of.items() if host in dropped
         }
 
     def awaits(self, host: str) -> bool:

@@ -12,8 +12,9 @@ from motefield.runner.central_price import central_price
 from motefield.runner.collector import Collector, Snapshot
 from motefield.runner.exchange import Exchange
 from motefield.runner.notes import run_notes
+from motefield.runner.operation import Operation, operation_of
 from motefield.runner.orders import start_orders
-from motefield.runner.results import Operation, RunResult, StopReason, operation_of
+from motefield.runner.results import RunResult, StopReason, stop_reason_of
 from motefield.runner.roster import Roster
 from motefield.runner.scoring import Scorer, Verdict
 from motefield.runner.settings import Job
@@ -24,7 +25,6 @@ from motefield_protocol.conditions import absent_nodes
 from motefield_protocol.errors import MotefieldError, RunError
 from motefield_protocol.messages import (
     Adopt,
-    Close,
     Decide,
     Ending,
     NodeReport,
@@ -68,6 +68,9 @@ class Coordinator:
         self._stages = 0
         self._trace: list[Progress] = []
         self._endings: list[Ending] = []
+        self._last_heard: dict[str, NodeReport] = {}
+        """Of the nodes whose hosts were lost in the latest stage."""
+        self._operation_notes: list[str] = []
         self._digest = blake2b(digest_size=16)
 
     def connected(self, bus: Bus, *, tidy: bool = False) -> AbstractAsyncContextManager[None]:
@@ -87,19 +90,15 @@ class Coordinator:
         """
         try:
             self._network = await self._exchange.gather(wait, expected_hosts or {}, check_launch)
-            self._run = self._exchange.roster.run_in_progress() or self._job_mark + secrets.token_hex(3)
+            if taken_over := self._exchange.roster.run_in_progress():
+                self._exchange.notes.append("This run was begun by an earlier coordinator, and taken over.")
+            self._run = taken_over or self._job_mark + secrets.token_hex(3)
             result = await self._conduct()
         except MotefieldError:
-            self._close("failed")
+            self._exchange.close("failed")
             raise
-        self._close("finished")  # not when cancelled: another coordinator may take the run over
+        await self._exchange.finish()  # not when cancelled: another coordinator may take the run over
         return result
-
-    def _close(self, state: str) -> None:
-        self._exchange.update(state=state)
-        if run := self._exchange.status.run:
-            for host in dict.fromkeys(self._exchange.host_of.values()):
-                self._exchange.order(host, Close(order="close", run=run))
 
     async def _conduct(self) -> RunResult:
         job, exchange = self._job, self._exchange
@@ -115,10 +114,8 @@ class Coordinator:
         stop_reason: StopReason = "planned"
         if job.algorithm:
             decided = await self._play(job.decide_task(), self._network, self._score)
-            stop_reason = (
-                "converged" if all(ending.converged for ending in self._endings) else "out_of_rounds"
-            )
-            verdict = await self._score(decided, final=True)
+            stop_reason = stop_reason_of(self._endings)
+            verdict = await self._score(decided, final=True, quiet=stop_reason != "out_of_rounds")
         else:
             decided, verdict = await self._send_plans()
         operation = None
@@ -153,9 +150,11 @@ class Coordinator:
         async for snapshot in exchange.play(collector, orders):
             await on_round(snapshot)
         self._endings += collector.endings
+        self._last_heard = collector.last_heard_of_lost()
         final = collector.final()
         outcome = {
-            node: report.model_dump(mode="json", exclude={"traffic"}) for node, report in final.nodes.items()
+            node: report.model_dump(mode="json", exclude={"traffic", "surveyed_in"})
+            for node, report in final.nodes.items()
         }
         self._digest.update(orjson.dumps(outcome, option=orjson.OPT_SORT_KEYS))
         return final
@@ -179,8 +178,8 @@ class Coordinator:
             verdict = await self._score(Snapshot(rounds, adopted.nodes, traffic), final=True)
         return Snapshot(rounds, adopted.nodes, traffic), verdict
 
-    async def _score(self, snapshot: Snapshot, *, final: bool = False) -> Verdict:
-        verdict = await self._scorer.judge(snapshot.nodes, final=final)
+    async def _score(self, snapshot: Snapshot, *, final: bool = False, quiet: bool = False) -> Verdict:
+        verdict = await self._scorer.judge(snapshot, final=final, quiet=quiet)
         progress = Progress(
             phase="deciding",
             round=snapshot.round,
@@ -224,7 +223,9 @@ class Coordinator:
             moving=[Role.BASE] if touring else [],
         )
         await count(final)
-        return operation_of(final.nodes)
+        vanished = {node: last for node, last in self._last_heard.items() if decided.nodes[node].alive}
+        operation, self._operation_notes = operation_of(final.nodes, vanished, emulation.traffic_unit)
+        return operation
 
     def _count_alive(self, snapshot: Snapshot) -> int:
         return sum(report.alive and node not in self._bases for node, report in snapshot.nodes.items())
@@ -246,7 +247,7 @@ class Coordinator:
         self, decided: Snapshot, verdict: Verdict, stop_reason: StopReason, operation: Operation | None
     ) -> RunResult:
         situation, score, lost = verdict.situation, verdict.score, self._exchange.status.lost
-        notes = run_notes(self._job, verdict, lost, self._trace[-1])
+        notes = run_notes(self._job, verdict, stop_reason, lost, self._trace[-1]) + self._operation_notes
         return RunResult(
             problem=self._job.problem.name,
             algorithm=self._job.algorithm_name,
@@ -266,7 +267,7 @@ class Coordinator:
             cut_off=situation.cut_off,
             lost=lost,
             rejected=self._exchange.rejected,
-            notes=notes,
+            notes=notes + self._exchange.notes,
             operation=operation,
             decisions={
                 node: decision.model_dump(mode="json", exclude_defaults=True)

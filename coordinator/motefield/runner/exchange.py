@@ -15,7 +15,7 @@ from motefield.runner.collector import Collector, Snapshot
 from motefield.runner.roster import Roster
 from motefield.scenario.model import Scenario
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
-from motefield_protocol.codec import Reader, encode, least_packet_limit, split
+from motefield_protocol.codec import Reader, encode, least_packet_limit, send
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import (
     Close,
@@ -41,6 +41,10 @@ _BEAT_SECONDS = 0.5
 _RESEND_SECONDS = 2.0
 _OWN_NAME = ""  # no host has it
 _BEATS_TO_HEAR_A_RIVAL = 4
+_NAGLE = (
+    "holds back small packets (Nagle's algorithm), which adds some 40 ms to a round; "
+    "on Mosquitto, set `set_tcp_nodelay true`"
+)
 _STATUS, _NODE, _REPORT = TypeAdapter(HostStatus), TypeAdapter(NodeState), TypeAdapter(Report)
 _RUN, _REQUEST = TypeAdapter(RunStatus), TypeAdapter(Request)
 
@@ -66,6 +70,8 @@ class Exchange:
         self._rival_beats: Counter[str | None] = Counter()
         """Of the coordinators that were here before our own first heartbeat came back."""
         self._yielded = False
+        self._finished = asyncio.Event()
+        self.notes: list[str] = []
 
     @asynccontextmanager
     async def connected(self, bus: Bus, *, tidy: bool) -> AsyncIterator[None]:
@@ -100,9 +106,29 @@ class Exchange:
             self._connection.publish(self._topics.run, encode(self.status), retain=True)
 
     def order(self, host: str, order: Wire) -> None:
-        topic, status = self._topics.orders(host), self.roster.statuses[host]
-        for part in split(encode(order), topic, status.packet_limit):
-            self._connection.publish(topic, part)
+        send(
+            self._connection,
+            self._topics.orders(host),
+            encode(order),
+            self.roster.statuses[host].packet_limit,
+        )
+
+    def close(self, state: str) -> None:
+        """Tell the hosts to forget the run, and then whoever watches that it is over."""
+        if run := self.status.run:
+            for host in dict.fromkeys(self.host_of.values()):
+                self.order(host, Close(order="close", run=run))
+        self.update(state=state)
+
+    async def finish(self) -> None:
+        """Close the run, and wait until that has come back: else the next coordinator might take it over."""
+        give_up = time.monotonic() + self._patience
+        while not self._finished.is_set() and time.monotonic() < give_up:
+            self.close("finished")
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._finished.wait(), _BEAT_SECONDS)
+        if not self._finished.is_set():
+            log.warning("%s has not passed on that the run is over", self._bus)
 
     @property
     def rejected(self) -> dict[str, int]:
@@ -114,6 +140,9 @@ class Exchange:
     ) -> Scenario:
         """Wait until every node has announced itself, and return the network as announced."""
         await self._give_way()
+        if await self._connection.holds_back_packets():
+            log.warning("%s %s", self._bus, _NAGLE)
+            self.notes.append(f"The broker {_NAGLE}. No figure but the time depends on it.")
         began = time.monotonic()
         while self.roster.missing():
             check()
@@ -244,7 +273,11 @@ class Exchange:
         if status.boot == self.status.boot:
             self._echoed = True
             self._silence.heard(_OWN_NAME)
+            if status.state == "finished":
+                self._finished.set()
         elif status.state in ("finished", "failed"):
+            if status.state == "finished":
+                self.roster.finished_run = status.run
             self._rival_beats.pop(status.boot, None)
         elif not self._echoed or status.boot in self._rival_beats:
             self._rival_beats[status.boot] += 1

@@ -3,23 +3,37 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from motefield.runner.results import StopReason
 from motefield.runner.scoring import Verdict
 from motefield.runner.settings import Job
-from motefield.tables import show
+from motefield.solvers.problem import worst_served
+from motefield.tables import show, show_percent
+from motefield_agents.algorithms.registry import BUILT_IN
 from motefield_agents.roles.multi_hop import LAST_EPOCH
 from motefield_protocol.messages import Progress
 from motefield_protocol.wording import listing
 
 _NOTABLE_SCALING = 0.99
+_NOTABLE_SHORTFALL = 0.05
 
 
-def run_notes(job: Job, verdict: Verdict, lost: Sequence[str], last: Progress) -> list[str]:
+def run_notes(
+    job: Job, verdict: Verdict, stop_reason: StopReason, lost: Sequence[str], last: Progress
+) -> list[str]:
     situation, optimum = verdict.situation, verdict.situation.optimum
     notes = list(optimum.notes) if optimum else []
     if optimum and optimum.status == "feasible":
         bound = show(optimum.bound, job.problem.unit)
         notes.append(
             f"The optimum is only the best that {optimum.method} found; the proven bound is {bound}."
+        )
+    if stop_reason == "stalled":
+        notes.append(_stalled(job))
+    worst = worst_served(verdict.score.values, optimum.values) if verdict.score and optimum else None
+    if worst and worst.gap > (verdict.gap or 0.0) + _NOTABLE_SHORTFALL:
+        notes.append(
+            f"The gap is that of the {job.problem.objective}. The worst-served node, {worst.node}, "
+            f"is {show_percent(worst.gap)} short of its own optimal value."
         )
     if situation.cut_off:
         notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
@@ -34,6 +48,13 @@ def run_notes(job: Job, verdict: Verdict, lost: Sequence[str], last: Progress) -
     if last.phase == "operating" and job.emulation.time_unit == "s" and last.round >= LAST_EPOCH:
         notes.append(f"Operation reached its limit at {show(last.time, 's')}, with nodes still sending.")
     return notes + list(_altered_decisions(job, verdict))
+
+
+def _stalled(job: Job) -> str:
+    note = "The nodes stopped short of the tolerance, as neither their answer nor their bound was improving."
+    if job.algorithm_name == "subgradient" and "admm" in BUILT_IN[job.problem.name]:
+        return f"{note} `--algorithm admm` usually gets closer."
+    return note
 
 
 def _altered_decisions(job: Job, verdict: Verdict) -> Iterator[str]:

@@ -1,52 +1,28 @@
 """What a run gives back."""
 
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from motefield.plots.convergence import draw_gaps, draw_survival
 from motefield.plots.figures import new_figure, save_figure
+from motefield.runner.operation import Operation
 from motefield.scenario.model import Scenario
+from motefield.solvers.problem import worst_served
 from motefield.solvers.registry import load_problem
-from motefield_protocol.messages import NodeReport, Progress
+from motefield_protocol.messages import Ending, Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-StopReason: TypeAlias = Literal["converged", "out_of_rounds", "planned"]
+StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned"]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Operation:
-    """What the nodes' own books say after operating: bits and seconds, or for relays packets and periods."""
-
-    first_death: float | None
-    deaths: dict[str, float]
-    """The nodes whose batteries ran out, in order of time."""
-    failures: dict[str, float]
-    """The nodes that a fault stopped."""
-    cut_off: list[str]
-    """The sources that were left alive with no way to a base."""
-    generated: float
-    delivered: float
-    lost: float
-
-
-def operation_of(nodes: Mapping[str, NodeReport]) -> Operation:
-    tallies = {node: report.tally for node, report in nodes.items() if report.tally}
-    ends = sorted((tally.died_at, node) for node, tally in tallies.items() if tally.died_at is not None)
-    deaths = {node: time for time, node in ends if not tallies[node].failed}
-    return Operation(
-        first_death=min(deaths.values(), default=None),
-        deaths=deaths,
-        failures={node: time for time, node in ends if tallies[node].failed},
-        cut_off=[node for node, tally in tallies.items() if tally.cut_off],
-        generated=math.fsum(tally.generated for tally in tallies.values()),
-        delivered=math.fsum(tally.delivered for tally in tallies.values()),
-        lost=math.fsum(tally.lost for tally in tallies.values()),
-    )
+def stop_reason_of(endings: Sequence[Ending]) -> StopReason:
+    if not all(ending.converged for ending in endings):
+        return "out_of_rounds"
+    return "stalled" if any(ending.stalled for ending in endings) else "converged"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,9 +65,16 @@ class RunResult:
     scenario: Scenario = field(repr=False)
     """The network that was scored: as announced, without the nodes that were gone or cut off by then."""
 
+    @property
+    def worst_gap(self) -> float | None:
+        """The largest shortfall of any one node from its own optimal value; None without `values`."""
+        worst = worst_served(self.values, self.optimal_values)
+        return worst.gap if worst else None
+
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: everything but the trace and the scenario."""
         data = {name: value for name, value in vars(self).items() if name not in ("trace", "scenario")}
+        data["worst_gap"] = self.worst_gap
         data["operation"] = self.operation and dict(vars(self.operation))
         optional = ("values", "optimal_values", "operation")
         return {name: value for name, value in data.items() if value is not None or name not in optional}

@@ -16,6 +16,8 @@ class Roster:
         self._scenario = scenario
         self._job_mark = job_mark
         self._announcing: set[str] = set()
+        self.finished_run: str | None = None
+        """One whose result an earlier coordinator has given, though some hosts may not have heard so."""
         self.statuses: dict[str, HostStatus] = {}
         self._states: dict[str, dict[str, NodeState]] = {node.id: {} for node in scenario.nodes}
 
@@ -40,7 +42,8 @@ class Roster:
     def run_in_progress(self) -> str | None:
         """Return the run of this job that every living host is in. If any is not, it is best begun again."""
         runs = {run_of(self.statuses[host].stage or "") for host in self.online if host in self._announcing}
-        return next((run for run in runs if len(runs) == 1 and run.startswith(self._job_mark)), None)
+        run = runs.pop() if len(runs) == 1 else ""
+        return run if run.startswith(self._job_mark) and run != self.finished_run else None
 
     def _announcers(self, node: str, *, taking_over: bool) -> list[str]:
         """A run that is taken over does not wait for a host that died in it, but loses that host's nodes."""

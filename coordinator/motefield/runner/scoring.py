@@ -1,9 +1,10 @@
 """Score the nodes' decisions against the optimum of the network as it now is."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from motefield.runner.certificates import Certificates
+from motefield.runner.collector import Snapshot
 from motefield.runner.loops import off_loop
 from motefield.runner.settings import Job
 from motefield.scenario.model import Scenario
@@ -11,9 +12,6 @@ from motefield.solvers.problem import Score
 from motefield.solving import AGREEMENT, SolveResult, solve, typed_solution
 from motefield_protocol.decision import Decision
 from motefield_protocol.errors import InputError
-from motefield_protocol.messages import NodeReport
-
-_UNDECIDED = Decision()
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,7 @@ class Scorer:
         self._job = job
         self._network = network
         self._situations: dict[frozenset[str], Situation] = {}
-        self._judged: Situation | None = None
-        self._claims: dict[str, float | None] = {}
-        self._outdated: dict[str, float | None] = {}
+        self._certificates = Certificates()
 
     async def situation(self, present: frozenset[str]) -> Situation:
         if present not in self._situations:
@@ -76,12 +72,14 @@ class Scorer:
             return {}
         return self._job.emulation.plan(situation.network, typed_solution(situation.optimum)[1])
 
-    async def judge(self, nodes: Mapping[str, NodeReport], *, final: bool) -> Verdict:
+    async def judge(self, snapshot: Snapshot, *, final: bool, quiet: bool) -> Verdict:
+        """`quiet` says that every node has stopped by itself."""
+        nodes = snapshot.nodes
         situation = await self.situation(frozenset(node for node, report in nodes.items() if report.alive))
         problem, network = self._job.problem, situation.network
         decisions = {node: report.decision for node, report in nodes.items() if report.decision}
         usable = {node.id: decisions[node.id] for node in network.nodes if node.id in decisions}
-        certified = self._certified(situation, usable, final=final)
+        certified = self._certificates.weakest(network, snapshot.round, nodes, quiet=quiet)
         realise = self._job.emulation.realise if final else self._job.emulation.preview
         solution = None if situation.best is None else realise(network, usable)
         if final and (unserved := self._job.emulation.unserved(network, solution)):
@@ -91,26 +89,3 @@ class Scorer:
         score = problem.check(network, solution)
         gap = problem.gap(score.objective, situation.best)
         return Verdict(situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified)
-
-    def _certified(
-        self, situation: Situation, decisions: Mapping[str, Decision], *, final: bool
-    ) -> float | None:
-        """Return the weakest claim of any source that takes part, and none unless each makes one.
-
-        A claim that has stood since before the network changed is about another network.
-        """
-        if situation is not self._judged:
-            self._judged, self._outdated = situation, self._claims
-        sources = (node.id for node in situation.network.nodes if node.generates)
-        self._claims = {
-            node: decisions[node].certified_gap
-            for node in sources
-            if decisions.get(node, _UNDECIDED) != _UNDECIDED
-        }
-        self._outdated = {
-            node: old for node, old in self._outdated.items() if old and self._claims.get(node) == old
-        }
-        known = [claim for claim in self._claims.values() if claim is not None]
-        if len(known) < len(self._claims) or (self._outdated and not final):
-            return None
-        return max(known, default=None)

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel
 
@@ -84,6 +84,21 @@ class Score:
 
     objective: float
     values: dict[str, float] | None = None
+
+
+class Shortfall(NamedTuple):
+    gap: float
+    node: str
+
+
+def worst_served(values: Mapping[str, float] | None, optimal: Mapping[str, float] | None) -> Shortfall | None:
+    """Return the node whose rate or lifetime is furthest under its own optimal one, relative to that."""
+    if not values or not optimal:
+        return None
+    shortfalls = (
+        Shortfall(max(0.0, 1 - values.get(node, 0.0) / best), node) for node, best in optimal.items()
+    )
+    return max(shortfalls, key=lambda shortfall: shortfall.gap)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -77,6 +77,7 @@ def build_grid(
     seeds: Sequence[Any],
     parameters: Mapping[str, Any],
     options: dict[str, Any],
+    defaults: Mapping[str, dict[str, Any]],
 ) -> Grid:
     if load_problem(problem).emulation is None:
         raise InputError(f"{problem} is solved centrally only, so there is no run to repeat")
@@ -94,7 +95,7 @@ def build_grid(
             problem,
             scenario,
             algorithm=algorithm,
-            parameters=own[algorithm],
+            parameters=defaults.get(algorithm, {}) | own[algorithm],
             seed=min(seeds) if min(seeds) < 0 else max(seeds),  # whichever may be out of range
             **options,
             **dict(zip(CONDITIONS, values, strict=True)),

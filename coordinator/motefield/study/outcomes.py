@@ -11,14 +11,25 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter
 
 from motefield.study.grid import Cell
-from motefield.study.storage import SWEEP_HEAD, make_folder, parse_object, read_head, reading, whole_lines
+from motefield.study.storage import (
+    SWEEP_HEAD,
+    make_folder,
+    migrated_parameters,
+    parse_object,
+    read_head,
+    reading,
+    whole_lines,
+)
 from motefield.study.tidy import write_csv
 
 RUNS = "runs.jsonl"
 CONFIDENCE = 0.95
-MEASURES = ("objective", "gap", "rounds", "messages", "bytes", "joules", "first_death", "delivered")
-RUN_KEYS = ("optimum", "bound", *MEASURES, "certified_gap", "stop_reason", "digest", "notes")
-_RUN_COLUMNS = (*Cell._fields, "seed", *RUN_KEYS, "error")
+_FIRST_MEASURES = ("objective", "gap", "rounds", "messages", "bytes", "joules", "first_death", "delivered")
+_FIRST_KEYS = ("optimum", "bound", *_FIRST_MEASURES, "certified_gap", "stop_reason", "digest", "notes")
+# Later columns come last, for programs that read the CSV files by position.
+MEASURES = (*_FIRST_MEASURES, "worst_gap")
+RUN_KEYS = (*_FIRST_KEYS, "worst_gap")
+_RUN_COLUMNS = (*Cell._fields, "seed", *_FIRST_KEYS, "error", "worst_gap")
 
 
 class _Line(BaseModel):
@@ -91,6 +102,7 @@ def read_sweep_head(folder: Path) -> Head:
         head = Head.model_validate(data)
         if not head.cells:
             raise ValueError("it has no cells")
+    head.parameters = {name: migrated_parameters(name, own) for name, own in head.parameters.items()}
     return head
 
 

@@ -40,7 +40,7 @@ _COLUMNS = {
     "trace": (*_WHEN, *(name for name in Progress.model_fields if name not in _WHEN)),
     "nodes": (*_WHEN, "node", "role", "x", "y", "z", "alive", "battery", "rate", *_BOOKS),
     "links": (*_WHEN, "sender", "receiver", "share"),
-    "result": ("problem", "scenario", "algorithm", "seed", *_OUTCOME, "stop_reason", "digest"),
+    "result": ("problem", "scenario", "algorithm", "seed", *_OUTCOME, "stop_reason", "digest", "worst_gap"),
 }
 
 
@@ -103,7 +103,7 @@ class Record:
                 return self._link_rows()
             case "result":
                 named = {"scenario": self.scenario.name, "seed": self.settings["seed"]}
-                return [vars(self.result) | named] if self.result else []
+                return [self.result.to_dict() | named] if self.result else []
         raise InputError(unknown("table", table, _COLUMNS))
 
     def _node_rows(self) -> Iterator[dict[str, Any]]:

@@ -98,6 +98,7 @@ def _run_page(record: Record) -> _Page:
             (problem.objective, show(last.objective, problem.unit)),
             ("central optimum", show(last.optimum, problem.unit)),
             ("gap", show_percent(last.gap)),
+            *([("worst node's gap", show_percent(result.worst_gap))] if result and result.values else []),
             ("rounds", f"{result.rounds if result else last.round:,}"),
             ("messages", f"{last.messages:,}"),
         ]

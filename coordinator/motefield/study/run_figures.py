@@ -8,7 +8,7 @@ import numpy as np
 from motefield.plots.convergence import SMALLEST_GAP, draw_gaps, draw_survival
 from motefield.plots.figures import COLOURS, new_figure
 from motefield.plots.network import draw_flows, draw_nodes
-from motefield.runner.results import operation_of
+from motefield.runner.operation import operation_of
 from motefield.solvers.registry import load_problem
 from motefield.study.flows import flows_of
 from motefield.study.record import Frame, Record, position_of
@@ -60,7 +60,7 @@ def run_exhibits(record: Record) -> Iterator[Exhibit]:
 
     if frames := [frame for frame in record.states if frame.progress.phase == "operating"]:
         with new_figure(*COLUMN) as figure:
-            operation = result.operation if result else operation_of(frames[-1].nodes)
+            operation = result.operation if result else operation_of(frames[-1].nodes, {}, "")[0]
             assert operation
             draw_survival(figure.subplots(), [frames[-1].progress], operation, time_unit)
         yield Exhibit("alive", "Nodes alive while the network operates.", figure)

@@ -101,6 +101,11 @@ def parse_object(text: bytes) -> dict[str, Any]:
     return data
 
 
+def migrated_parameters(algorithm: str, stored: dict[str, Any]) -> dict[str, Any]:
+    """A `subgradient` that was stored without a form is from when it had only the textbook one."""
+    return stored | {"form": "textbook"} if algorithm == "subgradient" and "form" not in stored else stored
+
+
 def read_head(folder: Path, name: str) -> dict[str, Any]:
     path = folder / name
     if not folder.is_dir():

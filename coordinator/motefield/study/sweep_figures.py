@@ -31,6 +31,7 @@ _AXIS_LABELS = {
 }
 _MEASURES = {
     "gap": "gap to the optimum (%)",
+    "worst_gap": "worst node's gap (%)",
     "rounds": "rounds",
     "messages": "messages sent",
     "joules": "energy spent on deciding (J)",
@@ -82,7 +83,7 @@ def _draw_measure(
     axes: "Axes", rows: Sequence[Row], axis: str, measure: str, labels: Mapping[str, str]
 ) -> bool:
     """Returns whether a gap was raised to the floor of a logarithmic axis."""
-    scale, floor = (100, SMALLEST_GAP) if measure == "gap" else (1, 0.0)
+    scale, floor = (100, SMALLEST_GAP) if measure in ("gap", "worst_gap") else (1, 0.0)
     means = [max(row[measure], floor) for row in rows if row[measure] is not None]
     above_floor = [mean for mean in means if mean > floor]
     logarithmic = min(means) > 0 and max(means) > _LOG_FROM_RATIO * min(above_floor, default=math.inf)

@@ -63,6 +63,7 @@ def sweep(
     """
     require(jobs is None or 1 <= jobs <= MAX_JOBS, f"jobs must be from 1 to {MAX_JOBS}", jobs)
     check_time_limit(time_limit)
+    folder, tell = Path(out), progress or (lambda done, total: None)
     grid = build_grid(
         problem,
         _several(scenarios),
@@ -71,8 +72,8 @@ def sweep(
         seeds if isinstance(seeds, Sized) else range(seeds),
         parameters or {},
         {"rounds": rounds, "tolerance": tolerance, "events": list(map(dict, events)), "operate": operate},
+        _earlier_defaults(folder),
     )
-    folder, tell = Path(out), progress or (lambda done, total: None)
     with _claimed(folder, grid) as log:
         so_far = load_sweep(folder)
         mend_last_line(log)  # only now, so that a file that cannot be read is left alone
@@ -95,6 +96,16 @@ def sweep(
 def _several(given: Any) -> list[Any]:
     single = isinstance(given, str | Mapping | Scenario) or not isinstance(given, Iterable)
     return [given] if single else list(given)
+
+
+def _earlier_defaults(folder: Path) -> dict[str, dict[str, Any]]:
+    """Return, by algorithm, the defaults that a stored sweep was begun with, where those have changed."""
+    stored = (
+        read_sweep_head(folder).parameters.get("subgradient", {}) if (folder / SWEEP_HEAD).exists() else {}
+    )
+    if stored.get("form") != "textbook":
+        return {}
+    return {"subgradient": {name: stored[name] for name in ("form", "stage_ticks") if name in stored}}
 
 
 def _orders(

@@ -52,10 +52,13 @@ def sweep_table(sweep: Sweep, *, narrow: bool = False) -> Table:
     measures = {
         "objective": (problem.objective, problem.unit),
         "gap": ("gap", "%"),
+        "worst_gap": ("worst node's gap", "%"),
         "rounds": ("rounds", ""),
         "messages": ("messages", ""),
         "joules": ("energy", "J"),
     }
+    if all(row["worst_gap"] is None for row in rows):
+        del measures["worst_gap"]
     if narrow:
         del measures["objective"], measures["joules"]
     if sweep._head.options.get("operate") and problem.emulation:

@@ -30,7 +30,7 @@ def carry_out(order: dict[str, Any]) -> dict[str, Any]:
     if order["source"] != source_fingerprint(arguments["algorithm"]):
         raise RunError(f"{arguments['algorithm']} has changed since the sweep began, or the worker lacks it")
     result = run(**arguments, bus="memory")
-    found = vars(result) | (vars(result.operation) if result.operation else {})
+    found = result.to_dict() | (vars(result.operation) if result.operation else {})
     return {key: found.get(key) for key in RUN_KEYS} | {"curve": _curve(result.trace)}
 
 

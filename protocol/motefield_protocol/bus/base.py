@@ -18,10 +18,16 @@ class Subscriber:
 
 
 class Connection(Protocol):
+    packet_limit: int | None
+    """The largest packet that the broker is thought to take, in bytes."""
+
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Queue a message at QoS 0. While the broker is away it is dropped."""
+
+    async def holds_back_packets(self) -> bool:
+        """Measure whether the broker delays small packets, as Nagle's algorithm does."""
 
 
 class Bus(Protocol):
     def connect(self, subscriber: Subscriber) -> AbstractAsyncContextManager[Connection]:
-        """Connect and subscribe, or raise RunError. On leaving, what is queued is sent first."""
+        """Connect and subscribe, or raise RunError. On leaving, the broker takes what is queued first."""

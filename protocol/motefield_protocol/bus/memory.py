@@ -18,6 +18,8 @@ def matches(pattern: str, topic: str) -> bool:
 
 
 class MemoryBus:
+    packet_limit: int | None = None
+
     def __init__(self) -> None:
         self._subscribers: list[Subscriber] = []
         self._retained: dict[str, bytes] = {}
@@ -49,6 +51,9 @@ class MemoryBus:
             self._routes[topic] = [one for one in self._subscribers if _wants(one, topic)]
         for subscriber in self._routes[topic]:
             asyncio.get_running_loop().call_soon(subscriber.on_message, topic, payload)
+
+    async def holds_back_packets(self) -> bool:
+        return False
 
 
 def _wants(subscriber: Subscriber, topic: str) -> bool:

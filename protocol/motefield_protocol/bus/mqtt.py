@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+import math
 import secrets
 import socket
 import ssl
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 import aiomqtt
@@ -22,6 +23,11 @@ _RETRY_SECONDS = 0.25
 _FLUSH_SECONDS = 10.0
 _KEEPALIVE_SECONDS = 15
 _MOST_READ_AT_ONCE = 256
+_FIRST_PACKET_LIMIT, _LEAST_PACKET_LIMIT = 1_000_000, 4096
+"""MQTT 3.1.1 gives no way to ask. EMQX, Mosquitto and NATS all take the first by default."""
+_SECONDS_TO_REFUSE = 2.0
+_UNUSED_FILTER = "motefield/unused"
+_NAGLE_TRIALS, _NAGLE_DELAYS, _NAGLE_SECONDS = 8, 4, 0.03
 _REFUSED_LOGIN = (4, 5, 134, 135)
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 if hasattr(socket, "TCP_USER_TIMEOUT"):
@@ -82,15 +88,42 @@ class _MqttConnection:
         self._channel: _Channel | None = None
         self.opened = asyncio.Event()
         self.closing = False
+        self.packet_limit: int | None = _FIRST_PACKET_LIMIT
+        self._largest = (_LEAST_PACKET_LIMIT, -math.inf)
+        """The largest payload sent on this connection, and when."""
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         if self._channel:
+            if len(payload) > self._largest[0]:
+                self._largest = (len(payload), time.monotonic())
             self._channel.publish(topic, payload, retain=retain)
 
     async def flush(self) -> None:
-        give_up = time.monotonic() + _FLUSH_SECONDS
-        while self._channel and self._channel.has_unsent and time.monotonic() < give_up:
-            await asyncio.sleep(0.002)
+        """Wait until the broker has read all that we sent. Closing a socket sooner can discard that."""
+        if self._channel:
+            with suppress(aiomqtt.MqttError):
+                await self._channel.round_trip()
+
+    async def holds_back_packets(self) -> bool:
+        # Of two answers, the second then waits until we acknowledge the first, which TCP delays by 40 ms.
+        delays = 0
+        with suppress(aiomqtt.MqttError, OSError):
+            for _ in range(_NAGLE_TRIALS):
+                if (channel := self._channel) and delays < _NAGLE_DELAYS:
+                    channel.delay_acknowledgements()
+                    first, second = await asyncio.gather(channel.round_trip(), channel.round_trip())
+                    delays += second - first > _NAGLE_SECONDS
+        return delays == _NAGLE_DELAYS
+
+    def _learn_from_loss(self) -> None:
+        """A broker answers a packet that is over its limit by hanging up."""
+        (size, sent_at), self._largest = self._largest, (_LEAST_PACKET_LIMIT, -math.inf)
+        if time.monotonic() - sent_at < _SECONDS_TO_REFUSE:
+            self.packet_limit = max(size // 4, _LEAST_PACKET_LIMIT)
+            log.warning(
+                "%s may have refused %d bytes at once; %s now sends packets of at most %d",
+                *(self._bus, size, self._subscriber.name, self.packet_limit),
+            )
 
     async def keep(self) -> None:
         give_up = time.monotonic() + self._bus.wait
@@ -105,6 +138,7 @@ class _MqttConnection:
                         raise RunError(f"cannot reach {self._bus}: {error}") from None
                 elif self._channel and not self.closing:
                     log.warning("%s has lost %s; reconnecting", self._subscriber.name, self._bus)
+                    self._learn_from_loss()
             finally:
                 self._channel = None
             if not self.closing:
@@ -127,6 +161,7 @@ class _MqttConnection:
                 self.opened.set()
                 await asyncio.gather(*tasks)
             finally:
+                channel.broken.cancel()
                 for task in tasks:
                     task.cancel()
 
@@ -161,6 +196,7 @@ class _Channel:
         self._received: list[MQTTMessage] = []
         self._arrived = asyncio.Event()
         loop = asyncio.get_running_loop()
+        self.broken: asyncio.Future[None] = loop.create_future()
         # paho's own dispatch leaves a reference cycle for each message, and a host rarely collects those.
         paho._handle_on_message = self._keep  # type: ignore[method-assign]
         paho.on_message = lambda _, __, message: self._keep(message)  # should paho rename that method
@@ -170,9 +206,22 @@ class _Channel:
     def publish(self, topic: str, payload: bytes, *, retain: bool) -> None:
         self._paho.publish(topic, payload, retain=retain)
 
-    @property
-    def has_unsent(self) -> bool:
-        return self._paho.want_write()
+    def delay_acknowledgements(self) -> None:
+        """Linux does so by itself only once a connection is busy."""
+        if isinstance(stream := self._paho.socket(), socket.socket) and hasattr(socket, "TCP_QUICKACK"):
+            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+
+    async def round_trip(self) -> float:
+        """Return the time at which the broker answers a request that changes nothing."""
+        answer = asyncio.ensure_future(self._client.unsubscribe(_UNUSED_FILTER, timeout=_FLUSH_SECONDS))
+        try:
+            await asyncio.wait([answer, self.broken], return_when=asyncio.FIRST_COMPLETED)
+            if not answer.done():
+                raise aiomqtt.MqttError("the connection is broken")
+            answer.result()
+        finally:
+            answer.cancel()
+        return time.monotonic()
 
     async def read(self, on_message: Callable[[str, bytes], None]) -> None:
         while True:
