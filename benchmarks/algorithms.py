@@ -22,6 +22,7 @@ from support.networks import random_network
 from support.shapes import every_kind
 
 EXAMPLES = ("afn-10", "afn-20", "static-50")
+OTHER_EXAMPLES = ("static-3", "static-10", "static-20", "mobile-10", "mobile-20")
 SHAPE_SEEDS = (7, 8, 9)
 """None of these was used in tuning."""
 LIFETIME_WITHIN = {"subgradient": 0.01, "primal-dual": 0.001, "admm": 0.01}
@@ -99,6 +100,9 @@ def shapes() -> Iterator[Row]:
 
 
 def hard_cases() -> Iterator[Row]:
+    for scenario in OTHER_EXAMPLES:
+        for algorithm in ALGORITHMS:
+            yield _row(f"`lifetime` on {scenario}", decide("lifetime", scenario, algorithm))
     for algorithm in ALGORITHMS:
         result = decide("lifetime", random_network(60), algorithm, rounds=3000)
         yield _row("`lifetime` on 60 nodes, multi-hop, at most 3,000 rounds", result)

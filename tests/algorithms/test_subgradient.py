@@ -4,7 +4,7 @@ import pytest
 
 from support.algorithms import decide
 from support.faults import fault, right_values
-from support.networks import line_network
+from support.networks import line_network, random_network
 from support.shapes import INDOORS, SHAPES, shaped_network
 
 slow = pytest.mark.slow
@@ -70,3 +70,18 @@ def test_nodes_that_get_nowhere_stop_as_stalled(problem):
 def test_a_tolerance_of_zero_never_stalls():
     options = {"parameters": {"step": 1e-9}, "tolerance": 0, "rounds": 4000}
     assert decide("lifetime", line_network(3, radio_range=None), "subgradient", **options).rounds == 4000
+
+
+def test_a_frozen_node_still_splits_its_data_among_equally_dear_links():
+    network = line_network(3, radio_range=125)
+    places = [(200, 0, 1000.0), (100, 60, 3000.0), (100, -60, 3600.0)]
+    for node, (x, y, battery) in zip(network["nodes"][1:], places, strict=True):
+        node.update(x=x, y=y, battery=battery)
+    assert decide("rates", network, "subgradient").worst_gap < 0.01
+
+
+@slow
+@pytest.mark.parametrize("seed", [2, 5])
+def test_relays_that_a_level_fills_freeze_with_it(seed):
+    network = random_network(8 + seed, seed, relays=0.4, edges=0.1, spread=30, radio_range=None)
+    assert decide("rates", network, "subgradient").worst_gap < 0.05

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from motefield_agents.algorithms.routing.stage import Stage
+from motefield_agents.algorithms.routing.stage import SAME_COST, Stage
 from motefield_agents.algorithms.routing.synchroniser import Talk
 from motefield_agents.algorithms.routing.tree import Tree
 from motefield_agents.sums import add_up
@@ -12,9 +12,8 @@ _NOISE = 30.0
 _LOWEST_CUT, _HIGHEST_CUT = 0.003, 0.3
 _CUT_FACTORS = (1.0, 1.3, 1.7, 2.3, 3.0)
 _SURE_BILL, _LARGE_BILL = 15.0, 0.6
-"""A bill is sure if it is so many times the gap's share of all bills, or this share of the largest."""
+"""A sure bill is so many times the gap's share of all bills, or this share of the largest above the cut."""
 _NOTABLE_FLOW = 0.01
-_SAME_COST = 1e-9
 
 
 def freeze(
@@ -28,22 +27,25 @@ def freeze(
     """
     bill = price * (stage.inherited + level * stage.demand)
     prices = yield price
-    (bills, weighted), (largest_bill,) = yield from tree.combine([bill, bill * price], [bill])
+    (bills, weighted), _ = yield from tree.combine([bill, bill * price])
     lowest = min(max(_NOISE * gap, _LOWEST_CUT), _HIGHEST_CUT) * weighted / bills
     cuts = [factor * lowest for factor in _CUT_FACTORS]
     sent = [(link.place, flows.get(link.name, 0.0)) for link in stage.outgoing]
-    crossing, _ = yield from tree.combine(
-        [add_up(flow for place, flow in sent if price < cut <= prices[place]) for cut in cuts]
+    crossing, largest_bills = yield from tree.combine(
+        [add_up(flow for place, flow in sent if price < cut <= prices[place]) for cut in cuts],
+        [bill if price >= cut else 0.0 for cut in cuts],
     )
-    cut = next(cut for cut, flow in zip(cuts, crossing, strict=True) if flow <= 2 * min(crossing))
+    chosen = next(at for at, flow in enumerate(crossing) if flow <= 2 * min(crossing))
+    cut, sure = cuts[chosen], min(_SURE_BILL * gap * bills, _LARGE_BILL * largest_bills[chosen])
 
-    # A small source's price hardly moves the bound, so it may be wrong. It freezes only behind another.
-    freezes = price >= cut and bill >= min(_SURE_BILL * gap * bills, _LARGE_BILL * largest_bill)
+    # The price of a source that sends little hardly moves the bound, so it may be wrong. Such a source
+    # freezes only if it sends to a node that does.
+    freezes = price >= cut and (not stage.demand or max(bill, price * add_up(flows.values())) >= sure)
     spreading = 1.0
     while spreading:
         frozen = yield int(freezes)
-        behind = add_up(flow for place, flow in sent if frozen[place])
-        joins = not freezes and price >= cut and behind > _NOTABLE_FLOW * add_up(flows.values())
+        onward = add_up(flow for place, flow in sent if not frozen[place])
+        joins = not freezes and price >= cut and onward <= (1 - _NOTABLE_FLOW) * add_up(flows.values())
         freezes |= joins
         _, (spreading,) = yield from tree.combine(maxima=[int(joins)])
     exits = {link.name: link.cost for link in stage.outgoing if prices[link.place] < cut}
@@ -59,7 +61,7 @@ def _towards_cheapest_exit(flows: Mapping[str, float], exits: Mapping[str, float
     if not exits:
         return {}
     cheapest = min(exits, key=exits.__getitem__)
-    dearer = [hop for hop in flows if exits.get(hop, 0.0) > (1 + _SAME_COST) * exits[cheapest]]
+    dearer = [hop for hop in flows if exits.get(hop, 0.0) > (1 + SAME_COST) * exits[cheapest]]
     moved = add_up(flows[hop] for hop in dearer)
     if moved <= _NOTABLE_FLOW * add_up(flows.values()):
         return {}

@@ -94,8 +94,9 @@ class Levels:
                 self._level, self._allowance = level, allowance
                 if first:
                     self._lowest_level = level
+                self.flows = self._with_findings(self.flows, stage, findings)
                 if self._active:
-                    self.flows, self._own_level = findings.flows(level), level
+                    self._own_level = level
                 if self._live:
                     yield from member.adopt(self.flows, self.rate, self.gap)
             elif self._live:
@@ -104,6 +105,14 @@ class Levels:
                 return proof
             _, findings = yield from member.audit_next()
             iteration.review(findings.totals, max(min(bound, findings.totals.bound), self._level))
+
+    def _with_findings(
+        self, flows: Mapping[str, float], stage: Stage, findings: Findings
+    ) -> dict[str, float]:
+        """Return the audited flows at the present level. A frozen node keeps those outside the stage."""
+        in_stage = {link.name for link in stage.outgoing}
+        kept = {} if self._active else {hop: flow for hop, flow in flows.items() if hop not in in_stage}
+        return kept | findings.flows(self._level)
 
     def _is_over(self, bound: float, began: float, *, first: bool) -> bool:
         member, goal = self._member, self._goal
@@ -122,8 +131,6 @@ class Levels:
     def _freeze(self, stage: Stage, proof: Findings, allowance: float) -> Talk[None]:
         member, goal = self._member, self._goal
         price = proof.path_price if self._active else 0.0
-        if price == math.inf:  # a forwarder that only frozen nodes led on from, and that carries nothing
-            price, self._active = 0.0, False
         gap = max(1 - self._level / proof.totals.bound, goal.stage_gap)
         freezes, change = yield from freeze(member.tree, stage, self.flows, price, self._level, gap)
         self._active = self._active and not freezes
@@ -138,7 +145,7 @@ class Levels:
             )
             findings = yield from member.begin(trial)
             if fits := findings.totals.level >= self._level:
-                self.flows = findings.flows(self._level) if self._active else flows
+                self.flows = self._with_findings(flows, trial, findings)
                 self._allowance = allowance
             if fits and share == 1:
                 return

@@ -7,19 +7,24 @@ Everything is in volumes, bits over the network's life. With f_ij on the link fr
 
 over the nodes that are not yet frozen. For lifetimes, w_i is the node's rate and the level t is a time; for
 rates, w_i is the required lifetime and t is a rate. What frozen nodes send to i is a_i, so it is 0 at first.
+A frozen node with several equally dear links to the others takes part only to split its data among them.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from motefield_agents.algorithms.routing.synchroniser import SILENCE, Heard, Talk
-from motefield_agents.program import NodeView
+from motefield_agents.program import Neighbour, NodeView
 from motefield_agents.sums import add_up
 from motefield_protocol.node import Role
+
+SAME_COST = 1e-9
+"""Links whose costs differ by less than this share are equally dear."""
 
 
 class Link(NamedTuple):
@@ -109,35 +114,52 @@ def open_stage(
     is_base, receive_cost = node.role is Role.BASE, node.physics.receive_cost
     accepts = is_base or (active and node.role is not Role.EDGE)
     heard = yield [int(active), int(accepts), dict(flows)]
-    if is_base or not active:
+    neighbours = list(node.neighbours.values())
+    takers = [other for other, note in zip(neighbours, heard, strict=True) if note[1]]
+    received = [sent.get(node.id, 0.0) for *_, sent in heard]
+    is_frozen = [not note[0] for note in heard]
+    onward = [] if is_base else _worth_using(takers) if active else _equally_dear(takers, flows)
+    chosen = {other.id for other in onward}
+    senders = yield [other.id for other in onward]
+    if is_base or not (active or onward):
         yield SILENCE
         return Stage(node.id, is_base, receive_cost)
 
-    neighbours = list(node.neighbours.values())
-    received = [sent.get(node.id, 0.0) for *_, sent in heard]
-    inherited = add_up(flow for flow, note in zip(received, heard, strict=True) if not note[0])
-    spent = receive_cost * add_up(received) + add_up(
-        flows.get(other.id, 0.0) * other.cost for other in neighbours
-    )
-    # The best routing so far stays feasible, even where an earlier audit let it overdraw.
-    battery = max(max(node.battery, spent) - receive_cost * inherited, 1e-12 * node.battery)
-    overdraft = allowance * node.battery - receive_cost * inherited - battery
-
-    # No link that costs the sender more than its direct link to a base is ever needed.
-    nearest = min(
-        (other for other in neighbours if other.role is Role.BASE), key=attrgetter("cost"), default=None
-    )
-    onward = [
-        other.id
-        for other, note in zip(neighbours, heard, strict=True)
-        if note[1] and (nearest is None or other is nearest or other.cost < nearest.cost)
-    ]
-    heard = yield [battery, onward]
-    outgoing, incoming, chosen = [], [], set(onward)
-    for place, (other, note) in enumerate(zip(neighbours, heard, strict=True)):
-        theirs = note[0] if note else math.inf
+    if active:
+        fixed = [frozen and node.id not in theirs for frozen, theirs in zip(is_frozen, senders, strict=True)]
+        inherited = add_up(compress(received, fixed))
+        spent = receive_cost * add_up(received) + add_up(
+            flows.get(other.id, 0.0) * other.cost for other in neighbours
+        )
+        # The best routing so far stays feasible, even where an earlier audit let it overdraw.
+        battery = max(max(node.battery, spent) - receive_cost * inherited, 1e-12 * node.battery)
+        overdraft = allowance * node.battery - receive_cost * inherited - battery
+    else:
+        inherited = add_up(flows.get(other.id, 0.0) for other in onward)
+        demand, battery, overdraft = 0.0, 2 * node.battery, 0.0  # any split costs it the same
+    batteries = yield battery
+    outgoing, incoming = [], []
+    for place, other in enumerate(neighbours):
+        theirs = batteries[place] or math.inf
         if other.id in chosen:
             outgoing.append(Link(other.id, place, other.cost, theirs, flows.get(other.id, 0.0)))
-        if note and node.id in note[1]:
+        if node.id in senders[place]:
             incoming.append(Link(other.id, place, other.cost, theirs, received[place]))
     return Stage(node.id, False, receive_cost, outgoing, incoming, inherited, demand, battery, overdraft)
+
+
+def _worth_using(takers: Sequence[Neighbour]) -> list[Neighbour]:
+    """No link that costs the sender more than its direct link to a base is ever needed."""
+    nearest = min(
+        (other for other in takers if other.role is Role.BASE), key=attrgetter("cost"), default=None
+    )
+    return [other for other in takers if nearest is None or other is nearest or other.cost < nearest.cost]
+
+
+def _equally_dear(takers: Sequence[Neighbour], flows: Mapping[str, float]) -> list[Neighbour]:
+    """Return the links that cost as much as the one with most flow, if there are several."""
+    busiest = max(takers, key=lambda other: flows.get(other.id, 0.0), default=None)
+    if busiest is None or not flows.get(busiest.id):
+        return []
+    alike = [other for other in takers if math.isclose(other.cost, busiest.cost, rel_tol=SAME_COST)]
+    return alike if len(alike) > 1 else []
