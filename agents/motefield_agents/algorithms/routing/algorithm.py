@@ -80,7 +80,7 @@ class Supervised(Certifying):
         try:
             note = self._supervisor.send(notes)
         except StopIteration:
-            self.done, self.stalled = True, member.stalled and not member.certified
+            self.done, self.stalled = True, member.stalled
             return None
         return clock.say(round, member.iteration.word() if member.iteration else SILENCE, note)
 

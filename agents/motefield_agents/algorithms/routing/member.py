@@ -41,6 +41,7 @@ class Member:
         self._gap: float | None = None
         self._closing = False
         self.stalled = False
+        """Whether some stage has stalled short of the tolerance."""
         self._may_stall = may_stall and node.tolerance > 0  # a tolerance of 0 asks for all the rounds
         self._last_progress = (0, math.inf)
         """A tick, and the gap that it had."""
@@ -89,7 +90,7 @@ class Member:
         if gap <= (1 - _LEAST_PROGRESS) * before:
             self._last_progress = (self.tick, gap)
         elif self._may_stall and self.tick - since > max(_STALL_TICKS, _STALL_SPANS * self._auditor.span):
-            self.stalled = True
+            self.stalled |= gap > self.node.tolerance
             return True
         return False
 
