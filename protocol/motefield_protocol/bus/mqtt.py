@@ -27,7 +27,7 @@ _FIRST_PACKET_LIMIT, _LEAST_PACKET_LIMIT = 1_000_000, 4096
 """MQTT 3.1.1 gives no way to ask. EMQX, Mosquitto and NATS all take the first by default."""
 _SECONDS_TO_REFUSE = 2.0
 _UNUSED_FILTER = "motefield/unused"
-_NAGLE_TRIALS, _NAGLE_DELAYS, _NAGLE_SECONDS = 8, 4, 0.03
+_NAGLE_TRIALS, _NAGLE_DELAYS, _NAGLE_SECONDS, _SECONDS_FOR_TRIALS = 100, 4, 0.03, 1.0
 _REFUSED_LOGIN = (4, 5, 134, 135)
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 if hasattr(socket, "TCP_USER_TIMEOUT"):
@@ -106,10 +106,11 @@ class _MqttConnection:
 
     async def holds_back_packets(self) -> bool:
         # Of two answers, the second then waits until we acknowledge the first, which TCP delays by 40 ms.
-        delays = 0
+        # On a busy machine that happens in only some of the trials.
+        delays, give_up = 0, time.monotonic() + _SECONDS_FOR_TRIALS
         with suppress(aiomqtt.MqttError, OSError):
             for _ in range(_NAGLE_TRIALS):
-                if (channel := self._channel) and delays < _NAGLE_DELAYS:
+                if (channel := self._channel) and delays < _NAGLE_DELAYS and time.monotonic() < give_up:
                     channel.delay_acknowledgements()
                     first, second = await asyncio.gather(channel.round_trip(), channel.round_trip())
                     delays += second - first > _NAGLE_SECONDS
