@@ -127,7 +127,8 @@ def paced_run(bench, among=1, **config):
 def test_rounds_go_on_without_a_late_board_which_then_catches_up(bench):
     board, watcher, run, settings = paced_run(bench, among=3, round_deadline=0.4)
     board.send_signal(signal.SIGSTOP)
-    watcher.reached(watcher.reached(5)["round"] + 6)
+    time.sleep(1)  # past the deadline, even if the watcher is some rounds behind
+    watcher.reached(watcher.reached(5)["round"] + 3)
     board.send_signal(signal.SIGCONT)
     result = run.result(DEADLINE)
     assert (result.repeatable, result.lost, result.stop_reason) == (False, [], "converged")

@@ -1,5 +1,6 @@
 """Ctrl-C reaches into the solver, and a solver's error proves nothing."""
 
+import asyncio
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from scipy import sparse
 
 import motefield
+from motefield.runner.loops import wait_until_set
 from motefield.solvers.highs import LinearProgram
 from support.command import MOTEFIELD
 from support.deploy import until
@@ -104,3 +106,16 @@ def test_an_error_of_the_solver_gives_no_bound(failing_solver):
 def test_an_error_of_the_solver_is_not_blamed_on_the_time_limit(failing_solver):
     result = motefield.solve("actuator-placement", BRANCHING)
     assert (result.status, result.notes) == ("feasible", ["An error in the MILP solver ended the search."])
+
+
+@pytest.mark.parametrize("turns", range(4))
+async def test_an_interruption_that_comes_with_a_report_is_not_lost(turns):
+    reported = asyncio.Event()
+    waiting = asyncio.create_task(wait_until_set(reported, 60))
+    await asyncio.sleep(0.01)
+    reported.set()
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    was_waiting = waiting.cancel()
+    await asyncio.wait([waiting])
+    assert waiting.cancelled() == was_waiting

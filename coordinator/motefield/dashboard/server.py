@@ -19,7 +19,7 @@ from motefield.dashboard.feed import filters
 from motefield.dashboard.film import Film
 from motefield.dashboard.library import Library
 from motefield.dashboard.site import Site
-from motefield.runner.loops import block_on
+from motefield.runner.loops import block_on, wait_until_set
 from motefield.study.record import load_record
 from motefield_protocol.bus.address import BrokerAddress
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
@@ -159,8 +159,7 @@ async def watching(dashboard: Dashboard, bus: Bus, network: str) -> AsyncIterato
     try:
         async with bus.connect(replace(subscriber, on_message=hear)):
             yield
-            with suppress(TimeoutError):
-                await asyncio.wait_for(cleared.wait(), _SECONDS_FOR_LAST_WORDS)
+            await wait_until_set(cleared, _SECONDS_FOR_LAST_WORDS)
     finally:
         listening = False
         dashboard._soon(lambda: dashboard._library.forget(network))

@@ -6,12 +6,13 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from motefield.runner.collector import Collector, Snapshot
+from motefield.runner.loops import wait_until_set
 from motefield.runner.roster import Roster
 from motefield.scenario.model import Scenario
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
@@ -125,8 +126,7 @@ class Exchange:
         give_up = time.monotonic() + self._patience
         while not self._finished.is_set() and time.monotonic() < give_up:
             self.close("finished")
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._finished.wait(), _BEAT_SECONDS)
+            await wait_until_set(self._finished, _BEAT_SECONDS)
         if not self._finished.is_set():
             log.warning("%s has not passed on that the run is over", self._bus)
 
@@ -197,8 +197,7 @@ class Exchange:
                 yield snapshot
             if ended:
                 return
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._wake.wait(), _BEAT_SECONDS)
+            await wait_until_set(self._wake, _BEAT_SECONDS)
 
     def _check_hosts(self, collector: Collector) -> None:
         for ending in collector.endings:

@@ -37,6 +37,13 @@ async def off_loop(work: Callable[[], T]) -> T:
         raise
 
 
+async def wait_until_set(event: asyncio.Event, seconds: float) -> None:
+    """Wait at most so long. Python 3.11's `wait_for` loses a Ctrl-C that comes together with the event."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+
+
 def block_on(coroutine: Coroutine[Any, Any, T]) -> T:
     """Run a coroutine to its end, even from within a running loop such as a notebook's."""
     try:
