@@ -14,11 +14,11 @@ import psutil
 from rows import Row, print_rows, timed
 
 import motefield
-from motefield.generating import ENERGY
-from motefield.runner import coordinator
-from motefield.runner.launch import Venue, launch
-from motefield.runner.loops import block_on
-from motefield.runner.settings import prepare
+from motefield.central.generating import ENERGY
+from motefield.coordination import coordinator
+from motefield.coordination.loops import block_on
+from motefield.coordination.settings import prepare
+from motefield.launch.running import Venue, launch
 
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent / "tests"))
@@ -60,7 +60,7 @@ class Watch(coordinator.Observer):
     def began(self, job, network):
         self.announced = time.perf_counter() - self.launched
         self.hosts = [
-            one for one in psutil.Process().children() if "motefield_agents.process" in one.cmdline()
+            one for one in psutil.Process().children() if "motefield_agents.services.process" in one.cmdline()
         ]
         self.idle_memory = self.host_memory()
 
@@ -128,7 +128,7 @@ def beside_mango(broker, sizes=(50, 200)):
             ratio >= 8,
         )
         # Hosts as tasks of one process, as mango's containers are.
-        with mock.patch("motefield.runner.launch.import_target", side_effect=["checked", None]):
+        with mock.patch("motefield.launch.running.import_target", side_effect=["checked", None]):
             each = average(broker, ring(agents), rounds, agents)[0]
         other = theirs["a container an agent"]
         yield Row(

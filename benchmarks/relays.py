@@ -11,8 +11,8 @@ from rows import Row, print_rows, timed
 from scipy import optimize, sparse
 
 import motefield
-from motefield.solvers.relays.network import Layout, Network
-from motefield_protocol.node import Role
+from motefield.problems.relays.network import Layout, Network
+from motefield_protocol.core.node import Role
 
 KINDS = {"scattered": {}, "with ties": {"grid": 8.0}, "range 24 m": {"reach": 24.0}}
 SEEDS = 8

@@ -4,14 +4,14 @@ import math
 import os
 import time
 
-import motefield_agents.host
+import motefield_agents.hosting.host
 from motefield_agents import Algorithm, Decision, Role
 
 WARM_UP_ROUNDS = 5
 PADDING = "x" * 60
 
 if os.environ.get("BENCHMARK_WITHOUT_STATES"):
-    motefield_agents.host._STATES_A_BEAT = 0
+    motefield_agents.hosting.host._STATES_A_BEAT = 0
 
 
 class Averaging(Algorithm):

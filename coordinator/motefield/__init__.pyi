@@ -1,22 +1,21 @@
 """The public API. `__init__.py` reads this list, and imports each name when it is first used."""
 
-from motefield.checking import CheckResult, check
-from motefield.comparing import Comparison, compare
+from motefield.central.checking import CheckResult, check
+from motefield.central.generating import generate
+from motefield.central.importing import ImportResult, import_nodes
+from motefield.central.solving import SolveResult, solve
+from motefield.coordination.results import Operation, RunResult
 from motefield.dashboard.server import Dashboard
 from motefield.deploy.project import Deployment, write_deployment
 from motefield.deploy.services import coordinate, serve_agents, serve_bridge
-from motefield.generating import generate
-from motefield.importing import ImportResult, import_nodes
-from motefield.runner.launch import run
-from motefield.runner.operation import Operation
-from motefield.runner.results import RunResult
+from motefield.launch.running import run
+from motefield.problems.problem import SolveProgress
+from motefield.records.record import Record, load_record
 from motefield.scenario.load import example_names, load_scenario
 from motefield.scenario.model import Scenario
 from motefield.scenario.save import save_scenario
-from motefield.solvers.problem import SolveProgress
-from motefield.solving import SolveResult, solve
+from motefield.study.comparing import Comparison, compare
 from motefield.study.outcomes import Sweep, load_sweep
-from motefield.study.record import Record, load_record
 from motefield.study.reporting import report
 from motefield.study.sweeping import sweep
 from motefield_protocol.errors import InputError, MotefieldError, RunError

@@ -1,50 +1,13 @@
 """Imperfect networks. Every chance is a pure function of seed, link and round."""
 
-import struct
-from collections.abc import Sequence
-from hashlib import blake2b
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from motefield_protocol.core.chance import Streams, chance
 from motefield_protocol.quantities import Duration, Model, Number, Probability
 
-_MASK = 2**64 - 1
 Rounds = Annotated[int, Field(ge=0, le=1000)]
-
-
-def stream(seed: int, *names: str) -> int:
-    """Return the key of an independent stream of chances, for `chance`."""
-    text = "\0".join((str(seed), *names)).encode()
-    return int.from_bytes(blake2b(text, digest_size=8).digest(), "big")
-
-
-def chance(key: int, index: int) -> float:
-    """Return draw number `index` of a stream, uniform on [0, 1), by SplitMix64."""
-    mixed = (key + index * 0x9E3779B97F4A7C15) & _MASK
-    mixed = ((mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
-    mixed = ((mixed ^ (mixed >> 27)) * 0x94D049BB133111EB) & _MASK
-    return ((mixed ^ (mixed >> 31)) >> 11) / 2**53
-
-
-class Streams:
-    """Several streams, drawn at once. They lie side by side in one integer, with room for the products."""
-
-    def __init__(self, keys: Sequence[int]) -> None:
-        self.keys = keys
-        self._lanes = struct.Struct("<" + "Q8x" * len(keys))
-        self._packed = int.from_bytes(self._lanes.pack(*keys), "little")
-        self._ones = int.from_bytes(self._lanes.pack(*[1] * len(keys)), "little")
-        self._mask = self._ones * _MASK
-
-    def chances(self, index: int) -> list[float]:
-        """Return `chance(key, index)` for each key."""
-        mask = self._mask
-        mixed = (self._packed + self._ones * (index * 0x9E3779B97F4A7C15 & _MASK)) & mask
-        mixed = ((mixed ^ (mixed >> 30)) & mask) * 0xBF58476D1CE4E5B9 & mask
-        mixed = ((mixed ^ (mixed >> 27)) & mask) * 0x94D049BB133111EB & mask
-        mixed = ((mixed ^ (mixed >> 31)) & mask) >> 11 & mask
-        return [draw * 2.0**-53 for draw in self._lanes.unpack(mixed.to_bytes(self._lanes.size, "little"))]
 
 
 class LinkConditions(Model):

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from motefield_protocol.conditions import Event, LinkConditions
-from motefield_protocol.decision import Decision
-from motefield_protocol.node import NodeFacts, Position, Role
+from motefield_protocol.core.decision import Decision
+from motefield_protocol.core.node import Position, Role
+from motefield_protocol.core.tally import Tally, Traffic
+from motefield_protocol.models import NodeFacts, Physics
 from motefield_protocol.quantities import Model
-from motefield_protocol.radio import Physics
-from motefield_protocol.tally import Tally, Traffic
 
 PROTOCOL_VERSION = 1
 DEFAULT_PATIENCE = 20.0

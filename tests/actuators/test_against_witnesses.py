@@ -68,9 +68,9 @@ def test_random_mixes_of_options_agree_with_the_literal_model():
 def test_the_shortcuts_for_large_fields_change_no_answer(options, monkeypatch):
     fields = [tiny_field(seed, options) for seed in range(2)]
     expected = [motefield.solve("actuator-placement", data).objective for data in fields]
-    monkeypatch.setattr("motefield.solvers.actuators.model._MOST_OPTIONAL_FLOWS", 0)
-    monkeypatch.setattr("motefield.solvers.actuators.milp._FIRST_CORE", 1)
-    monkeypatch.setattr("motefield.solvers.actuators.milp._CUT_ROUNDS", 1)
+    monkeypatch.setattr("motefield.problems.actuators.model._MOST_OPTIONAL_FLOWS", 0)
+    monkeypatch.setattr("motefield.problems.actuators.milp._FIRST_CORE", 1)
+    monkeypatch.setattr("motefield.problems.actuators.milp._CUT_ROUNDS", 1)
     found = [motefield.solve("actuator-placement", data).objective for data in fields]
     assert found == pytest.approx(expected)
 

@@ -106,7 +106,7 @@ def test_refinement_nears_the_smallest_enclosing_circle():
 
 
 def test_a_round_of_refinement_that_is_too_large_keeps_the_placement(monkeypatch):
-    monkeypatch.setattr("motefield.solvers.actuators.kinds.MAX_ENTRIES", 4)
+    monkeypatch.setattr("motefield.problems.actuators.kinds.MAX_ENTRIES", 4)
     result = solve(field([(0, 0, 10)], AROUND, refine={}))
     assert result.objective == pytest.approx(101)
     assert "too large" in result.notes[0]
@@ -156,7 +156,7 @@ def test_the_command_exits_with_1_and_says_why(tmp_path):
 
 @pytest.mark.parametrize(("given", "default"), [(1e-3, 100), (None, 1e-3)])
 def test_a_time_limit_returns_the_best_so_far_with_a_bound(given, default, monkeypatch):
-    monkeypatch.setattr("motefield.solvers.actuators.methods.DEFAULT_SECONDS", default)
+    monkeypatch.setattr("motefield.problems.actuators.methods.DEFAULT_SECONDS", default)
     seen = []
     result = solve("service-b", time_limit=given, progress=seen.append)
     assert result.status == "feasible"

@@ -1,9 +1,9 @@
 import pytest
 
 import motefield
-from motefield.solvers.actuators.check import check
-from motefield.solvers.actuators.solution import ActuatorSolution
-from motefield.solvers.problem import CheckError
+from motefield.problems.actuators.check import check
+from motefield.problems.actuators.solution import ActuatorSolution
+from motefield.problems.problem import CheckError
 from support.actuators import field
 
 WEST = {"id": "w", "x": 1, "y": 0, "z": 0, "radius": 4, "recipients": ["p1", "p2"]}

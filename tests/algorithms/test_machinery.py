@@ -6,12 +6,12 @@ import random
 import pytest
 
 import motefield
-from motefield.runner.settings import prepare
-from motefield_agents.algorithms.routing.audit import Auditor, Findings
-from motefield_agents.algorithms.routing.cycles import cancel_cycles
-from motefield_agents.algorithms.routing.stage import Link, Snapshot, Stage, Totals, open_stage
-from motefield_agents.algorithms.routing.tree import grow_tree
-from motefield_protocol.decision import Decision
+from motefield.coordination.settings import prepare
+from motefield_agents.kernel.tree import grow_tree
+from motefield_agents.problems.routing.cycles import cancel_cycles
+from motefield_agents.problems.routing.evaluation import Auditor, Findings
+from motefield_agents.problems.routing.subproblem import Link, Snapshot, Stage, Totals, open_stage
+from motefield_protocol.core.decision import Decision
 from support.algorithms import assert_no_cycle
 from support.networks import line_network, random_network
 from support.shapes import shaped_network

@@ -3,9 +3,9 @@ import math
 import pytest
 
 import motefield
-from motefield.solvers.base_station.check import check_placement, check_tour
-from motefield.solvers.base_station.solution import Placement, Stop, Tour
-from motefield.solvers.problem import CheckError
+from motefield.problems.base_station.check import check_placement, check_tour
+from motefield.problems.base_station.solution import Placement, Stop, Tour
+from motefield.problems.problem import CheckError
 from support.base_station import sensors_at
 
 SCENARIO = motefield.load_scenario(

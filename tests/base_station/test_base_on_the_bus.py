@@ -3,11 +3,11 @@ import math
 import pytest
 
 import motefield
-from motefield.solvers.base_station.problem import BASE_PLACEMENT, MOBILE_BASE
-from motefield.solving import typed_solution
-from motefield_agents.algorithms.moving_base.search import Search, Trial
-from motefield_protocol.decision import Decision, Interval
-from motefield_protocol.radio import Area
+from motefield.central.solving import typed_solution
+from motefield.problems.base_station.problem import BASE_PLACEMENT, MOBILE_BASE
+from motefield_agents.problems.base_station.search import Search, Trial
+from motefield_protocol.core.decision import Decision, Interval
+from motefield_protocol.models import Area
 from support.base_station import sensors_at
 
 CORNERS = [(0, 0), (1, 0), (0.2, 0.9)]

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import motefield
-from motefield.solvers.base_station.disk import smallest_enclosing_disk
-from motefield.solvers.base_station.field import Field
-from motefield.solvers.base_station.subareas import Subareas
-from motefield.solvers.problem import Options
+from motefield.problems.base_station.field import Field
+from motefield.problems.base_station.subareas import Subareas, smallest_enclosing_disk
+from motefield.problems.problem import Options
 from support.base_station import UNIT_ENERGY, awkward_network, sensors_at
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import motefield
-from motefield.solvers.base_station.tour import short_order
-from motefield.summaries import solve_tables
+from motefield.coordination.summaries import solve_tables
+from motefield.problems.base_station.tour import short_order
 from support.base_station import awkward_network, grid_over, plain_lifetime, sensors_at
 from support.reference import assert_holds, reference_cases
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import motefield
-from motefield.solvers.base_station.boxes import least_loads
-from motefield.solvers.base_station.field import Field
-from motefield.solvers.base_station.heat_map import lifetime_grid
-from motefield.solvers.base_station.paths import Paths
+from motefield.problems.base_station.boxes import least_loads
+from motefield.problems.base_station.field import Field
+from motefield.problems.base_station.paths import Paths
+from motefield.problems.base_station.presentation import lifetime_grid
 from support.base_station import UNIT_ENERGY, awkward_network, grid_over, plain_lifetime, sensors_at
 from support.reference import assert_holds, reference_cases
 

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import motefield
-from motefield.dashboard.film import Film
-from motefield.dashboard.library import Library, Query
+from motefield.dashboard.catalogue import Library, Query
+from motefield.dashboard.history import Film
 from motefield.dashboard.server import watching
 from motefield_protocol.bus.memory import MemoryBus
 from motefield_protocol.codec import encode

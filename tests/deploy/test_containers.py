@@ -14,14 +14,14 @@ pytestmark = [pytest.mark.containers, pytest.mark.timeout(2400)]
 
 PROBE = """
 import importlib.util, json, pkgutil
-from motefield_agents import algorithms, roles
-for package in (algorithms, roles):
+from motefield_agents import kernel, problems
+for package in (kernel, problems):
     for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
         importlib.import_module(module.name)
 names = ["motefield", "highspy", "scipy", "numpy", "matplotlib", "pydantic"]
 print(json.dumps([name for name in names if importlib.util.find_spec(name)]))
 """
-"""Imports every algorithm and role, and says which libraries are there."""
+"""Imports every algorithm and behaviour, and says which libraries are there."""
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import random
 import pytest
 
 from motefield import load_scenario
-from motefield.runner.orders import start_orders
-from motefield.runner.settings import prepare
-from motefield_agents.lockstep import Lockstep
+from motefield.coordination.commands import start_orders
+from motefield.coordination.settings import prepare
+from motefield_agents.hosting.lockstep import Lockstep
 from motefield_protocol.messages import Bundle, Peer
 from support.networks import line_network
 

@@ -9,8 +9,8 @@ import yaml
 
 import motefield
 from motefield.cli import app
-from motefield.runner.settings import RunSettings, prepare
-from motefield_agents.algorithms.min_power import MinPower
+from motefield.coordination.settings import RunSettings, prepare
+from motefield_agents.problems.routing.min_power import MinPower
 from support.command import motefield_command
 from support.containers import ROOT
 from support.deploy import CHATTER, LAB
@@ -98,7 +98,7 @@ def test_the_coordinators_command_asks_for_the_very_same_run(
         raise KeyboardInterrupt
 
     monkeypatch.setattr("motefield.deploy.services.coordinate", coordinate)
-    monkeypatch.setattr("motefield_agents.service.log_to_standard_error", lambda: None)
+    monkeypatch.setattr("motefield_agents.services.service.log_to_standard_error", lambda: None)
     app(services(folder)["coordinator"]["command"], standalone_mode=False)
     there = prepare(
         asked["problem"],

@@ -49,7 +49,7 @@ def test_an_agent_that_is_still_waiting_for_its_broker_stops_cleanly(bench):
 def test_the_bus_cannot_make_a_host_load_a_file(bench):
     other = bench.folder / "other.py"
     other.write_text(
-        "from motefield_agents.algorithms.min_power import MinPower\nclass Other(MinPower): pass\n"
+        "from motefield_agents.problems.routing.min_power import MinPower\nclass Other(MinPower): pass\n"
     )
     bench.hosts(1)
     with pytest.raises(motefield.RunError, match="host h1 was not started with the algorithm"):

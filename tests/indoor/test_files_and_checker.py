@@ -3,9 +3,9 @@ import copy
 import pytest
 
 import motefield
-from motefield.solvers.indoor.check import check
-from motefield.solvers.indoor.solution import IndoorSolution
-from motefield.solvers.problem import CheckError
+from motefield.problems.indoor.check import check
+from motefield.problems.indoor.solution import IndoorSolution
+from motefield.problems.problem import CheckError
 from support.indoor import area, building, random_building
 
 TWO_AREAS = building([area("a", 0, 0), area("b", 0, 0, 2)], max_power="1 mW") | {

@@ -6,10 +6,10 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import motefield
-from motefield.solvers.indoor.ecpc import expansion
-from motefield.solvers.indoor.exact import best_partition
-from motefield.solvers.indoor.layout import Layout
-from motefield.solvers.problem import Options
+from motefield.problems.indoor.ecpc import expansion
+from motefield.problems.indoor.exact import best_partition
+from motefield.problems.indoor.layout import Layout
+from motefield.problems.problem import Options
 from support.indoor import area, building, random_building
 from support.reference import assert_holds, reference_cases
 

@@ -1,9 +1,9 @@
 import pytest
 
 import motefield
-from motefield.solvers.indoor.problem import INDOOR_PLACEMENT
-from motefield.solving import typed_solution
-from motefield_protocol.decision import Decision
+from motefield.central.solving import typed_solution
+from motefield.problems.indoor.problem import INDOOR_PLACEMENT
+from motefield_protocol.core.decision import Decision
 from support.indoor import random_building
 
 DAY = 86400

@@ -3,9 +3,9 @@ import copy
 import pytest
 
 import motefield
-from motefield.solvers.problem import CheckError
-from motefield.solvers.relays.problem import RELAY_ASSIGNMENT, RELAY_PLACEMENT
-from motefield_protocol.decision import Decision
+from motefield.problems.problem import CheckError
+from motefield.problems.relays.problem import RELAY_ASSIGNMENT, RELAY_PLACEMENT
+from motefield_protocol.core.decision import Decision
 from support.relays import network
 
 AREA = {"x": [-20, 20], "y": [0, 5]}

@@ -1,7 +1,7 @@
 import pytest
 
 import motefield
-from motefield_protocol.decision import Decision
+from motefield_protocol.core.decision import Decision
 from support.relays import assert_near_optimal, booked, network, random_network, scored, settle
 
 ROUGH = {"loss": 0.3, "delay": 1, "jitter": 2, "sleep": 0.2}

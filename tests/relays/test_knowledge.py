@@ -6,8 +6,8 @@ from dataclasses import replace
 import orjson
 import pytest
 
-from motefield_agents.algorithms.registry import load_algorithm
-from motefield_agents.algorithms.relays.auction import Auction
+from motefield_agents.hosting.loading import load_algorithm
+from motefield_agents.problems.relays.auction import Auction
 from support.relays import network
 from support.stepping import Stepper
 

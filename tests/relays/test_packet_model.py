@@ -4,9 +4,9 @@ from random import Random
 import pytest
 from scipy import stats
 
-from motefield_agents.roles.binomial import binomial
-from motefield_protocol.node import Role
-from motefield_protocol.relaying import RelayingModel
+from motefield_agents.kernel.arithmetic import binomial
+from motefield_protocol.core.node import Role
+from motefield_protocol.core.relaying import RelayingModel
 from support.relays import MODEL, best_power, reception
 
 model = RelayingModel(**MODEL)

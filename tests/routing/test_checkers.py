@@ -2,9 +2,9 @@
 
 import pytest
 
+from motefield.problems.problem import CheckError
+from motefield.problems.routing.problem import FAIR_RATES, LIFETIME, NODE_LIFETIMES, RATES
 from motefield.scenario.load import load_scenario
-from motefield.solvers.problem import CheckError
-from motefield.solvers.routing.problem import FAIR_RATES, LIFETIME, NODE_LIFETIMES, RATES
 
 # A bit costs 1 + d² to send and 1 to receive, so under FLOWS the relay draws 6 W, and `a` 5 W.
 SCENARIO = load_scenario(

@@ -5,10 +5,10 @@ import random
 import pytest
 
 import motefield
+from motefield.central.solving import typed_solution
+from motefield.problems.routing.problem import FAIR_RATES, LIFETIME, NODE_LIFETIMES, RATES
 from motefield.scenario.load import load_scenario
-from motefield.solvers.routing.problem import FAIR_RATES, LIFETIME, NODE_LIFETIMES, RATES
-from motefield.solving import typed_solution
-from motefield_protocol.decision import Decision
+from motefield_protocol.core.decision import Decision
 from support.networks import line_network, random_network
 
 PROBLEMS = pytest.mark.parametrize(

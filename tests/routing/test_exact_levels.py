@@ -3,7 +3,7 @@
 import pytest
 
 import motefield
-from motefield.solvers.routing import exact_levels, levels
+from motefield.problems.routing import exact_levels, levels
 from support.faults import fault, right_values
 from support.networks import random_network
 from support.routing import rational_levels

@@ -3,7 +3,7 @@
 import pytest
 
 import motefield
-from motefield.solvers.routing import playout, validation
+from motefield.problems.routing import playout, validation
 from motefield_protocol.errors import InputError
 from support.networks import line_network
 

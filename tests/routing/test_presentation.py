@@ -3,7 +3,7 @@
 import pytest
 
 import motefield
-from motefield.summaries import solve_tables
+from motefield.coordination.summaries import solve_tables
 from support.networks import line_network, random_network
 
 

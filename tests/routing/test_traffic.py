@@ -5,9 +5,9 @@ import graphlib
 import numpy as np
 import pytest
 
+from motefield.problems.routing.network import Network
+from motefield.problems.routing.traffic import Traffic, without_loops
 from motefield.scenario.load import load_scenario
-from motefield.solvers.routing.network import Network
-from motefield.solvers.routing.traffic import Traffic, without_loops
 from support.networks import random_network
 
 

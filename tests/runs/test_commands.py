@@ -152,7 +152,7 @@ def is_running(process):
         return False
 
 
-@pytest.mark.parametrize("module", ["motefield.cli", "motefield_agents.process"])
+@pytest.mark.parametrize("module", ["motefield.cli", "motefield_agents.services.process"])
 def test_starting_imports_nothing_heavy(module):
     code = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run(

@@ -7,7 +7,8 @@ from statistics import fmean
 import pytest
 
 import motefield
-from motefield_protocol.conditions import LinkConditions, Streams, stream
+from motefield_protocol.conditions import LinkConditions
+from motefield_protocol.core.chance import Streams, stream
 from support.networks import line_network
 from support.programs import CHEAPEST_PATH, Direct, Listener
 from support.stepping import Stepper

@@ -12,8 +12,8 @@ import pytest
 from scipy import sparse
 
 import motefield
-from motefield.runner.loops import wait_until_set
-from motefield.solvers.highs import LinearProgram
+from motefield.coordination.loops import wait_until_set
+from motefield.lp.highs import LinearProgram
 from support.command import MOTEFIELD
 from support.deploy import until
 
@@ -51,8 +51,8 @@ def test_a_signal_in_a_milp_ends_the_command_as_interrupted(number):
 LONG_LP = """
 import numpy as np
 from scipy import sparse
-from motefield.interrupting import is_still_solving
-from motefield.solvers.highs import LinearProgram
+from motefield.lp.interrupting import is_still_solving
+from motefield.lp.highs import LinearProgram
 import signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng, program = np.random.default_rng(0), LinearProgram(maximize=True)

@@ -1,7 +1,7 @@
 import pytest
 
 import motefield
-from motefield.solvers.registry import PROBLEMS
+from motefield.problems.registry import PROBLEMS
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
@@ -21,7 +21,7 @@ def test_a_network_with_limited_range_is_connected(problem, nodes):
         scenario = motefield.generate(problem, nodes, seed=seed, radio_range="20 m")
         assert scenario.radio.range == 20
         assert problem in motefield.check(scenario).problems
-        assert motefield.solvers.registry.load_problem(problem).emulation.cut_off(scenario) == []
+        assert motefield.problems.registry.load_problem(problem).emulation.cut_off(scenario) == []
 
 
 @pytest.mark.parametrize("nodes", [1, 2, 5, 12, 60])

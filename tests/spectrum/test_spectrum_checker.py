@@ -5,9 +5,9 @@ import copy
 import pytest
 
 import motefield
-from motefield.solvers.problem import CheckError
-from motefield.solvers.spectrum.check import check_power, check_sharing
-from motefield.solvers.spectrum.solution import PowerPlan, SharingPlan
+from motefield.problems.problem import CheckError
+from motefield.problems.spectrum.check import check_power, check_sharing
+from motefield.problems.spectrum.solution import PowerPlan, SharingPlan
 from support.spectrum import radios
 
 # Every hop is as long as the range, so a hertz carries one bit a second. c is 20 from b, and e is far off.

@@ -6,9 +6,9 @@ from functools import cache
 import pytest
 
 import motefield
-from motefield.solvers.spectrum import sharing_milp
-from motefield.solvers.spectrum.network import Network
-from motefield.solvers.spectrum.power_model import PowerMilp
+from motefield.problems.spectrum import sharing_milp
+from motefield.problems.spectrum.network import Network
+from motefield.problems.spectrum.power_model import PowerMilp
 from support.reference import assert_holds, reference_cases
 from support.spectrum import BruteForce, papers_lower_bound, radios, tiny
 

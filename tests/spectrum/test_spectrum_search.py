@@ -5,16 +5,16 @@ import math
 import pytest
 
 import motefield
-from motefield.solvers.problem import Options
-from motefield.solvers.spectrum import formulation, methods
-from motefield.solvers.spectrum.formulation import Opening
-from motefield.solvers.spectrum.network import Network
-from motefield.solvers.spectrum.power_model import PowerMilp
-from motefield.solvers.spectrum.power_plan import settle_power
-from motefield.solvers.spectrum.search import Search
-from motefield.solvers.spectrum.sharing_milp import BySubband, formulate_sharing, list_groups
-from motefield.solvers.spectrum.sharing_plan import settle_sharing
-from motefield.summaries import solve_tables
+from motefield.coordination.summaries import solve_tables
+from motefield.problems.problem import Options
+from motefield.problems.spectrum import formulation, methods
+from motefield.problems.spectrum.formulation import Opening
+from motefield.problems.spectrum.network import Network
+from motefield.problems.spectrum.power_model import PowerMilp
+from motefield.problems.spectrum.power_plan import settle_power
+from motefield.problems.spectrum.search import Search
+from motefield.problems.spectrum.sharing_milp import BySubband, formulate_sharing, list_groups
+from motefield.problems.spectrum.sharing_plan import settle_sharing
 from support.spectrum import radios
 
 EXAMPLES = [("spectrum-sharing", "spectrum-b", 206.95036), ("power-control", "power-q10", 296.6954)]

@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 import motefield
-from motefield.runner.settings import prepare
-from motefield.study import recorder
-from motefield.study.tidy import write_csv
+from motefield.coordination.settings import prepare
+from motefield.records import recorder
+from motefield.records.storage import write_csv
 from motefield_agents import Algorithm, Decision
 from motefield_protocol.messages import NodeReport, Progress
 from support.browser import until

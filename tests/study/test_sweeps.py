@@ -23,7 +23,7 @@ from support.study import VERSION_1, contents, diamond, read_csv
 GRID = {"algorithms": ["min-power", "central"], "loss": [0, 0.5], "seeds": 3}
 TROUBLE = """
 import os, pathlib, time
-from motefield_agents.algorithms.min_power import MinPower
+from motefield_agents.problems.routing.min_power import MinPower
 
 class Troubled(MinPower):
     def step(self, round, inbox):

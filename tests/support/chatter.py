@@ -2,7 +2,7 @@
 
 from zlib import crc32
 
-from motefield_agents.algorithms.min_power import MinPower
+from motefield_agents.problems.routing.min_power import MinPower
 
 
 class Chatter(MinPower):

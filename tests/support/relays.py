@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize_scalar
 
 import motefield
-from motefield.solvers.registry import load_problem
+from motefield.problems.registry import load_problem
 from support.stepping import Stepper
 
 MODEL = {

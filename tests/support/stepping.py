@@ -3,12 +3,12 @@
 import orjson
 
 from motefield import load_scenario
-from motefield.runner.orders import start_orders
-from motefield.runner.settings import prepare
-from motefield_agents.agent import Agent
-from motefield_agents.stage import Stage
+from motefield.coordination.commands import start_orders
+from motefield.coordination.settings import prepare
+from motefield_agents.hosting.agent import Agent
+from motefield_agents.hosting.phase import Stage
 from motefield_protocol.messages import Bundle, Peer
-from motefield_protocol.node import NodeFacts
+from motefield_protocol.models import NodeFacts
 
 
 class Stepper:

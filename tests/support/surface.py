@@ -9,8 +9,8 @@ from pydantic import BaseModel
 import motefield
 import motefield_agents
 from motefield.cli import app
-from motefield.solvers.registry import PROBLEMS, load_problem
-from motefield_agents.algorithms.registry import BUILT_IN, load_algorithm
+from motefield.problems.registry import PROBLEMS, load_problem
+from motefield_agents.hosting.loading import BUILT_IN, load_algorithm
 from motefield_protocol.topics import Topics
 
 

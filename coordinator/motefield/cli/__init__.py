@@ -7,23 +7,8 @@ import sys
 
 import typer
 
-from motefield.cli import (
-    agent,
-    bridge,
-    check,
-    compare,
-    coordinator,
-    dashboard,
-    demo,
-    deploy,
-    report,
-    run,
-    scenarios,
-    serving,
-    solve,
-    sweep,
-)
-from motefield.interrupting import is_still_solving
+from motefield.cli import compare, dashboard, demo, deploy, run, scenarios, serving, solve, sweep
+from motefield.lp.interrupting import is_still_solving
 from motefield_protocol.errors import InputError, MotefieldError
 
 app = typer.Typer(
@@ -38,15 +23,15 @@ app.command("solve")(solve.command)
 app.command("run")(run.command)
 app.command("compare")(compare.command)
 app.command("sweep")(sweep.command)
-app.command("report")(report.command)
+app.command("report")(sweep.report_command)
 app.command("dashboard")(dashboard.command)
-app.command("check")(check.command)
+app.command("check")(scenarios.check_command)
 app.command("import")(scenarios.import_command)
 app.command("generate")(scenarios.generate_command)
 app.command("deploy")(deploy.command)
-app.command("agent", context_settings=serving.FROM_ENVIRONMENT)(agent.command)
-app.command("coordinator", context_settings=serving.FROM_ENVIRONMENT)(coordinator.command)
-app.command("bridge", context_settings=serving.FROM_ENVIRONMENT)(bridge.command)
+app.command("agent", context_settings=serving.FROM_ENVIRONMENT)(serving.agent_command)
+app.command("coordinator", context_settings=serving.FROM_ENVIRONMENT)(serving.coordinator_command)
+app.command("bridge", context_settings=serving.FROM_ENVIRONMENT)(serving.bridge_command)
 
 
 def main() -> None:

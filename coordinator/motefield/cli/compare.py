@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 from motefield.cli import options
-from motefield.cli.groups import with_groups
-from motefield.cli.run_flags import TrialFlags
+from motefield.cli.run_flags import TrialFlags, with_groups
 
 
 @with_groups
@@ -29,10 +28,10 @@ def command(
     from contextlib import redirect_stdout
 
     from motefield.cli.output import print_json, print_notes, print_tables, status_line
-    from motefield.comparing import compare
+    from motefield.coordination.summaries import comparison_table, run_progress_line
     from motefield.plots.figures import check_figure_path
-    from motefield.solvers.registry import load_problem
-    from motefield.summaries import comparison_table, run_progress_line
+    from motefield.problems.registry import load_problem
+    from motefield.study.comparing import compare
 
     definition = load_problem(problem)
     if plot:

@@ -7,8 +7,8 @@ from motefield.cli import options
 from motefield.cli.dashboard import DashboardFlag, WatchingPaceOption, optional_dashboard
 
 if TYPE_CHECKING:
-    from motefield.runner.results import RunResult
-    from motefield.tables import Table
+    from motefield.common.tables import Table
+    from motefield.coordination.results import RunResult
 
 ACTS = (
     (
@@ -33,11 +33,11 @@ def command(
 ) -> None:
     """Watch two networks decide over MQTT, and run until their batteries die."""
     from motefield.cli.output import print_json, print_tables, run_progress
+    from motefield.coordination.summaries import run_tables
+    from motefield.launch.running import run
     from motefield.plots.figures import check_figure_path
-    from motefield.runner.launch import run
-    from motefield.study.recorder import RECORD_FILES
-    from motefield.study.storage import check_unused
-    from motefield.summaries import run_tables
+    from motefield.records.recorder import RECORD_FILES
+    from motefield.records.storage import check_unused
 
     if plot:
         check_figure_path(plot)
@@ -75,8 +75,8 @@ def command(
 
 
 def _convergence(result: "RunResult") -> "Table":
-    from motefield.solvers.registry import load_problem
-    from motefield.tables import Table, show, show_percent
+    from motefield.common.tables import Table, show, show_percent
+    from motefield.problems.registry import load_problem
 
     problem = load_problem(result.problem)
     scored = [point for point in result.trace if point.phase == "deciding" and point.gap is not None]

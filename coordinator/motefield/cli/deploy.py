@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from motefield.cli import options, serving
-from motefield.cli.groups import with_groups
-from motefield.cli.run_flags import PaceOption, RunFlags
+from motefield.cli.run_flags import PaceOption, RunFlags, with_groups
 
 
 @with_groups
@@ -31,9 +30,9 @@ def command(
 ) -> None:
     """Write a Compose project that runs a scenario as containers."""
     from motefield.cli.output import print_json, print_tables, printable
+    from motefield.common.tables import Table
     from motefield.deploy.project import write_deployment
-    from motefield.tables import Table
-    from motefield_protocol.wording import listing
+    from motefield_protocol.errors import listing
 
     made = write_deployment(
         scenario, out, problem=problem, hosts=hosts, network=network, pace=pace, **settings

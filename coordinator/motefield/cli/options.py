@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from motefield.solvers.registry import PROBLEMS
+from motefield.problems.registry import PROBLEMS
 from motefield_protocol.errors import InputError
 
 ProblemArgument = Annotated[str, typer.Argument(metavar="PROBLEM", help=", ".join(PROBLEMS) + ".")]

@@ -8,11 +8,10 @@ import typer
 
 from motefield.cli import options
 from motefield.cli.dashboard import DashboardFlag, WatchingPaceOption, optional_dashboard
-from motefield.cli.groups import with_groups
-from motefield.cli.run_flags import RunFlags
+from motefield.cli.run_flags import RunFlags, with_groups
 
 if TYPE_CHECKING:
-    from motefield.runner.results import RunResult
+    from motefield.coordination.results import RunResult
 
 
 @with_groups
@@ -34,8 +33,8 @@ def command(
 ) -> None:
     """Let the nodes solve a problem among themselves, and score them."""
     from motefield.cli.output import run_progress
+    from motefield.launch.running import run
     from motefield.plots.figures import check_figure_path
-    from motefield.runner.launch import run
 
     if plot:
         check_figure_path(plot)
@@ -64,7 +63,7 @@ def command(
 @contextmanager
 def printing_unrecorded_result(*, as_json: bool) -> Iterator[None]:
     """Print the result of a run whose record could not be written, before the error that says so."""
-    from motefield.study.recorder import RecordError
+    from motefield.records.recorder import RecordError
 
     try:
         yield
@@ -75,7 +74,7 @@ def printing_unrecorded_result(*, as_json: bool) -> Iterator[None]:
 
 def print_result(result: "RunResult", *, as_json: bool) -> None:
     from motefield.cli.output import print_json, print_notes, print_tables
-    from motefield.summaries import run_tables
+    from motefield.coordination.summaries import run_tables
 
     if as_json:
         print_json(result.to_dict())

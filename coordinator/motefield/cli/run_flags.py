@@ -1,16 +1,20 @@
 """The flags that say what is run. A variable such as MOTEFIELD_EVENT is named for the parameter here."""
 
+import inspect
 import re
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from motefield.cli import options
-from motefield.cli.groups import Group, with_groups
 from motefield_protocol.errors import InputError
 
+T = TypeVar("T")
 if TYPE_CHECKING:
-    from motefield.runner.settings import RunSettings, Trial
+    from motefield.coordination.settings import RunSettings, Trial
 
 RoundsOption = Annotated[int | None, typer.Option(metavar="MAX", help="The most rounds to decide in.")]
 ToleranceOption = Annotated[
@@ -29,6 +33,37 @@ OperateFlag = Annotated[
     bool, typer.Option("--operate/--no-operate", help="After deciding, run until the batteries die.")
 ]
 PaceOption = Annotated[float, options.seconds("The least seconds a round takes, for watching.")]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Marks a parameter, as `Annotated[T, Group(read)]`, that stands for all the flags of `read`."""
+
+    read: Callable[..., object]
+
+
+def with_groups(command: Callable[..., T]) -> Callable[..., T]:
+    """Give Typer each group's flags, and the command what the group's function makes of them."""
+    flags: list[inspect.Parameter] = []
+    readers: dict[str, Callable[..., object]] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        mark = getattr(parameter.annotation, "__metadata__", [None])[0]
+        if isinstance(mark, Group):
+            readers[name] = mark.read
+            flags += inspect.signature(mark.read).parameters.values()
+        else:
+            flags.append(parameter)
+
+    @wraps(command)
+    def expanded(**given: Any) -> T:
+        for name, read in readers.items():
+            given[name] = read(**{flag: given.pop(flag) for flag in inspect.signature(read).parameters})
+        return command(**given)
+
+    keywords = [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags]
+    vars(expanded)["__signature__"] = inspect.Signature(keywords)
+    expanded.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return expanded
 
 
 def _trial(

@@ -1,4 +1,4 @@
-"""`motefield import` and `motefield generate`: the commands that write a scenario."""
+"""`check`, `import` and `generate`: the commands on scenarios."""
 
 import sys
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from motefield.cli import options
+from motefield.cli.options import JsonFlag, ScenarioArgument
 from motefield_protocol.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,9 +49,9 @@ def import_command(
     force: ForceFlag = False,
 ) -> None:
     """Make a scenario from a list of nodes."""
+    from motefield.central.importing import import_nodes
     from motefield.cli.output import print_notes
-    from motefield.files import check_writable
-    from motefield.importing import import_nodes
+    from motefield.common.files import check_writable
 
     if out:
         check_writable(out, source=file)
@@ -80,13 +81,13 @@ def generate_command(
     force: ForceFlag = False,
 ) -> None:
     """Make a seeded, connected network for a problem."""
-    from motefield.generating import generate
+    from motefield.central.generating import generate
 
     _deliver(generate(problem, nodes, seed=seed, radio_range=radio_range), out, force=force)
 
 
 def _deliver(scenario: "Scenario", out: Path | None, *, force: bool) -> None:
-    from motefield.files import check_writable, write_atomically
+    from motefield.common.files import check_writable, write_atomically
     from motefield.scenario.save import scenario_yaml
 
     if out is None:
@@ -98,3 +99,24 @@ def _deliver(scenario: "Scenario", out: Path | None, *, force: bool) -> None:
         raise InputError(f"{out}: exists; give --force to replace it")
     write_atomically(out, content)
     print(f"wrote {out}", file=sys.stderr)
+
+
+def check_command(scenario: ScenarioArgument, as_json: JsonFlag = False) -> None:
+    """Validate a scenario and summarise it."""
+    from motefield.central.checking import check
+    from motefield.cli.output import print_json, print_tables
+    from motefield.common.tables import Table, show
+
+    result = check(scenario)
+    if as_json:
+        print_json(vars(result))
+        return
+    rows = [("ready for", ", ".join(result.problems))]
+    if result.roles:
+        rows[:0] = [
+            ("nodes", ", ".join(f"{count} {role}" for role, count in result.roles.items())),
+            ("radio range", show(result.radio_range, "m") if result.radio_range else "unlimited"),
+            ("pairs in range", f"{result.pairs_in_range:,}"),
+        ]
+    rows += [(f"not for {name}", cause) for name, cause in result.lacking.items()]
+    print_tables([Table(f"{result.name} is valid", ("", ""), rows)])

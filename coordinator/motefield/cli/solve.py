@@ -25,13 +25,13 @@ def command(
     as_json: options.JsonFlag = False,
 ) -> None:
     """Solve a problem centrally."""
+    from motefield.central.solving import solve
     from motefield.cli.output import print_json, print_notes, print_tables, status_line
-    from motefield.files import check_writable
+    from motefield.common.files import check_writable
+    from motefield.coordination.summaries import solve_progress_line, solve_tables
     from motefield.plots.figures import check_figure_path
+    from motefield.problems.registry import load_problem
     from motefield.scenario.save import save_scenario
-    from motefield.solvers.registry import load_problem
-    from motefield.solving import solve
-    from motefield.summaries import solve_progress_line, solve_tables
     from motefield_protocol.errors import InputError
 
     definition = load_problem(problem)

@@ -1,4 +1,4 @@
-"""`motefield sweep`."""
+"""`motefield sweep` and `motefield report`."""
 
 import logging
 import shutil
@@ -136,3 +136,20 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
             bar.update(task, completed=done)
 
         yield show
+
+
+def report_command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `run` or `sweep` wrote with --out.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write, if not beside what is read.")
+    ] = None,
+) -> None:
+    """Write a run or a sweep as one HTML page, with figures and CSV files."""
+    from motefield.cli.output import print_notes, printable
+    from motefield.study.reporting import report
+
+    page = report(folder, out=out)
+    print(printable(str(page)))
+    print_notes(
+        [f"Figures as PNG, SVG and PDF are in {page.parent / 'figures'}, and data in {page.parent / 'csv'}."]
+    )

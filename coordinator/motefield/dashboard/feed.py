@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from pydantic import TypeAdapter
 
-from motefield.dashboard.film import ENDED, Film
+from motefield.dashboard.history import ENDED, Film
 from motefield.scenario.model import MAX_NODES
 from motefield_protocol.codec import Reader, encode
 from motefield_protocol.messages import HostStatus, NodeReport, NodeState, Report, Request, RunStatus

@@ -15,12 +15,12 @@ from typing import Self
 
 from aiohttp import web
 
+from motefield.coordination.loops import block_on, wait_until_set
+from motefield.dashboard.catalogue import Library
 from motefield.dashboard.feed import filters
-from motefield.dashboard.film import Film
-from motefield.dashboard.library import Library
+from motefield.dashboard.history import Film
 from motefield.dashboard.site import Site
-from motefield.runner.loops import block_on, wait_until_set
-from motefield.study.record import load_record
+from motefield.records.record import load_record
 from motefield_protocol.bus.address import BrokerAddress
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.bus.mqtt import MqttBus

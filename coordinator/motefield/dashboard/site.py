@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
-from motefield.dashboard.library import Library, Query
+from motefield.dashboard.catalogue import Library, Query
 from motefield_protocol.quantities import Model
 
 _STATIC = Path(__file__).with_name("static")

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from motefield.dashboard.film import Film
-from motefield.solvers.registry import PROBLEMS, load_problem
-from motefield.study.flows import flows_of
-from motefield.study.record import position_of, shares_at
-from motefield.tables import show, show_percent
+from motefield.common.tables import show, show_percent
+from motefield.dashboard.history import Film
+from motefield.problems.registry import PROBLEMS, load_problem
+from motefield.records.flows import flows_of
+from motefield.records.record import position_of, shares_at
+from motefield_protocol.core.node import Role
 from motefield_protocol.messages import NodeReport, Progress
-from motefield_protocol.node import NodeFacts, Role
+from motefield_protocol.models import NodeFacts
 
 _DENSE_POINTS, _SPARSE_POINTS = 200, 800
 _MOST_HOPS_LISTED = 6

@@ -3,9 +3,9 @@
 import re
 from itertools import count
 
-from motefield.runner.hosts import spread_nodes
+from motefield.launch.hosts import spread_nodes
 from motefield.scenario.model import Scenario
-from motefield_protocol.node import NodeFacts
+from motefield_protocol.models import NodeFacts
 
 BROKER, COORDINATOR, DASHBOARD = "broker", "coordinator", "dashboard"
 _PLAIN = re.compile(r"(?!h\d+$)[a-z][a-z0-9]{0,15}(-[a-z0-9]{1,15})?")

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
-from motefield.checking import check
+from motefield.central.checking import check
+from motefield.coordination.settings import Job, RunSettings, prepare
 from motefield.deploy import broker_files
 from motefield.deploy.compose import ALGORITHM_FOLDER, compose_file
 from motefield.deploy.image import build_context
 from motefield.deploy.naming import COORDINATOR, DASHBOARD, assign_hosts
 from motefield.deploy.services import FilePath, network_name
-from motefield.runner.hosts import import_target
-from motefield.runner.settings import Job, RunSettings, prepare
+from motefield.launch.hosts import import_target
+from motefield.problems.registry import load_problem
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
 from motefield.scenario.save import scenario_yaml
-from motefield.solvers.registry import load_problem
-from motefield_agents.algorithms.registry import BUILT_IN
-from motefield_agents.service import HostFile
+from motefield_agents.hosting.loading import BUILT_IN
+from motefield_agents.services.service import HostFile
 from motefield_protocol.conditions import Event
 from motefield_protocol.errors import InputError
 

@@ -7,23 +7,22 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TypeAlias, Unpack
 
-from motefield.runner.coordinator import Coordinator, Observer
-from motefield.runner.hosts import spread_nodes
-from motefield.runner.launch import ProgressRelay
-from motefield.runner.loops import block_on
-from motefield.runner.results import RunResult
-from motefield.runner.settings import RunSettings, prepare
+from motefield.coordination.coordinator import Coordinator, Observer
+from motefield.coordination.loops import block_on
+from motefield.coordination.results import RunResult
+from motefield.coordination.settings import RunSettings, prepare
+from motefield.launch.hosts import spread_nodes
+from motefield.launch.running import ProgressRelay
+from motefield.problems.registry import load_problem
+from motefield.records.recorder import recording
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
-from motefield.solvers.registry import load_problem
-from motefield.study.recorder import recording
-from motefield_agents.service import HostFile, check_name, open_bus
+from motefield_agents.services.service import HostFile, check_name, open_bus
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
-from motefield_protocol.errors import InputError
+from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.messages import Progress
-from motefield_protocol.node import NodeFacts
+from motefield_protocol.models import NodeFacts
 from motefield_protocol.topics import Topics
-from motefield_protocol.wording import unknown
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -119,8 +118,8 @@ def serve_bridge(
     health_file: FilePath | None = None,
 ) -> None:
     """Join the mote on a serial port to a network as host `name`, until interrupted."""
-    from motefield_agents.bridge import Bridge
-    from motefield_agents.serial_lines import SerialLines
+    from motefield_agents.services.bridge import Bridge
+    from motefield_agents.services.serial_lines import SerialLines
 
     bridge = Bridge(check_name("network", network), check_name("host", name), SerialLines(port, baud))
     with suppress(KeyboardInterrupt):

@@ -11,7 +11,7 @@ from motefield_protocol.messages import Progress
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from motefield.runner.operation import Operation
+    from motefield.coordination.results import Operation
 
 SMALLEST_GAP = 1e-5
 """Smaller gaps are drawn at this level, since the axis is logarithmic."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from motefield.files import check_writable, write_atomically
+from motefield.common.files import check_writable, write_atomically
 from motefield_protocol.errors import InputError
 
 if TYPE_CHECKING:

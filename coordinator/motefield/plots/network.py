@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from motefield.plots.figures import COLOURS, literal
 from motefield.scenario.model import Node
-from motefield_protocol.node import Role
+from motefield_protocol.core.node import Role
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,8 @@ from motefield.scenario.document import Places, parse_document
 from motefield.scenario.model import FORMAT_VERSION, Node, Scenario
 from motefield.scenario.text import read_text
 from motefield.scenario.validation import fold_keys, fold_model_keys, validate
-from motefield_protocol.errors import InputError
-from motefield_protocol.node import Role
-from motefield_protocol.wording import listing, unknown
+from motefield_protocol.core.node import Role
+from motefield_protocol.errors import InputError, listing, unknown
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLES = Path(__file__).with_name("examples")

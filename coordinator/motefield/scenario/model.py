@@ -5,15 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
-from motefield.scenario.building import Building
+from motefield.problems.actuators.section import Service
+from motefield.problems.indoor.section import Building
+from motefield.problems.spectrum.section import Spectrum
 from motefield.scenario.document import Places
-from motefield.scenario.service import Service
-from motefield.scenario.spectrum import Spectrum
 from motefield_protocol.conditions import Event, LinkConditions
+from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import InputError
-from motefield_protocol.node import NodeFacts, Position, Role
+from motefield_protocol.models import NodeFacts, Physics
 from motefield_protocol.quantities import Coordinate, Length
-from motefield_protocol.radio import Physics
 
 FORMAT_VERSION = 1
 MAX_NODES = 200_000

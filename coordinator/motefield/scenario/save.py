@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from motefield.files import write_atomically
+from motefield.common.files import write_atomically
 from motefield.scenario.model import FORMAT_VERSION, Scenario
 
 

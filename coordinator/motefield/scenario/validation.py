@@ -9,8 +9,7 @@ from pydantic_core import ErrorDetails
 
 from motefield.scenario.document import Key, Places, fold_key
 from motefield.scenario.units import read_quantity
-from motefield_protocol.errors import InputError
-from motefield_protocol.wording import unknown
+from motefield_protocol.errors import InputError, unknown
 
 M = TypeVar("M", bound=BaseModel)
 _MOST_ERRORS = 8

@@ -1,1 +1,1 @@
-"""Keep runs, repeat them over a grid, and report on them."""
+"""Many runs together: comparisons, sweeps, and reports on them."""

@@ -13,14 +13,13 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from motefield.runner.settings import CENTRAL, prepare
+from motefield.coordination.settings import CENTRAL, prepare
+from motefield.problems.registry import load_problem
 from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
 from motefield.scenario.save import scenario_data
-from motefield.solvers.registry import load_problem
-from motefield_agents.algorithms.registry import BUILT_IN, load_algorithm
-from motefield_protocol.errors import InputError
-from motefield_protocol.wording import listing, unknown
+from motefield_agents.hosting.loading import BUILT_IN, load_algorithm
+from motefield_protocol.errors import InputError, listing, unknown
 
 CONDITIONS = ("loss", "burst", "delay", "jitter", "sleep")
 MAX_RUNS = 100_000

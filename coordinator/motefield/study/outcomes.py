@@ -10,8 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter
 
-from motefield.study.grid import Cell
-from motefield.study.storage import (
+from motefield.records.storage import (
     SWEEP_HEAD,
     make_folder,
     migrated_parameters,
@@ -19,8 +18,9 @@ from motefield.study.storage import (
     read_head,
     reading,
     whole_lines,
+    write_csv,
 )
-from motefield.study.tidy import write_csv
+from motefield.study.grid import Cell
 
 RUNS = "runs.jsonl"
 CONFIDENCE = 0.95

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
-from motefield.runner.children import start_child
+from motefield.launch.children import start_child
 from motefield_protocol.errors import InputError, RunError
 
 K = TypeVar("K")

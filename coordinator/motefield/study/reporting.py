@@ -9,17 +9,17 @@ from typing import Any
 
 import jinja2
 
-from motefield.files import write_atomically
+from motefield.common.files import write_atomically
+from motefield.common.tables import Table, show, show_percent
+from motefield.coordination.summaries import run_progress_line, run_tables
 from motefield.plots.figures import FORMATS, save_figure
-from motefield.solvers.registry import load_problem
+from motefield.problems.registry import load_problem
+from motefield.records.record import Record, load_record
+from motefield.records.storage import SWEEP_HEAD, make_folder
 from motefield.study.outcomes import Sweep, load_sweep
-from motefield.study.record import Record, load_record
 from motefield.study.run_figures import Exhibit, run_exhibits
-from motefield.study.storage import SWEEP_HEAD, make_folder
 from motefield.study.sweep_figures import MOST_SCENARIOS, sweep_exhibits
 from motefield.study.wording import show_level, sweep_notes, sweep_table
-from motefield.summaries import run_progress_line, run_tables
-from motefield.tables import Table, show, show_percent
 
 _PRINT_DPI = 300
 _MOST_ROWS = 2000

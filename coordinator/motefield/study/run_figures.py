@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from motefield.coordination.results import operation_of
 from motefield.plots.convergence import SMALLEST_GAP, draw_gaps, draw_survival
 from motefield.plots.figures import COLOURS, new_figure
 from motefield.plots.network import draw_flows, draw_nodes
-from motefield.runner.operation import operation_of
-from motefield.solvers.registry import load_problem
-from motefield.study.flows import flows_of
-from motefield.study.record import Frame, Record, position_of
-from motefield_protocol.node import Role
+from motefield.problems.registry import load_problem
+from motefield.records.flows import flows_of
+from motefield.records.record import Frame, Record, position_of
+from motefield_protocol.core.node import Role
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

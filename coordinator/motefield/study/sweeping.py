@@ -8,14 +8,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from motefield.arguments import check_time_limit, require
-from motefield.scenario.load import ScenarioSource
-from motefield.scenario.model import Scenario
-from motefield.scenario.save import save_scenario, scenario_data
-from motefield.study.grid import CONDITIONS, Cell, Grid, build_grid, scenario_fingerprint
-from motefield.study.outcomes import RUNS, Head, Sweep, load_sweep, read_sweep_head
-from motefield.study.pool import carry_out_all, core_count
-from motefield.study.storage import (
+from motefield.common.arguments import check_time_limit, require
+from motefield.records.storage import (
     SWEEP_HEAD,
     append_line,
     check_unused,
@@ -25,6 +19,12 @@ from motefield.study.storage import (
     reading,
     write_json,
 )
+from motefield.scenario.load import ScenarioSource
+from motefield.scenario.model import Scenario
+from motefield.scenario.save import save_scenario, scenario_data
+from motefield.study.grid import CONDITIONS, Cell, Grid, build_grid, scenario_fingerprint
+from motefield.study.outcomes import RUNS, Head, Sweep, load_sweep, read_sweep_head
+from motefield.study.pool import carry_out_all, core_count
 from motefield_protocol.errors import InputError
 
 DEFAULT_SEEDS = 5

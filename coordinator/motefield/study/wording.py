@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from motefield.runner.settings import CENTRAL
-from motefield.solvers.registry import load_problem
+from motefield.common.tables import Table, show
+from motefield.coordination.settings import CENTRAL
+from motefield.problems.registry import load_problem
 from motefield.study.grid import CONDITIONS
 from motefield.study.outcomes import CONFIDENCE, Sweep
-from motefield.tables import Table, show
 
 _MOST_ERRORS = _MOST_NOTES = 5
 

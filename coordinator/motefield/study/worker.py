@@ -11,8 +11,8 @@ from typing import Any
 
 import orjson
 
-from motefield.runner.launch import run
-from motefield.solvers.registry import load_problem
+from motefield.launch.running import run
+from motefield.problems.registry import load_problem
 from motefield.study.grid import source_fingerprint
 from motefield.study.outcomes import RUN_KEYS
 from motefield_protocol.errors import MotefieldError, RunError

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from motefield.scenario.importers.grid import ROWS_BEFORE_HEADER, Grid, Row, find_header
-from motefield_protocol.errors import InputError
-from motefield_protocol.wording import listing
+from motefield_protocol.errors import InputError, listing
 
 _BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", _BLANKS, ",")  # a comma last, as it may be a decimal one

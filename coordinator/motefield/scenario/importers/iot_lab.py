@@ -4,8 +4,7 @@ from typing import Any
 
 from motefield.scenario.document import parse_document
 from motefield.scenario.importers.grid import MAX_COLUMNS, Grid, Row
-from motefield_protocol.errors import InputError
-from motefield_protocol.wording import listing
+from motefield_protocol.errors import InputError, listing
 
 _TESTBED_KEYS = {"archi", "mobile", "mobility_type", "site", "state", "uid", "camera"}
 

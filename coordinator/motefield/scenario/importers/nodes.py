@@ -26,8 +26,7 @@ from motefield.scenario.importers.workbook import read_workbook
 from motefield.scenario.model import MAX_NODES
 from motefield.scenario.text import decode, read_bytes
 from motefield.scenario.units import read_quantity
-from motefield_protocol.errors import InputError
-from motefield_protocol.wording import listing, unknown
+from motefield_protocol.errors import InputError, listing, unknown
 
 _LENGTHS = ("x", "y", "z", "length", "width", "height")
 _UNITS = dict.fromkeys(_LENGTHS, "m") | {"battery": "J", "rate": "b/s", "weight": "", "floor": ""}

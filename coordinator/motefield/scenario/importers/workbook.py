@@ -8,8 +8,7 @@ from itertools import islice
 from typing import Any
 
 from motefield.scenario.importers.grid import MAX_COLUMNS, Cell, Grid, Row, find_header
-from motefield_protocol.errors import InputError
-from motefield_protocol.wording import listing, unknown
+from motefield_protocol.errors import InputError, listing, unknown
 
 MAX_UNPACKED_BYTES = 100_000_000
 _MOST_SHEET_ROWS = 1_048_576

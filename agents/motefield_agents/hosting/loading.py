@@ -1,0 +1,90 @@
+"""Find an algorithm: built in, installed as an entry point, or in the user's own file."""
+
+import importlib
+import importlib.machinery
+import importlib.util
+import inspect
+import sys
+import traceback
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from motefield_agents.kernel.algorithm import Algorithm
+from motefield_protocol.errors import InputError, unknown
+
+ENTRY_POINT_GROUP = "motefield.algorithms"
+
+_ROUTING = {
+    "subgradient": "routing.subgradient:Subgradient",
+    "primal-dual": "routing.primal_dual:PrimalDual",
+    "admm": "routing.admm:Admm",
+}
+_LIFETIMES = _ROUTING | {"min-power": "routing.min_power:MinPower"}
+
+# The first algorithm of each problem is its default.
+BUILT_IN: dict[str, dict[str, str]] = {
+    "lifetime": _LIFETIMES,
+    "node-lifetimes": _LIFETIMES,
+    "rates": _ROUTING,
+    "fair-rates": {"subgradient": "routing.log_utility:LogUtility"},
+    "relay-assignment": {"auction": "relays.auction:Auction", "nearest": "relays.nearest:Nearest"},
+    "relay-placement": {"self-placement": "relays.placement:SelfPlacement"},
+    "base-placement": {"self-placement": "base_station:MovingBase"},
+}
+
+
+def load_algorithm(name: str, problem: str) -> type[Algorithm]:
+    """Return the class for a built-in name, an entry point's name, `file.py:Class` or `module:Class`."""
+    built_in = BUILT_IN.get(problem, {})
+    if name in built_in:
+        target = f"motefield_agents.problems.{built_in[name]}"
+    elif ":" in name:
+        target = name
+    elif name.endswith(".py"):
+        raise InputError(f"{name}: name the class too, as in {name}:MyAlgorithm")
+    else:
+        installed = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+        if name not in installed:
+            raise InputError(f"{problem}: {unknown('algorithm', name, [*built_in, *installed, 'central'])}")
+        target = installed[name]
+    return check_algorithm(name, _import_class(target), problem)
+
+
+def check_algorithm(name: str, found: type, problem: str) -> type[Algorithm]:
+    if not issubclass(found, Algorithm):
+        raise InputError(f"{name} is not a subclass of motefield_agents.Algorithm")
+    if inspect.isabstract(found):
+        raise InputError(f"{name} does not define {' or '.join(sorted(found.__abstractmethods__))}")
+    if problem and found.problems and problem not in found.problems:
+        raise InputError(f"{name} solves {', '.join(found.problems)}, not {problem}")
+    return found
+
+
+def _import_class(target: str) -> type[Algorithm]:
+    place, _, class_name = target.rpartition(":")
+    if place.endswith(".py") and not Path(place).is_file():
+        raise InputError(f"{place}: no such file")
+    try:
+        members = _run_file(Path(place)) if place.endswith(".py") else vars(importlib.import_module(place))
+    except Exception as error:
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == place]
+        line = f":{frames[-1].lineno}" if frames else ""
+        raise InputError(f"{place}{line}: {type(error).__name__}: {error}") from error
+    classes = {
+        name: member
+        for name, member in members.items()
+        if isinstance(member, type) and issubclass(member, Algorithm) and member is not Algorithm
+    }
+    if class_name not in classes:
+        raise InputError(f"{place}: {unknown('subclass of Algorithm', class_name, classes)}")
+    return classes[class_name]
+
+
+def _run_file(path: Path) -> dict[str, object]:
+    name = f"motefield_user_{path.stem}"
+    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None, origin=str(path)))
+    module.__file__ = str(path)
+    sys.modules[name] = module  # dataclasses and pydantic look a class's module up here
+    # Compiled afresh, since a cached .pyc misses an edit made within the same second.
+    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    return vars(module)

@@ -1,0 +1,1 @@
+"""All that a node program stands on. It needs only the standard library, so that a board can import it."""

@@ -1,0 +1,84 @@
+"""A node program: a state machine that takes a node's own facts and inbox, and gives its outbox."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Final, NamedTuple, TypeAlias
+
+from motefield_protocol.core.node import Position, Role
+from motefield_protocol.models import Physics
+
+EVERYONE: Final = ""
+"""The outbox key for a broadcast: one transmission that every neighbour hears. No node has this id."""
+
+Outbox: TypeAlias = Mapping[str, Any]
+"""A neighbour's id, or EVERYONE, to a body: any JSON value with finite numbers."""
+
+
+class Message(NamedTuple):
+    sender: str
+    sent: int
+    """The round in which it was sent: the one before, unless links delay it."""
+    body: Any
+    """Do not change it. The hearers of a broadcast share one copy."""
+
+
+class Neighbour(NamedTuple):
+    """What a node knows of a neighbour, as it would from beacons."""
+
+    id: str
+    role: Role
+    position: Position
+    distance: float
+    cost: float
+    """Joules to send it one bit."""
+
+
+@dataclass(slots=True)
+class NodeView:
+    """All that a node knows before it hears a message."""
+
+    id: str
+    role: Role
+    position: Position
+    battery: float
+    """Joules; infinite for a node without a battery, such as a base station."""
+    rate: float
+    """Bits generated each second; 0 if the scenario gives none."""
+    generates: bool
+    """Whether it is a source of data, at `rate` or at a rate that the problem chooses."""
+    weight: float
+    neighbours: Mapping[str, Neighbour]
+    """The living nodes in reach, in order of id."""
+    problem: str
+    physics: Physics
+    seed: int
+    tolerance: float
+    """The relative gap under which the nodes may stop."""
+    max_rounds: int
+
+
+class Program(ABC):
+    """What algorithms (which decide) and role behaviours (which operate) have in common."""
+
+    moves: ClassVar[frozenset[Role]] = frozenset()
+    """The roles that may move, by setting `self.node.position` in `step`. Links follow in the next round."""
+
+    node: NodeView
+
+    done: bool = False
+    """Set it when the node has nothing more to say.
+
+    A node that is done is stepped only when a message comes or its neighbours change, and may then
+    clear the flag. The run ends when all are done and no message is on its way.
+    """
+
+    @abstractmethod
+    def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        """Take one round's messages, ordered by `sent` and then sender, and return those to send.
+
+        Rounds count from 1. A node that sleeps through a round is not stepped and hears nothing.
+        """
+
+    def neighbours_changed(self) -> None:  # noqa: B027 - reacting is optional
+        """Called before `step` when `node.neighbours` has changed, as by a failure or a move."""

@@ -1,0 +1,190 @@
+"""Relay assignment by auction, with ε-scaling (after Bertsekas and Castañón's auction for transportation).
+
+    maximize Σ X_ij·v_ij    subject to    Σ_j X_ij = T,    Σ_i X_ij ≤ buffer_j
+
+An edge node knows its distance to each relay in range, and a relay its battery and its distance to the
+base. The base knows only which relays it hears. It calls these stages, through the relays:
+
+count   Relays announce their buffers and their reception at the base, from which edge node i has its v_ij.
+        Each edge node is counted at one relay, and the base sets T = floor(Σ buffer / edge nodes).
+bid     An edge node offers all its unplaced periods to the relay with the best v_ij − p_j, and bids
+            b_ij = v_ij − max_{k≠j} (v_ik − p_k) + ε.
+        A relay keeps the highest bids that fit and hands back the rest; once full, its price p_j is the
+        lowest bid that it keeps. Holders raise their bids as other prices rise. The base buys the buffer
+        that nobody needs, at a value of 0, so the sale is over exactly when every relay is full.
+close   Edge nodes give up what they lost, and sum their regret: what they would gain at these prices by
+        choosing freely. By duality the optimum exceeds the outcome by at most that, which certifies a
+        gap. If it is over the tolerance, another sale opens at these prices with a smaller ε.
+rest    Everyone falls silent.
+
+Edge nodes act on an outcome only after all have given up what they lost, so no buffer is overbooked in
+any round. If a sale drags on, the base counts again, each edge node at its cheapest relay. That reveals
+whether radio range confines some to relays that cannot carry them for T periods; if so, T is lowered.
+Any change of neighbours starts the auction afresh.
+"""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
+from motefield_agents.problems.relays.bidder import Bidder
+from motefield_agents.problems.relays.buyer import Buyer
+from motefield_agents.problems.relays.messages import ECHO, Bulletin, Order, Reply, Stage, Sums, total
+from motefield_agents.problems.relays.parts import ByRole, Part
+from motefield_agents.problems.relays.seller import Seller
+from motefield_protocol.core.decision import Decision
+from motefield_protocol.core.node import Role
+from motefield_protocol.core.relaying import lifetime_limit
+
+_FIRST_EPSILON = 0.1  # of a packet's typical value
+_LEAST_EPSILON = 1e-10  # likewise; under it bids drown in rounding
+_SCALING = 5.0
+_PATIENCE = 10  # how long a sale may run before a count, in multiples of the time that the survey took
+
+
+class Auctioneer(Part):
+    def __init__(self, node: NodeView) -> None:
+        super().__init__(node)
+        self.round = 0
+        self.bulletins: dict[str, Bulletin] = {}
+        self.order: Order = {
+            "id": 0,
+            "stage": "rest",
+            "survey": 0,
+            "sale": 0,
+            "keep_prices": False,
+            "periods": 0,
+            "epsilon": 0.0,
+            "adopt": 0,
+            "gap": None,
+        }
+        self._dates: dict[str, int] = {}
+        self._unsettled = True
+        self._bidder = Bidder(node.id, 0, 0, {})
+        self._scale = 1.0
+        self._patience = 0
+        self._said: Reply = {}
+        self._said_in = -ECHO
+
+    def decision(self) -> Decision:
+        return Decision(certified_gap=self.order["gap"])
+
+    def neighbours_changed(self) -> None:
+        self._unsettled = True
+
+    def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        self.round = round
+        for relay, sent, bulletin in inbox:
+            if sent > self._dates.get(relay, 0):
+                self.bulletins[relay], self._dates[relay] = bulletin, sent
+        self.bulletins = {
+            relay: self.bulletins[relay] for relay in self.node.neighbours if relay in self.bulletins
+        }
+        if not self.node.neighbours:
+            self.done = True
+            return {}
+        if self.needs_survey():
+            self.survey()
+        elif self._all_heard():
+            self.advance()
+        reply: Reply = {}
+        if not self._all_heard():
+            reply = {"order": self.order}
+        elif self.order["stage"] == "bid" and (
+            offers := self._bidder.bid(self.bulletins, self.order["epsilon"])
+        ):
+            reply = {"offers": offers}
+        self.done = self.order["stage"] == "rest" and not reply
+        if not reply or (reply == self._said and round < self._said_in + ECHO):
+            return {}
+        self._said, self._said_in = reply, round
+        return {EVERYONE: reply}
+
+    def needs_survey(self) -> bool:
+        return self._unsettled or any(
+            each["changed"] > self.order["survey"] for each in self.bulletins.values()
+        )
+
+    def survey(self) -> None:
+        self._unsettled, self.surveyed_in = False, self.round
+        self.give("count", survey=self.round, sale=self.round, keep_prices=False, periods=0, gap=None)
+
+    def give(self, stage: Stage, **changes: Any) -> None:
+        """Give a new order, which keeps the last one's other fields."""
+        lasting = {key: value for key, value in self.order.items() if key in Order.__required_keys__}
+        self.order = cast(Order, lasting | changes | {"id": self.round, "stage": stage})
+
+    def advance(self) -> None:
+        """Go on to the next stage if this one is over. Every relay has heard the order."""
+        stage, bulletins = self.order["stage"], self.bulletins.values()
+        if stage == "bid":
+            if all(bulletin["full"] for bulletin in bulletins):
+                self.give("close")
+            elif self.round >= self.order["id"] + self._patience:
+                self.give("count")
+            return
+        reported = [sums for bulletin in bulletins if (sums := bulletin["sums"])]
+        if len(reported) == len(bulletins):
+            if stage == "count":
+                self._counted(total(reported))
+            elif stage == "close":
+                self._closed(total(reported))
+
+    def conclude(self, sums: Sums, gap: float) -> None:
+        """Called when an assignment is good enough."""
+        self.give("rest", adopt=self.order["sale"], gap=gap)
+
+    def _all_heard(self) -> bool:
+        orders = [bulletin["order"] for bulletin in self.bulletins.values()]
+        return len(orders) == len(self.node.neighbours) and all(
+            order and order["id"] == self.order["id"] for order in orders
+        )
+
+    def _counted(self, sums: Sums) -> None:
+        dearest_first = sorted(
+            self.bulletins.items(), key=lambda pair: (pair[1]["price"], pair[0]), reverse=True
+        )
+        limit = lifetime_limit(
+            (each["buffer"], each["sums"]["edges"] if each["sums"] else 0) for _, each in dearest_first
+        )
+        surveying = self.order["id"] == self.order["survey"]
+        if surveying:
+            self._patience = _PATIENCE * (self.round - self.order["id"])
+            self._scale = sums["best"] / sums["edges"] if sums["best"] else 1.0
+        if not limit:
+            self.give("close", sale=self.round, periods=0)
+        elif surveying or limit < self.order["periods"]:
+            self._open_sale(limit, sums, epsilon=_FIRST_EPSILON * self._scale, keep_prices=False)
+        else:
+            # Larger steps end a price war, and make a bottleneck stand out at the next count.
+            self._patience += self._patience // 2
+            self.give("bid", epsilon=self.order["epsilon"] * 2)
+
+    def _closed(self, sums: Sums) -> None:
+        gap, regret = 0.0, sums["regret"]
+        if self.order["periods"]:
+            least = min(self.bulletins[relay]["price"] for relay in self._bidder.values)
+            for relay, packets in self._bidder.holdings(self.bulletins).items():
+                regret += packets * (self.bulletins[relay]["price"] - least)
+            gap = regret / (sums["packets"] + regret) if regret else 0.0
+        epsilon = self.order["epsilon"] / _SCALING
+        if gap <= self.node.tolerance or epsilon < _LEAST_EPSILON * self._scale:
+            self.conclude(sums, gap)
+        else:
+            adopt = self.order["sale"]
+            self._open_sale(
+                self.order["periods"], sums, epsilon=epsilon, keep_prices=True, adopt=adopt, gap=gap
+            )
+
+    def _open_sale(self, periods: int, sums: Sums, **changes: Any) -> None:
+        buffers = {relay: each["buffer"] for relay, each in self.bulletins.items() if each["buffer"]}
+        spare = sum(buffers.values()) - periods * sums["edges"]
+        self._bidder = Bidder(self.node.id, self.round, spare, dict.fromkeys(buffers, 0.0))
+        self.give("bid", sale=self.round, periods=periods, **changes)
+
+
+class Auction(ByRole):
+    problems = ("relay-assignment",)
+    default_rounds = 20_000
+    default_tolerance = 5e-4
+    parts = {Role.EDGE: Buyer, Role.RELAY: Seller, Role.BASE: Auctioneer}

@@ -1,0 +1,323 @@
+"""Operating a multi-hop network: generate, forward by the decided shares, pay for every bit, and die.
+
+Each round is an epoch of emulated time. A hop takes a round on the bus but no emulated time, so a batch
+carries the span in which its bits were generated, and data from afar comes rounds later than a node's own.
+
+From the batches in hand a node works out when its battery will be empty. It carries each sender's data up to
+that time and no further, and dies when the last has come. The rest it hands back. The sender recovers what it
+paid, and takes the detour, which is the cheapest path among the living. If there is none it hands back in
+turn, and a source takes back its own data as never generated. So depth loses nothing.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from motefield_agents.kernel.arithmetic import add_up
+from motefield_agents.kernel.behaviour import Behaviour
+from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
+from motefield_agents.problems.routing.batches import DETOUR, Batch, merged, time_of_latest, time_to_spend
+from motefield_agents.problems.routing.min_power import Detour
+from motefield_protocol.core.decision import Decision, Interval
+from motefield_protocol.core.node import Role
+
+EVEN_EPOCHS = 400
+"""After this many epochs each is this share of the time so far, so long lives cost few rounds."""
+LAST_EPOCH = 6000
+"""About a million times the first 400 epochs. A node that costs nothing to run would never die."""
+LAPSE = 20
+"""The rounds for which a hop may be without a route, after a death or move, before data leaves the plan."""
+_NEGLIGIBLE = 1e-12
+_SAME_TIME = 1e-6
+_MOST_REVIVALS = 3
+
+Stream: TypeAlias = tuple[str, int]
+"""A sender, which may be the node itself, and an interval."""
+_RETURNED: Stream = (EVERYONE, DETOUR)
+
+
+def epochs_until(round: int) -> float:
+    """Return the emulated time at the end of a round, in first epochs."""
+    if round <= EVEN_EPOCHS:
+        return round
+    return EVEN_EPOCHS * math.pow(1 + 1 / EVEN_EPOCHS, min(round, LAST_EPOCH) - EVEN_EPOCHS)
+
+
+class _Hop(NamedTuple):
+    receiver: str
+    interval: int
+    """Of the data from there on."""
+    share: float
+    cost: float
+
+
+class _Node(Behaviour):
+    """What sources, forwarders and bases share: a clock, the plan, the detour, and data in hand."""
+
+    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
+        super().__init__(node, decision, epoch, fails_at)
+        receivers = {name for name, neighbour in node.neighbours.items() if neighbour.role is not Role.EDGE}
+        self.intervals = [
+            one.model_copy(
+                update={"shares": {hop: one.shares[hop] for hop in one.shares if hop in receivers}}
+            )
+            for one in decision.intervals or [Interval(start=0, shares=decision.shares)]
+        ]
+        self.detour = Detour(node)
+        self.waiting: dict[Stream, Batch] = {}
+        """What it has in hand, and has not paid for."""
+        self.changed_in = 0
+        """The last round in which its neighbours or their routes changed."""
+        self.blocked_at: float | None = None
+        """The time of the latest death that has made data come back."""
+        self._starts = [interval.start for interval in self.intervals]
+        self._advertised_in: dict[str, int] = {}
+
+    def time_at(self, round: int) -> float:
+        return min(self.epoch * epochs_until(round), self.fails_at)
+
+    def interval_at(self, time: float) -> int:
+        return max(0, bisect_right(self._starts, time) - 1)
+
+    def read(self, inbox: Sequence[Message]) -> None:
+        for sender, sent, body in inbox:
+            if "route" in body:
+                self.detour.hear(sender, body["route"])
+                self._advertised_in[sender] = sent
+            else:
+                for batch in body["data"]:
+                    self.keep(sender, Batch._make(batch))
+
+    def keep(self, sender: str, batch: Batch) -> None:
+        stream = (sender, batch.interval)
+        self.waiting[stream] = batch.joined(self.waiting[stream]) if stream in self.waiting else batch
+
+    def take_until(self, time: float) -> dict[Stream, Batch]:
+        """Take what is from before a time out of `waiting`: a batch of each stream, even an empty one."""
+        taken, self.waiting = self.waiting, {}
+        for stream, batch in taken.items():
+            if batch.end > time:
+                taken[stream], self.waiting[stream] = batch.cut(time)
+        return taken
+
+    def hand_back(self, outbox: dict[str, Any]) -> None:
+        for sender, interval in [stream for stream in self.waiting if stream[0] != self.node.id]:
+            if (batch := self.waiting.pop((sender, interval))).bits > 0:
+                since = self.tally.died_at if self.blocked_at is None else self.blocked_at
+                body = outbox.setdefault(sender, {"data": []})
+                body.update(back=[*body.get("back", ()), list(batch)], since=since)
+
+    def finish_round(self, round: int, taken: Iterable[Batch], *, idle: bool) -> None:
+        if self.tally.died_at is None:
+            self.tally.clock = self.time_at(round)
+            self.done = round >= LAST_EPOCH or (idle and self.fails_at == math.inf)
+            # A fault strikes once all the data from before it has come.
+            last = self.fails_at * (1 - _NEGLIGIBLE)
+            if self.tally.clock >= last and all(one.end >= last or not one.bits for one in taken):
+                self.die(self.fails_at, failed=True)
+
+    def advertise(self, round: int) -> dict[str, Any]:
+        if self.detour.stale:
+            self.changed_in = round
+        advert = self.detour.update()
+        return {EVERYONE: {"route": advert}} if advert else {}
+
+    def neighbours_changed(self) -> None:
+        self.detour.stale = True
+
+    def data_in(self, message: Message) -> float:
+        return add_up(Batch._make(batch).bits for batch in message.body.get("data", ()))
+
+
+class Sink(_Node):
+    """A base station: it counts what arrives, and if it is mobile goes from stop to stop."""
+
+    moves = frozenset({Role.BASE})
+
+    def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        self.read(inbox)
+        taken = self.take_until(self.fails_at).values()
+        self.tally.delivered += add_up(batch.bits for batch in taken)
+        if stop := self.intervals[self.interval_at(self.time_at(round))].base_position:
+            self.node.position = stop
+        outbox = self.advertise(round)
+        self.finish_round(round, taken, idle=True)
+        if self.tally.died_at is not None:
+            self.hand_back(outbox)
+        return outbox
+
+    def after_death(self, inbox: Sequence[Message]) -> Outbox:
+        self.read(inbox)
+        self.hand_back(outbox := dict[str, Any]())
+        return outbox
+
+
+class Forwarder(_Node):
+    """A sensor, relay or edge node."""
+
+    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
+        super().__init__(node, decision, epoch, fails_at)
+        chosen = decision.rate if node.problem in ("rates", "fair-rates") else None
+        self._rate = (node.rate if chosen is None else chosen) if node.generates else 0.0
+        self._generated_until = 0.0
+        self._carried: dict[Stream, tuple[float, Batch]] = {}
+        """The bits that it has sent on, some of which may come back, and the latest batch."""
+        self._hops_in_use: dict[int, list[_Hop]] = {}
+        self._costs: dict[Stream, float] = {}
+        """Of carrying a bit. Both are kept while no route changes."""
+        self._paid: dict[str, float] = {}
+        """For the latest bit to each hop."""
+        self._routed_in: int | None = None
+        """The last round in which it had a route."""
+        self._spilt = self._highest_rate = 0.0
+        self._revivals = 0
+
+    def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        self._read(inbox)
+        outbox = self.advertise(round)
+        self._generate(self.time_at(round))
+        stuck = self.detour.next_hop is None
+        taken = [] if stuck else self._carry(round, outbox)
+        # It holds data until it has its first route, and while its route has only lapsed.
+        lapsing = stuck and self._routed_in is not None and round <= self._routed_in + LAPSE
+        self.tally.cut_off = stuck and self._rate > 0 and self.tally.died_at is None
+        self.finish_round(round, taken, idle=not lapsing and (stuck or not (self._rate or self.waiting)))
+        if self.tally.died_at is not None or (stuck and not lapsing and self._routed_in is not None):
+            self._give_up(outbox)
+        held = [batch.bits for (sender, _), batch in self.waiting.items() if sender != self.node.id]
+        self.tally.lost = self._spilt + add_up(held)
+        return outbox
+
+    def after_death(self, inbox: Sequence[Message]) -> Outbox:
+        self._read(inbox)
+        outbox: dict[str, Any] = {}
+        self._give_up(outbox)
+        self.tally.lost = self._spilt
+        # If the way on was blocked before it died, then it has paid for data that it would not have had.
+        too_soon = self.blocked_at is not None and self.blocked_at < (1 - _SAME_TIME) * self.tally.clock
+        if too_soon and self.node.battery and not self.tally.failed and self._revivals < _MOST_REVIVALS:
+            self._revivals += 1
+            self.tally.died_at, self.done = None, False
+            self.detour.start_afresh()
+        return outbox
+
+    def _read(self, inbox: Sequence[Message]) -> None:
+        self.read(inbox)
+        for sender, _, body in inbox:
+            if body.get("since") is not None:
+                self.blocked_at = body["since"]
+            for batch in map(Batch._make, body.get("back", ())):
+                self.node.battery += batch.bits * self._paid.get(sender, 0.0)
+                self.keep(EVERYONE, batch._replace(interval=DETOUR))
+
+    def _generate(self, until: float) -> None:
+        while self._rate and self._generated_until < until:
+            at = self.interval_at(self._generated_until)
+            end = min([until, *self._starts[at + 1 : at + 2]])
+            self.keep(self.node.id, Batch(at, self._rate, self._generated_until, end))
+            self._generated_until = end
+
+    def _carry(self, round: int, outbox: dict[str, Any]) -> list[Batch]:
+        """Send on what is from before the battery runs out, pay for it, and return it."""
+        self._routed_in, self.blocked_at = round, None
+        node = self.node
+        hops, costs = self._hops_in_use, self._costs
+        if round <= self.changed_in + LAPSE + 1:
+            hops.clear()
+            costs.clear()
+        for stream in [stream for stream in self.waiting if stream not in costs]:
+            if (at := stream[1]) not in hops:
+                hops[at] = self._hops(at, round)
+            costs[stream] = self._receive_cost(stream) + add_up(hop.share * hop.cost for hop in hops[at])
+        empty_at = time_to_spend(node.battery, [(batch, costs[one]) for one, batch in self.waiting.items()])
+        taken = self.take_until(min(empty_at, self.fails_at))
+        energy = add_up([batch.bits * costs[stream] for stream, batch in taken.items()])
+        all_there = all(batch.end >= empty_at * (1 - _NEGLIGIBLE) for batch in taken.values())
+        if empty_at < math.inf and (all_there or energy >= node.battery):
+            # If the flows have only just grown, some streams are past that time, and others must stop short.
+            for (sender, interval), batch in taken.items() if energy > node.battery else ():
+                afforded = batch.start + (batch.end - batch.start) * node.battery / energy
+                taken[sender, interval], rest = batch.cut(afforded)
+                self.keep(sender, rest)
+            node.battery = 0.0
+            self.die(min(empty_at, self.fails_at))
+        else:
+            node.battery -= energy
+        carried = self._carried
+        for stream, batch in taken.items():
+            bits = batch.bits
+            if stream[0] == node.id:
+                self.tally.generated += bits
+            if stream != _RETURNED:  # which was noted when it first came
+                carried[stream] = (carried[stream][0] + bits if stream in carried else bits, batch)
+        for batch in merged(taken.values()):
+            self._send(batch, hops[batch.interval], outbox)
+        return list(taken.values())
+
+    def _receive_cost(self, stream: Stream) -> float:
+        return 0.0 if stream[0] in (self.node.id, EVERYONE) else self.node.physics.receive_cost
+
+    def _send(self, batch: Batch, hops: Sequence[_Hop], outbox: dict[str, Any]) -> None:
+        self._highest_rate = max(self._highest_rate, batch.rate)
+        if batch.rate <= _NEGLIGIBLE * self._highest_rate:  # the dregs of a cycle in the shares
+            self._spilt += batch.bits
+            return
+        for receiver, interval, share, cost in hops:
+            self._paid[receiver] = cost
+            part = [interval, batch.rate * share, batch.start, batch.end]
+            outbox.setdefault(receiver, {"data": []})["data"].append(part)
+
+    def _give_up(self, outbox: dict[str, Any]) -> None:
+        """Hand back all that is waiting. What a hop has returned stands for the latest that was carried."""
+        if returned := self.waiting.pop(_RETURNED, None):
+            self._undo(returned)
+        self.hand_back(outbox)
+
+    def _undo(self, returned: Batch) -> None:
+        carried = {stream: latest.holding(bits) for stream, (bits, latest) in self._carried.items()}
+        rounding = _NEGLIGIBLE * add_up(batch.bits for batch in carried.values())
+        if (unplaced := returned.bits) <= rounding:
+            return
+        since = time_of_latest(unplaced, carried.values())
+        for stream, batch in carried.items():
+            kept, undone = batch.cut(since)
+            self._carried[stream] = (kept.bits, kept)
+            if undone.bits:
+                self.keep(stream[0], undone)
+                self.node.battery += undone.bits * self._receive_cost(stream)
+                self.tally.generated -= undone.bits if stream[0] == self.node.id else 0.0
+                unplaced -= undone.bits
+        self._spilt += unplaced if unplaced > rounding else 0.0
+
+    def _hops(self, at: int, round: int) -> list[_Hop]:
+        """Return where data of interval `at` goes."""
+        neighbours = self.node.neighbours
+        hops, off_plan = [], 1.0
+        if at != DETOUR:
+            at_or_before = self.intervals[: at + 1]
+            # A node that outlives its plan by a moment keeps its last routing.
+            interval = next((one for one in reversed(at_or_before) if one.shares), at_or_before[-1])
+            total = add_up(interval.shares.values())
+            off_plan = 0.0 if total else 1.0
+            for receiver, share in interval.shares.items():
+                lapsing = receiver in neighbours and round - self._advertised_in.get(receiver, 0) <= LAPSE
+                if share and self.detour.is_dead_end(receiver) and not lapsing:
+                    off_plan += share / total
+                elif share:
+                    cost = neighbours[receiver].cost
+                    if interval.base_position and neighbours[receiver].role is Role.BASE:
+                        distance = math.dist(self.node.position, interval.base_position)
+                        cost = self.node.physics.send_cost(self.node.role, distance)
+                    hops.append(_Hop(receiver, at, share / total, cost))
+        if off_plan and self.detour.next_hop:
+            hops.append(_Hop(self.detour.next_hop, DETOUR, off_plan, neighbours[self.detour.next_hop].cost))
+        return hops
+
+
+BEHAVIOURS: dict[Role, type[Behaviour]] = {
+    Role.SENSOR: Forwarder,
+    Role.RELAY: Forwarder,
+    Role.EDGE: Forwarder,
+    Role.BASE: Sink,
+}

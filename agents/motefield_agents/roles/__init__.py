@@ -1,1 +1,0 @@
-"""How each role operates once the network has decided. `registry` finds a role's behaviour."""

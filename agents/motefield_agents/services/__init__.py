@@ -1,0 +1,1 @@
+"""Hosts and bridges as long-running processes."""

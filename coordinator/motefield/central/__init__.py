@@ -1,0 +1,1 @@
+"""What needs no agents: solve, check, generate and import a scenario."""

@@ -1,0 +1,96 @@
+"""Make each host's order to start a stage. A host is told only of its own nodes and their neighbours."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+from motefield.coordination.links import link_pairs
+from motefield.coordination.settings import Job
+from motefield.scenario.model import Scenario
+from motefield_protocol.conditions import absent_nodes
+from motefield_protocol.core.node import Role
+from motefield_protocol.messages import Adopt, Contact, Decide, Operate, Peer, Start
+from motefield_protocol.models import Physics
+
+MAX_OPERATING_ROUNDS = 1_000_000
+_NODES_A_REPORT_ROUND = 200
+"""Reports are a round further apart for each so many nodes, so that scoring keeps up."""
+
+
+def start_orders(
+    job: Job,
+    network: Scenario,
+    stage: str,
+    task: Decide | Adopt | Operate,
+    host_of: Mapping[str, str],
+    peers: Mapping[str, Peer],
+    *,
+    absent: Collection[str] | None = None,
+    moving: Collection[Role] = (),
+) -> dict[str, Start]:
+    """`network` has the nodes of the living hosts. Those in `absent` are out when the stage begins."""
+    deciding = isinstance(task, Decide)
+    if deciding and job.algorithm:
+        moving = job.algorithm.moves
+    if absent is None:
+        absent = absent_nodes(network.events, 0)
+    contacts = {
+        node.id: Contact(
+            role=node.role, position=node.position, host=host_of[node.id], present=node.id not in absent
+        )
+        for node in network.nodes
+    }
+    ids = list(contacts)
+    links: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for node in ids:
+        links[host_of[node]][node] = []
+    if not isinstance(task, Adopt):
+        for one, other in link_pairs(network, job.emulation, moving).tolist():
+            links[host_of[ids[one]]][ids[one]].append(ids[other])
+            links[host_of[ids[other]]][ids[other]].append(ids[one])
+    events = [event for event in network.events if (event.round is not None) == deciding]
+    least_gap = 1 + len(ids) // _NODES_A_REPORT_ROUND
+    physics = Physics(**{name: getattr(network, name) for name in Physics.model_fields})
+    known_to = {
+        host: dict.fromkeys([*own, *(other for others in own.values() for other in others)])
+        for host, own in links.items()
+    }
+    partners = {host: {host_of[node] for node in known} for host, known in known_to.items()}
+    if not isinstance(task, Adopt):
+        _tie_boards(partners, peers)
+    orders = {}
+    for host, own in links.items():
+        own_task = task
+        if isinstance(task, Adopt):
+            own_task = Adopt(do="adopt", decisions={n: d for n, d in task.decisions.items() if n in own})
+        orders[host] = Start(
+            order="start",
+            stage=stage,
+            task=own_task,
+            problem=job.problem.name,
+            physics=physics,
+            seed=job.seed,
+            max_rounds=job.rounds if deciding else MAX_OPERATING_ROUNDS,
+            peers={name: peers[name] for name in sorted(partners[host])},
+            horizon=len(links),
+            contacts={node: contacts[node] for node in known_to[host]},
+            links=own,
+            events=[event for event in events if event.node in own],
+            report_gap=(least_gap, 100) if deciding else (max(5, least_gap), 20),
+            report_restarts=job.event_rounds if deciding else [],
+            patience=job.patience,
+            pace=job.pace,
+        )
+    return orders
+
+
+def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> None:
+    """Make one host without a round deadline a peer of every host that has one, and of their peers.
+
+    Nobody waits past a deadline, so hosts that only such a board joins would drift apart for good.
+    """
+    hasty = {host for host in partners if peers[host].round_deadline}
+    hub = next((host for host in partners if host not in hasty), None)
+    if hub is not None:
+        for host in set().union(*(partners[board] for board in hasty)):
+            partners[host].add(hub)
+            partners[hub].add(host)

@@ -1,0 +1,161 @@
+"""`run`: launch a scenario's agents on a bus, and coordinate them."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AsyncExitStack, ExitStack
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from motefield.coordination.coordinator import Coordinator, Observer
+from motefield.coordination.loops import block_on
+from motefield.coordination.results import RunResult
+from motefield.coordination.settings import Job, prepare
+from motefield.launch.broker import embedded_broker
+from motefield.launch.hosts import hosts_as_processes, hosts_as_tasks, import_target, spread_nodes
+from motefield.records.recorder import recording
+from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield_agents.kernel.algorithm import Algorithm
+from motefield_protocol.bus.address import BrokerAddress
+from motefield_protocol.bus.base import Bus
+from motefield_protocol.bus.memory import MemoryBus
+from motefield_protocol.errors import InputError, listing, unknown
+from motefield_protocol.messages import DEFAULT_PATIENCE, NodeReport, Progress
+
+if TYPE_CHECKING:
+    from motefield.dashboard.server import Dashboard
+
+_SECONDS_TO_ANNOUNCE = 60.0
+_WATCHABLE_PACE = 0.02
+_SLOWER_PACES = {"relay-assignment": 0.1}  # it has a tenth of the rounds
+MAX_HOST_PROCESSES = 256
+
+
+def run(
+    problem: str,
+    scenario: ScenarioSource,
+    *,
+    algorithm: str | type[Algorithm] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    rounds: int | None = None,
+    tolerance: float | None = None,
+    loss: float | None = None,
+    burst: float | None = None,
+    delay: int | None = None,
+    jitter: int | None = None,
+    sleep: float | None = None,
+    events: Iterable[Mapping[str, Any]] | None = None,
+    operate: bool = True,
+    bus: str = "mqtt",
+    broker: str | None = None,
+    hosts: int = 1,
+    network: str | None = None,
+    pace: float | None = None,
+    patience: float = DEFAULT_PATIENCE,
+    out: str | os.PathLike[str] | None = None,
+    dashboard: "Dashboard | None" = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> RunResult:
+    """Let the scenario's nodes solve `problem` among themselves, score them, and operate the network.
+
+    `algorithm` is a name, `file.py:Class`, a class, or `central` for the coordinator's own plan.
+    Link conditions override the scenario's, and `events` (such as `{"round": 500, "fail": "n7"}`) add to
+    its own. Without `broker`, MQTT runs on an embedded one. `out` is a folder for the run's record.
+    With a `dashboard`, rounds are slowed for watching, unless `pace` is given. It blocks, and works in
+    a notebook too.
+    """
+    if pace is None:
+        pace = _SLOWER_PACES.get(problem, _WATCHABLE_PACE) if dashboard else 0.0
+    job = prepare(
+        problem,
+        load_scenario(scenario),
+        algorithm=algorithm,
+        parameters=parameters,
+        seed=seed,
+        rounds=rounds,
+        tolerance=tolerance,
+        loss=loss,
+        burst=burst,
+        delay=delay,
+        jitter=jitter,
+        sleep=sleep,
+        events=events,
+        operate=operate,
+        pace=pace,
+        patience=patience,
+    )
+    with ExitStack() as stack:
+        observers: list[Observer] = [] if out is None else [stack.enter_context(recording(out, job))]
+        if progress:
+            observers.append(ProgressRelay(progress))
+        return block_on(launch(job, Venue(bus, broker, hosts, network), observers, dashboard))
+
+
+class ProgressRelay(Observer):
+    def __init__(self, callback: Callable[[Progress], None]) -> None:
+        self._callback = callback
+
+    def saw(self, progress: Progress, nodes: Mapping[str, NodeReport]) -> None:
+        self._callback(progress)
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where a run takes place. None of it changes the outcome."""
+
+    bus: str = "mqtt"
+    broker: str | None = None
+    hosts: int = 1
+    network: str | None = None
+    """The name in every topic. By default it is random, so that runs on one broker never meet."""
+
+    def check(self, job: Job) -> None:
+        if self.bus not in ("mqtt", "memory"):
+            raise InputError(unknown("bus", self.bus, ["mqtt", "memory"]))
+        if self.bus == "memory" and self.broker:
+            raise InputError("the memory bus takes no broker")
+        if self.bus == "mqtt" and self.hosts > MAX_HOST_PROCESSES:
+            raise InputError(f"a run starts at most {MAX_HOST_PROCESSES} host processes, not {self.hosts}")
+        if self.bus == "mqtt" and self.hosts > 1 and import_target(job) is None:
+            raise InputError(f"{job.algorithm_name} must be in a file of its own to run on several hosts")
+        external = [node.id for node in job.scenario.nodes if node.external]
+        if external and not (self.broker and self.network):
+            raise job.scenario.error(
+                f"the external nodes {listing(external)} need a broker and a network name to meet the run on"
+            )
+
+
+async def launch(
+    job: Job, venue: Venue, observers: Sequence[Observer] = (), dashboard: "Dashboard | None" = None
+) -> RunResult:
+    venue.check(job)
+    spread = spread_nodes(job.scenario, venue.hosts)
+    network = venue.network or secrets.token_hex(4)
+    coordinator = Coordinator(job, network, observers)
+    async with AsyncExitStack() as stack:
+        bus: Bus = MemoryBus()
+        address = None
+        if venue.bus == "mqtt":
+            from motefield_protocol.bus.mqtt import MqttBus
+
+            if venue.broker:
+                address = BrokerAddress.parse(venue.broker)
+            else:
+                address = await stack.enter_async_context(embedded_broker())
+            bus = MqttBus(address)
+        if dashboard:
+            from motefield.dashboard.server import watching
+
+            await stack.enter_async_context(watching(dashboard, bus, network))
+        # Connected first, so that a bad broker is one error, and announcements are heard as they come.
+        await stack.enter_async_context(coordinator.connected(bus, tidy=True))
+        if address and import_target(job):
+            hosts = hosts_as_processes(job, network, spread, address, tidy=bool(venue.broker))
+        else:
+            hosts = hosts_as_tasks(job, network, spread, bus)
+        return await coordinator.run(
+            check_launch=await stack.enter_async_context(hosts),
+            wait=_SECONDS_TO_ANNOUNCE,
+            expected_hosts={node.id: host for host, nodes in spread.items() for node in nodes},
+        )

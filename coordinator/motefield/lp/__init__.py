@@ -1,0 +1,1 @@
+"""Linear programs: HiGHS behind a typed status, and a simplex method in long arithmetic."""

@@ -1,0 +1,1 @@
+"""The problem families, a folder each. `problem` says what a problem is made of."""

@@ -1,0 +1,46 @@
+"""The two problems of placing one base station."""
+
+from motefield.problems.base_station import check, presentation
+from motefield.problems.base_station.branch_and_bound import solve_by_branch_and_bound
+from motefield.problems.base_station.column_generation import solve_by_column_generation
+from motefield.problems.base_station.cost_points import place_by_cost_points, tour_by_cost_points
+from motefield.problems.base_station.emulation import PlacementEmulation, TourEmulation
+from motefield.problems.base_station.given_stops import solve_for_given_stops
+from motefield.problems.base_station.solution import Placement, Tour
+from motefield.problems.base_station.validation import validate
+from motefield.problems.problem import Problem
+
+BASE_PLACEMENT = Problem(
+    name="base-placement",
+    objective="lifetime",
+    unit="s",
+    sense="max",
+    solution_type=Placement,
+    validate=validate,
+    methods={"branch-and-bound": solve_by_branch_and_bound, "cost-points": place_by_cost_points},
+    tunable=("cost-points",),
+    check=check.check_placement,
+    describe=presentation.describe_placement,
+    draw=presentation.draw_placement,
+    place=presentation.place,
+    emulation=PlacementEmulation(),
+)
+
+MOBILE_BASE = Problem(
+    name="mobile-base",
+    objective="lifetime",
+    unit="s",
+    sense="max",
+    solution_type=Tour,
+    validate=validate,
+    methods={
+        "column-generation": solve_by_column_generation,
+        "cost-points": tour_by_cost_points,
+        "stops": solve_for_given_stops,
+    },
+    check=check.check_tour,
+    describe=presentation.describe_tour,
+    draw=presentation.draw_tour,
+    place=presentation.place_tour,
+    emulation=TourEmulation(),
+)

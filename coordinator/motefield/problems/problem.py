@@ -1,0 +1,185 @@
+"""What a problem is made of. A family's `problem.py` fills one in for each of its problems."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar
+
+from pydantic import BaseModel
+
+from motefield.common.tables import Table
+from motefield.scenario.model import Scenario
+from motefield.scenario.validation import read_parameters
+from motefield_protocol.core.decision import Decision
+from motefield_protocol.core.node import Role
+from motefield_protocol.errors import RunError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+S = TypeVar("S", bound=BaseModel)
+P = TypeVar("P", bound=BaseModel)
+Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class CheckError(RunError):
+    """An answer breaks a rule of its problem. For a built-in method that is a bug in Motefield."""
+
+
+@dataclass(frozen=True)
+class SolveProgress:
+    """What a long solve has so far."""
+
+    activity: str
+    objective: float | None = None
+    bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user asked of a method."""
+
+    method: str = ""
+    epsilon: float | None = None
+    """The relative gap at which to stop; None leaves it to the method."""
+    time_limit: float | None = None
+    seed: int = 0
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    progress: Callable[[SolveProgress], None] = lambda progress: None
+    started: float = field(default_factory=time.monotonic)
+
+    def time_left(self) -> float:
+        if self.time_limit is None:
+            return math.inf
+        return max(0.0, self.started + self.time_limit - time.monotonic())
+
+    def portion(self, share: float) -> Self:
+        """Return the options for one step of a method, which has this share of the time that is left."""
+        if self.time_limit is None:
+            return self
+        return replace(self, started=time.monotonic(), time_limit=share * self.time_left())
+
+    def read(self, model: type[P]) -> P:
+        """Return the `--set` parameters as `model`. The method must be in `Problem.tunable`."""
+        return read_parameters(model, self.parameters, self.method)
+
+
+@dataclass(frozen=True)
+class Answer(Generic[S]):
+    """What a method returns. `optimal` means proved to within the epsilon or tolerance that it states."""
+
+    status: Status
+    solution: S | None = None
+    objective: float | None = None
+    """The method's own claim, which must agree with the checker's."""
+    bound: float | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences for the user: what is infeasible, what was left out, why it stopped early."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """What the checker finds a solution to be worth."""
+
+    objective: float
+    values: dict[str, float] | None = None
+
+
+class Shortfall(NamedTuple):
+    gap: float
+    node: str
+
+
+def worst_served(values: Mapping[str, float] | None, optimal: Mapping[str, float] | None) -> Shortfall | None:
+    """Return the node whose rate or lifetime is furthest under its own optimal one, relative to that."""
+    if not values or not optimal:
+        return None
+    shortfalls = (
+        Shortfall(max(0.0, 1 - values.get(node, 0.0) / best), node) for node, best in optimal.items()
+    )
+    return max(shortfalls, key=lambda shortfall: shortfall.gap)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Generic[S]):
+    name: str
+    objective: str
+    """What is optimized, as a label: `lifetime`, `packets delivered`."""
+    unit: str
+    sense: Literal["max", "min"]
+    solution_type: type[S]
+    validate: Callable[[Scenario], None]
+    """Raises `scenario.missing(…)` if the scenario lacks what the problem needs, else `scenario.error(…)`."""
+    methods: Mapping[str, Callable[[Scenario, Options], Answer[S]]]
+    """The first is the default."""
+    baselines: tuple[str, ...] = ()
+    """The quick methods that `compare` sets beside the optimum."""
+    tunable: tuple[str, ...] = ()
+    """The methods that take `--set` parameters."""
+    check: Callable[[Scenario, S], Score]
+    """Works from the scenario alone, shares no code with the solvers, and raises CheckError."""
+    describe: Callable[[Scenario, S], list[Table]]
+    draw: Callable[["Figure", Scenario, S], None]
+    place: Callable[[Scenario, S], Scenario] | None = None
+    """Returns the scenario with the solution's positions in it, for `--write`."""
+    emulation: "Emulation[S] | None" = None
+    """How the problem runs on the bus, if it does."""
+
+    def gap(self, objective: float, optimum: float) -> float:
+        """Return how far `objective` falls short of `optimum`, relative to it."""
+        shortfall = optimum - objective if self.sense == "max" else objective - optimum
+        return shortfall / abs(optimum) if optimum else float(shortfall > 0)
+
+
+class Emulation(ABC, Generic[S]):
+    """The coordinator's side of running a problem on the bus."""
+
+    traffic_unit = "b"
+    """What operation counts: `b` or `packets`."""
+
+    time_unit = "s"
+    """What operation's clock counts: `s` or `periods`."""
+
+    placed: frozenset[Role] = frozenset()
+    """The roles whose positions the problem chooses."""
+
+    epsilon: float | None = None
+    """The gap to which the optimum that scores a run is solved, where the default is too coarse."""
+
+    def cast(self, scenario: Scenario) -> Scenario:
+        """Return the scenario with every node that needs an agent, adding any that the problem implies."""
+        return scenario
+
+    def talks(self, one: Role, other: Role) -> bool:
+        """Whether nodes of these roles have a link when they are in range. Must be symmetric."""
+        return True
+
+    def cut_off(self, scenario: Scenario) -> list[str]:
+        """Return the nodes that must be left out, after failures, for the rest to be a valid input."""
+        return []
+
+    def unserved(self, scenario: Scenario, solution: S | None) -> list[str]:
+        """Return the nodes that are valid input, but have no way to a base in this answer or without one."""
+        return []
+
+    @abstractmethod
+    def plan(self, scenario: Scenario, solution: S) -> dict[str, Decision]:
+        """Split a central solution into each node's part."""
+
+    @abstractmethod
+    def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
+        """Return what the network would achieve by acting on the decisions; None if it cannot act yet.
+
+        The decisions may be unfinished, missing, or name nodes that are gone. What is returned is feasible.
+        """
+
+    def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
+        """Like `realise`, for the rounds before the last, where only the objective need be right."""
+        return self.realise(scenario, decisions)
+
+    def epoch(self, scenario: Scenario, solution: S) -> float:
+        """Return the emulated time that a round of operation covers at first."""
+        return 1.0

@@ -1,0 +1,106 @@
+"""How the relay problems run on the bus, and what the nodes' decisions are worth."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from motefield.problems.problem import Emulation
+from motefield.problems.relays.network import Layout, Network, Schedules
+from motefield.problems.relays.solution import RelaySolution
+from motefield.problems.relays.transport import Transport
+from motefield.scenario.model import Scenario
+from motefield_agents.problems.relays.siting import inside
+from motefield_protocol.core.decision import Decision
+from motefield_protocol.core.node import Role
+from motefield_protocol.core.relaying import first_periods
+
+_BATCHES = 100_000  # that the edge nodes send in all while operating, which sets the number of rounds
+_FEWEST_ROUNDS, _MOST_ROUNDS = 200, 2000
+
+
+class AssignmentEmulation(Emulation[RelaySolution]):
+    traffic_unit = "packets"
+    time_unit = "periods"
+
+    def talks(self, one: Role, other: Role) -> bool:
+        return (one is Role.RELAY) != (other is Role.RELAY)
+
+    def plan(self, scenario: Scenario, solution: RelaySolution) -> dict[str, Decision]:
+        plan = {node.id: Decision() for node in scenario.nodes}
+        for relay, use in solution.relays.items():
+            plan[relay] = Decision(power=use.power, position=use.position if self.placed else None)
+        for edge, blocks in solution.schedule.items():
+            plan[edge] = Decision(periods=solution.assignment[edge], schedule=blocks)
+        return plan
+
+    def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
+        return _realise(Layout(Network(scenario)), decisions) if scenario.with_role(Role.BASE) else None
+
+    def unserved(self, scenario: Scenario, solution: RelaySolution | None) -> list[str]:
+        if solution is None:
+            if not (scenario.with_role(Role.BASE) and scenario.with_role(Role.EDGE)):
+                return [node.id for node in scenario.with_role(Role.EDGE)]
+            layout = Layout(Network(scenario))
+            solution = layout.solution(0, layout.indexed({}))
+        return solution.cut_off_relays + solution.cut_off_edges
+
+    def epoch(self, scenario: Scenario, solution: RelaySolution) -> float:
+        rounds = min(max(_BATCHES // max(len(solution.schedule), 1), _FEWEST_ROUNDS), _MOST_ROUNDS)
+        return max(1, math.ceil(solution.lifetime / rounds))
+
+
+class PlacementEmulation(AssignmentEmulation):
+    placed = frozenset({Role.RELAY})
+
+    def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
+        if not scenario.with_role(Role.BASE):
+            return None
+        network = Network(scenario)
+        positions = []
+        for relay in network.relays:
+            x, y, _ = decisions.get(relay.id, Decision()).position or relay.position
+            positions.append(inside(scenario.allowed_area, (x, y, relay.z)))
+        solution = _realise(Layout(network, positions), decisions)
+        return solution and solution.after_moves([[relay.position for relay in network.relays], positions])
+
+
+def _realise(layout: Layout, decisions: Mapping[str, Decision]) -> RelaySolution | None:
+    """Follow the edge nodes' schedules. Periods with no working relay, or past its buffer, are silent."""
+    blocks = {node: decision.schedule or [*decision.periods.items()] for node, decision in decisions.items()}
+    wanted = layout.indexed(blocks)
+    if not any(wanted):
+        return None
+    sendable, overfilled = _within_buffers(layout, wanted)
+    sent = np.array([sum(periods for _, periods in blocks) for blocks in sendable])
+    lifetime = min(int(sent.max()), int(layout.buffers.sum()) // len(layout.served))
+    if not layout.usable[layout.served][:, layout.buffers > 0].all() and sent[layout.served].min() < lifetime:
+        # Starving one edge node can leave more for the rest than the optimum, which serves all, gives them.
+        room = layout.buffers.copy()
+        for blocks_in_time in _until(lifetime, sendable):
+            for j, periods in blocks_in_time:
+                room[j] -= periods
+        if not Transport(layout.network).can_serve(layout, np.maximum(lifetime - sent, 0), room):
+            lifetime = int(sent[layout.served].min())
+    if not lifetime:
+        return None
+    names = {layout.network.relays[j].id: packets for j, packets in sorted(overfilled.items())}
+    return layout.solution(lifetime, _until(lifetime, sendable)).model_copy(update={"overfilled": names})
+
+
+def _within_buffers(layout: Layout, schedules: Schedules) -> tuple[Schedules, Counter[int]]:
+    room: list[int] = layout.buffers.tolist()
+    overfilled: Counter[int] = Counter()
+    kept: list[list[tuple[int, int]]] = [[] for _ in schedules]
+    for i, blocks in enumerate(schedules):
+        for j, periods in blocks:
+            taken = min(periods, room[j])
+            room[j] -= taken
+            overfilled[j] += periods - taken
+            kept[i].append((j, taken))
+    return kept, +overfilled
+
+
+def _until(lifetime: int, schedules: Schedules) -> Schedules:
+    return [first_periods(blocks, lifetime) for blocks in schedules]

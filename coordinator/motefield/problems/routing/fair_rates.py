@@ -1,0 +1,136 @@
+"""`fair-rates`: proportionally fair rates that every battery can keep up for `required_lifetime`, L.
+
+    maximize Σ w_i·log rate_i   with Σ w_i = 1, under the constraints of `volume_lp` with volumes rate_i·L
+
+The objective is given as its exponential, the weighted geometric mean. Any energy prices p ≥ 0 bound that by
+
+    (Σ p_i·battery_i / L) · Π (w_i / path_price_i)^w_i
+
+An interior-point method solves it over some of the links, and others are priced in until the bound is met.
+Its flows are spread over every link that costs nothing extra, so the `lifetime` LP then finds a sparse
+routing for the same rates.
+
+This is network utility maximization; it is not in the papers that the other routing problems come from.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from motefield.common.arrays import Floats
+from motefield.problems.problem import Answer, Options, SolveProgress
+from motefield.problems.routing.first_guess import first_guess
+from motefield.problems.routing.interior_point import central_path
+from motefield.problems.routing.lifetime import longest_lifetime
+from motefield.problems.routing.lifetime_lp import Scaling
+from motefield.problems.routing.network import Links, Network
+from motefield.problems.routing.paths import battery_prices, best_per_sender, link_savings, priced_paths
+from motefield.problems.routing.solution import RatesSolution, required_lifetime, verdict
+from motefield.problems.routing.traffic import Forwarding, Traffic, completed, fit_to_batteries, time_to_empty
+from motefield.problems.routing.validation import network_of, unused_notes
+from motefield.scenario.model import Scenario
+
+_EXACT = 1e-10
+_NEARLY_THERE = 1e-6
+_ENTERING_PER_NODE = 8
+
+
+@dataclass(frozen=True)
+class _Point:
+    """Volumes over the whole lifetime, and prices. Neither need be quite feasible."""
+
+    volumes: Traffic
+    generated: Floats
+    energy_price: Floats
+    path_price: Floats
+
+
+def solve_fair_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
+    network, lifetime = network_of(scenario), required_lifetime(scenario)
+    point, bound = _search(network, lifetime, options)
+    forwarding, volumes = _routed(network, point, bound * lifetime, options)
+    rates = volumes / lifetime
+    solution = RatesSolution(rates=network.by_source(rates), flows=forwarding.carry(rates).to_flows(network))
+    mean = _mean(network, rates)
+    status, notes = verdict(mean, bound, options)
+    if scenario.required_lifetime is None:
+        notes += (f"With no required_lifetime, the rates are for {lifetime:g} s; they scale as its inverse.",)
+    return Answer(status, solution, mean, bound, notes + unused_notes(network))
+
+
+def _search(network: Network, lifetime: float, options: Options) -> tuple[_Point, float]:
+    """Return the last point reached, and the best bound on the mean rate."""
+    links, price = network.links, battery_prices(network)
+    generated = _bought(network, price)
+    guess, scaling = first_guess(network, generated), Scaling(network, generated.sum())
+    point = _Point(guess.flows, generated, price, np.zeros(network.size))
+    bound = _mean(network, generated) / lifetime
+    chosen = np.zeros(len(links), dtype=bool)
+    chosen[guess.links] = True
+    wanted, merit = np.arange(len(links)), -links.cost
+    while len(wanted) and options.time_left():
+        chosen[best_per_sender(links, merit, wanted, _ENTERING_PER_NODE)] = True
+        options.progress(SolveProgress(f"solving over {np.count_nonzero(chosen):,} links", bound=bound))
+        for point in _near_optima(network, scaling, links[chosen], options):
+            bound = min(bound, _mean(network, _bought(network, point.energy_price)) / lifetime)
+            if _mean(network, point.generated) / lifetime >= bound * (1 - (options.epsilon or _EXACT) / 2):
+                return point, bound
+        merit = link_savings(network, links, point.energy_price, point.path_price)
+        wanted = np.flatnonzero((merit > _EXACT * abs(point.path_price[links.sender])) & ~chosen)
+    return point, bound
+
+
+def _near_optima(network: Network, scaling: Scaling, links: Links, options: Options) -> Iterator[_Point]:
+    """Yield the last few points on the way to the optimum over these links."""
+    size, sources = network.size, np.flatnonzero(network.is_source)
+    # The columns are the links, what each source generates, and the share left of each battery.
+    battery, every = np.maximum(scaling.battery, 1), np.arange(size)
+    generating = -sparse.eye_array(2 * size, format="csc")[:, sources]
+    left = sparse.csc_array((battery, (size + every, every)))
+    matrix = sparse.csc_array(sparse.hstack([scaling.columns(links), generating, left]))
+    weight = np.zeros(matrix.shape[1])
+    weight[len(links) : -size] = network.weight[sources] / network.weight.sum()
+    for x, y, gap in central_path(matrix, np.concatenate([np.zeros(size), battery]), weight):
+        late = not options.time_left()
+        if late or gap < _NEARLY_THERE:
+            generated = np.zeros(size)
+            generated[sources] = x[len(links) : -size] * scaling.node_volume[sources]
+            yield _Point(
+                Traffic(links, x[: len(links)] * scaling.link_volume(links)),
+                generated,
+                np.maximum(y[size:], 0) / scaling.node_energy,
+                -y[:size] / scaling.node_volume,
+            )
+        if late:
+            return
+
+
+def _routed(network: Network, point: _Point, bound: float, options: Options) -> tuple[Forwarding, Floats]:
+    """Return shares, and volumes near the point's that the batteries can afford under them."""
+
+    def fitted(volumes: Traffic) -> tuple[Forwarding, Floats]:
+        forwarding = Forwarding(network, volumes)
+        return forwarding, fit_to_batteries(network, forwarding, point.generated)
+
+    options.progress(SolveProgress("routing the rates"))
+    quietly = replace(options, epsilon=None, progress=lambda _: None)
+    vertex = fitted(longest_lifetime(replace(network, rate=point.generated), quietly).flows)
+    if verdict(_mean(network, vertex[1]), bound, options)[0] == "optimal":
+        return vertex
+    tree = network.links[priced_paths(network, point.energy_price).first_hops]
+    spread = fitted(completed(network, point.volumes, tree))
+    return max(vertex, spread, key=lambda routed: _mean(network, routed[1]))
+
+
+def _bought(network: Network, energy_price: Floats) -> Floats:
+    """Return the volumes that the sources can buy, if they share the worth of all batteries by weight."""
+    budget = network.weight / network.weight.sum() * (energy_price @ network.battery)
+    path_price = priced_paths(network, energy_price).price
+    return np.where(network.is_source, time_to_empty(budget, path_price), 0.0)
+
+
+def _mean(network: Network, values: Floats) -> float:
+    sources = network.is_source
+    return float(np.exp(np.average(np.log(values[sources]), weights=network.weight[sources])))

@@ -1,0 +1,146 @@
+"""Run a network from one death to the next, under some rule for routing among the survivors."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from motefield.common.arrays import Floats, Indices, Mask
+from motefield.problems.problem import Options, SolveProgress
+from motefield.problems.routing.network import Links, Network
+from motefield.problems.routing.paths import cheapest_paths, reaches
+from motefield.problems.routing.solution import NodeLifetimesSolution, RoutingInterval
+from motefield.problems.routing.traffic import EndlessLoopError, Forwarding, Traffic, time_to_empty
+
+_EMPTY = 1e-9
+"""The share of a battery that counts as nothing, so that nodes which die together do so despite rounding."""
+MAX_FLOWS = 2_000_000
+"""Over all intervals. A routing for each death grows as the square of the network."""
+_ROUNDING = 1e-9
+
+
+class Survivors:
+    """The nodes that still have energy and a path to a base."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.battery = network.battery.copy()
+        self.alive: Mask = network.battery > 0
+        self._tree: Links | None = None
+
+    @property
+    def rate(self) -> Floats:
+        return self.network.rate * self.alive
+
+    def among(self, links: Links) -> Mask:
+        return np.asarray(
+            self.alive[links.sender] & self.network.with_bases(self.alive, True)[links.receiver]
+        )
+
+    def cheapest_tree(self) -> Links:
+        """Return the first hop of each survivor's path of least transmit cost."""
+        if self._tree is None:
+            links = self.network.links
+            self._tree = least_cost_tree(self.network, links[self.among(links)])
+        return self._tree
+
+    def spend(self, joules: Floats) -> None:
+        self.battery -= joules
+        self.alive &= (self.battery > _EMPTY * self.network.battery) | (joules == 0)
+        tree, self._tree = self._tree, None
+        if tree is not None and self.among(tree)[self.alive[tree.sender]].all():
+            self._tree = tree[self.among(tree)]  # only leaves have died
+        elif len(self.network.direct_links) < self.network.size:
+            self.alive &= np.bincount(self.cheapest_tree().sender, minlength=self.network.size) > 0
+
+
+def follow_cheapest_paths(survivors: Survivors, generated: Floats | None = None) -> Traffic:
+    tree = survivors.cheapest_tree()
+    forwarding = Forwarding(survivors.network, Traffic(tree, np.ones(len(tree))))
+    return forwarding.carry(survivors.rate if generated is None else generated)
+
+
+def follow_shares(survivors: Survivors, shares: Traffic, generated: Floats | None = None) -> Traffic:
+    """Follow the shares, as agents do. Data whose hop is dead or unset takes the cheapest path on."""
+    network = survivors.network
+    generated = survivors.rate if generated is None else generated
+    shares = shares.sent_by(survivors.alive)
+    has_exit = reaches(network, shares.links, ends=shares.sent(network) == 0)
+    followed = shares.sent_by(has_exit)
+    meant = Forwarding(network, followed).carry(generated)
+    flows = Traffic(meant.links, meant.amount * survivors.among(meant.links))
+    through = generated + flows.received(network)
+    if (through[shares.links.sender] * ~has_exit[shares.links.sender]).any():
+        raise EndlessLoopError
+    blocked = Traffic(meant.links, meant.amount - flows.amount).sent(network)
+    stuck = blocked + through * (followed.sent(network) == 0)
+    return flows + follow_cheapest_paths(survivors, stuck) if stuck.any() else flows
+
+
+def play_out(
+    network: Network,
+    route: Callable[[Survivors], Traffic],
+    options: Options | None = None,
+    *,
+    first_only: bool = False,
+) -> tuple[NodeLifetimesSolution, tuple[str, ...]]:
+    """Return when each source dies or is cut off, with a note if a limit ends the play early.
+
+    With `first_only`, all stop when the first source does.
+    """
+    options, survivors = options or Options(), Survivors(network)
+    lifetimes, clock, stored = np.zeros(network.size), 0.0, 0
+    intervals: list[RoutingInterval] = []
+    notes: tuple[str, ...] = ()
+    while left := np.count_nonzero(survivors.rate):
+        if intervals and first_only and left < np.count_nonzero(network.rate):
+            break
+        if intervals and (stored > MAX_FLOWS or not options.time_left()):
+            limit = f"limit of {MAX_FLOWS:,} flows" if stored > MAX_FLOWS else "time limit"
+            notes = (f"The {limit} was reached; {left} of the sources would live longer than is shown.",)
+            break
+        options.progress(SolveProgress(f"{left} sources alive", intervals[0].end if intervals else None))
+        flows = route(survivors)
+        power = flows.drain(network)
+        span = float(time_to_empty(survivors.battery, power).min())
+        if clock + span > clock:
+            interval = RoutingInterval.model_construct(
+                start=clock, end=clock + span, flows=flows.to_flows(network)
+            )
+            intervals.append(interval)
+            clock = lifetimes[survivors.alive] = interval.end
+            stored += int(np.count_nonzero(flows.amount))
+        survivors.spend(power * span)
+    return NodeLifetimesSolution(lifetimes=network.by_source(lifetimes), intervals=intervals), notes
+
+
+def least_cost_tree(network: Network, links: Links) -> Links:
+    """Return each node's first hop. Of equal paths it takes that of fewest hops, then the hop of least id.
+
+    On a grid most paths tie, and the choice among them can change the lifetime by a third.
+    """
+    paths = cheapest_paths(network, links, links.cost)
+    through = links.cost + network.with_bases(paths.price)[links.receiver]
+    best = links[(through <= paths.price[links.sender] * (1 + _ROUNDING)) & np.isfinite(through)]
+    return best if len(best) == len(paths.first_hops) else best[_as_nodes_choose(network, best)]
+
+
+def _as_nodes_choose(network: Network, links: Links) -> Indices:
+    """Run Dijkstra's algorithm in a node's own arithmetic, since the last digit of a sum may decide."""
+    positions, send_cost = network.positions.tolist(), network.energy.send_cost
+    entering = defaultdict(list)
+    for link, (sender, receiver) in enumerate(
+        zip(links.sender.tolist(), links.receiver.tolist(), strict=True)
+    ):
+        entering[receiver].append((sender, link))
+    chosen: dict[int, int] = {}
+    queue = [(0.0, 0, "", base, -1) for base in range(network.size, len(network.ids))]
+    while queue:
+        cost, hops, _, node, first_hop = heapq.heappop(queue)
+        if chosen.setdefault(node, first_hop) == first_hop:
+            for sender, link in entering[node]:
+                onward = cost + send_cost(math.dist(positions[sender], positions[node]))
+                heapq.heappush(queue, (onward, hops + 1, network.ids[node], sender, link))
+    return np.array([link for link in chosen.values() if link >= 0], dtype=np.intp)

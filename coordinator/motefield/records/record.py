@@ -1,0 +1,236 @@
+"""Read a run's record, whether the run finished, failed, was killed or is still going."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from pydantic import TypeAdapter
+
+from motefield.coordination.results import RunResult
+from motefield.records.recorder import RESULT, SCENARIO, STATES, TRACE
+from motefield.records.storage import (
+    RUN_HEAD,
+    make_folder,
+    parse_object,
+    read_head,
+    reading,
+    whole_lines,
+    write_csv,
+)
+from motefield.scenario.load import load_scenario
+from motefield.scenario.model import Scenario
+from motefield_protocol.core.decision import Decision
+from motefield_protocol.core.node import Position
+from motefield_protocol.errors import InputError, unknown
+from motefield_protocol.messages import NodeReport, Progress
+from motefield_protocol.models import NodeFacts
+from motefield_protocol.quantities import Model
+
+T = TypeVar("T")
+_WHEN = ("phase", "round", "time")
+_BOOKS = ("generated", "delivered", "lost", "died_at")
+_OUTCOME = (
+    "optimum",
+    "objective",
+    "gap",
+    "certified_gap",
+    "rounds",
+    "messages",
+    "bytes",
+    "joules",
+    "dropped",
+)
+_COLUMNS = {
+    "trace": (*_WHEN, *(name for name in Progress.model_fields if name not in _WHEN)),
+    "nodes": (*_WHEN, "node", "role", "x", "y", "z", "alive", "battery", "rate", *_BOOKS),
+    "links": (*_WHEN, "sender", "receiver", "share"),
+    "result": ("problem", "scenario", "algorithm", "seed", *_OUTCOME, "stop_reason", "digest", "worst_gap"),
+}
+
+
+class Frame(NamedTuple):
+    """Every node after one round. While operating, a decision's shares say where the data really went."""
+
+    progress: Progress
+    nodes: dict[str, NodeReport]
+
+
+class _Settings(Model):
+    model_config = Model.model_config | {"extra": "allow"}
+
+    problem: str
+    algorithm: str
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """A run as `--out` kept it. Make one with `load_record`."""
+
+    folder: Path
+    state: Literal["finished", "failed", "unfinished"]
+    """An unfinished run was killed, or is still going."""
+    started: str
+    settings: dict[str, Any]
+    """With the scenario, these fix the outcome. They are keyword arguments of `run`."""
+    versions: dict[str, str] = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    """The network as it announced itself, with the run's link conditions and events."""
+    trace: list[Progress] = field(repr=False)
+    result: RunResult | None = field(repr=False)
+    error: str | None
+
+    @cached_property
+    def states(self) -> list[Frame]:
+        """Each node's state in the rounds for which it was kept. Read on first use."""
+        return _without_superseded(_read_frames(self.folder / STATES), lambda frame: frame.progress)
+
+    def rows(self, table: str = "trace") -> list[dict[str, Any]]:
+        """Return the tidy table `trace`, `nodes`, `links` or `result`, ready for `pandas.DataFrame`."""
+        return [{name: row[name] for name in _COLUMNS[table]} for row in self._rows(table)]
+
+    def export_csv(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each table of `rows` to a CSV file in `folder`, and return the files."""
+        make_folder(Path(folder))
+        return [
+            write_csv(Path(folder, f"{table}.csv"), columns, self._rows(table))
+            for table, columns in _COLUMNS.items()
+        ]
+
+    def _rows(self, table: str) -> Iterable[dict[str, Any]]:
+        match table:
+            case "trace":
+                return map(vars, self.trace)
+            case "nodes":
+                return self._node_rows()
+            case "links":
+                return self._link_rows()
+            case "result":
+                named = {"scenario": self.scenario.name, "seed": self.settings["seed"]}
+                return [self.result.to_dict() | named] if self.result else []
+        raise InputError(unknown("table", table, _COLUMNS))
+
+    def _node_rows(self) -> Iterator[dict[str, Any]]:
+        for progress, reports in self.states:
+            when = {name: getattr(progress, name) for name in _WHEN}
+            for node in self.scenario.nodes:
+                report = reports.get(node.id) or NodeReport(alive=False)
+                decision = report.decision or Decision()
+                yield {
+                    **when,
+                    "node": node.id,
+                    "role": node.role.value,
+                    **dict(zip("xyz", position_of(node, report), strict=True)),
+                    "alive": report.alive,
+                    "battery": node.battery if report.battery is None else report.battery,
+                    "rate": node.rate if decision.rate is None else decision.rate,
+                    **{name: getattr(report.tally, name, None) for name in _BOOKS},
+                }
+
+    def _link_rows(self) -> Iterator[dict[str, Any]]:
+        for progress, reports in self.states:
+            when = {name: getattr(progress, name) for name in _WHEN}
+            for node, report in reports.items():
+                if report.alive and report.decision:
+                    for receiver, share in shares_at(report.decision, progress.time).items():
+                        yield {**when, "sender": node, "receiver": receiver, "share": share}
+
+
+def position_of(node: NodeFacts, report: NodeReport) -> Position:
+    return report.position or (report.decision.position if report.decision else None) or node.position
+
+
+def shares_at(decision: Decision, time: float | None) -> dict[str, float]:
+    """Return the share of its data that a node means to send to each next hop, at a time of operation."""
+    amounts: dict[str, float] = decision.shares or dict(decision.periods)
+    for interval in decision.intervals:
+        if interval.start <= (time or 0.0):
+            amounts = interval.shares
+    if time is not None:
+        for relay, periods in decision.schedule:
+            amounts, time = {relay: periods}, time - periods
+            if periods and time <= 0:
+                break
+    total = sum(amounts.values())
+    return {hop: amount / total for hop, amount in amounts.items() if amount > 0}
+
+
+def load_record(folder: str | os.PathLike[str]) -> Record:
+    """Return the record that `run` wrote to `folder`, as far as the run got."""
+    path = Path(folder)
+    head = read_head(path, RUN_HEAD)
+    with reading(path / RUN_HEAD):
+        settings = _Settings.model_validate(head["settings"]).model_dump()
+        started, versions = str(head["started"]), dict(head["versions"])
+    scenario = load_scenario(path / SCENARIO)
+    # Asked first, since a run that is still going writes its result after all of its trace.
+    ended = (path / RESULT).exists()
+    trace = _without_superseded(_read_trace(path / TRACE), lambda point: point)
+    result, error = _read_result(path / RESULT, scenario, trace) if ended else (None, None)
+    return Record(
+        folder=path,
+        state="finished" if result else "failed" if ended else "unfinished",
+        started=started,
+        settings=settings,
+        versions=versions,
+        scenario=scenario,
+        trace=trace,
+        result=result,
+        error=error,
+    )
+
+
+def _read_result(
+    path: Path, scenario: Scenario, trace: list[Progress]
+) -> tuple[RunResult | None, str | None]:
+    with reading(path):
+        data = parse_object(path.read_bytes())
+        if "error" in data:
+            return None, str(data["error"])
+        scored = set(data["scored_nodes"])
+        network = scenario.with_nodes(node for node in scenario.nodes if node.id in scored)
+        optional = dict.fromkeys(("values", "optimal_values", "operation"))
+        return TypeAdapter(RunResult).validate_python(
+            optional | data | {"trace": trace, "scenario": network}
+        ), None
+
+
+def _read_trace(path: Path) -> Iterator[Progress]:
+    for place, line in whole_lines(path):
+        with reading(place):
+            point = Progress.model_validate(parse_object(line))
+        yield point
+
+
+def _read_frames(path: Path) -> Iterator[Frame]:
+    """A line has only the nodes that changed since the line before; null for one lost with its host."""
+    nodes: dict[str, NodeReport] = {}
+    for place, line in whole_lines(path):
+        with reading(place):
+            data = parse_object(line)
+            progress = Progress.model_validate(data["progress"])
+            nodes = dict(nodes)
+            for node, state in dict(data["nodes"]).items():
+                before = nodes.pop(node, None) if state is None else nodes.get(node)
+                if state is not None:
+                    held = {"decision": before.decision} if before and progress.phase == "operating" else {}
+                    nodes[node] = NodeReport.model_validate(held | state)
+        yield Frame(progress, nodes)
+
+
+def _without_superseded(entries: Iterable[T], progress_of: Callable[[T], Progress]) -> list[T]:
+    kept: list[T] = []
+    for entry in entries:
+        append_superseding(kept, entry, progress_of)
+    return kept
+
+
+def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progress]) -> None:
+    """Hosts report a few idle rounds before they know that a phase is over; its last entry goes back."""
+    now = progress_of(entry)
+    while kept and (last := progress_of(kept[-1])).phase == now.phase and last.round >= now.round:
+        kept.pop()
+    kept.append(entry)

@@ -1,0 +1,1 @@
+"""What nodes and the coordinator both compute with. It needs only the standard library."""
