@@ -24,7 +24,7 @@ RUN pip wheel --quiet --no-deps --wheel-dir /dist /source && \
     python -m zipfile --extract /dist/*.whl /unpacked && \
     python -m compileall -q --invalidation-mode unchecked-hash /unpacked && \
     sed -n '/extra ==/d; s/^Requires-Dist: //p' /unpacked/*.dist-info/METADATA >/coordinator.txt && \
-    grep -E '^(aiomqtt|orjson|paho-mqtt|pydantic)\b' /coordinator.txt >/agent.txt && \
+    grep -E '^(orjson|paho-mqtt|pydantic)\b' /coordinator.txt >/agent.txt && \
     mkdir /agent && cp -r /unpacked/motefield_protocol /unpacked/motefield_agents /agent
 
 

@@ -18,7 +18,7 @@ test-slow: .venv/installed-dev
 	$(PYTEST) -m slow
 
 test-containers: .venv/installed-dev
-	$(BIN)/pytest -m containers tests/deploy
+	$(BIN)/pytest -m containers tests/coordinator/deploy
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

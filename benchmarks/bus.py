@@ -14,11 +14,11 @@ import psutil
 from rows import Row, print_rows, timed
 
 import motefield
-from motefield.central.generating import ENERGY
 from motefield.coordination import coordinator
+from motefield.coordination.job import prepare
 from motefield.coordination.loops import block_on
-from motefield.coordination.settings import prepare
-from motefield.launch.running import Venue, launch
+from motefield.launch.running import Infrastructure, launch
+from motefield.problems.routing.scenarios import ENERGY
 
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent / "tests"))
@@ -75,13 +75,13 @@ def average(broker, network, rounds, hosts=1):
     """Return the slowest node's rounds a second, and what was seen from outside."""
     job = prepare("lifetime", network, algorithm=AVERAGING, rounds=rounds, operate=False, patience=120)
     watch = Watch()
-    result = block_on(launch(job, Venue(broker=broker.url, hosts=hosts), [watch]))
+    result = block_on(launch(job, Infrastructure(broker=broker.url, hosts=hosts), [watch]))
     assert result.objective, "the coordinator must have had something to score"
     return min(decision["power"] for decision in result.decisions.values()), watch
 
 
 def average_unwatched(broker, network, rounds):
-    orders = coordinator.start_orders
+    orders = coordinator.start_commands
 
     def without_reports(*arguments, **options):
         return {
@@ -90,7 +90,7 @@ def average_unwatched(broker, network, rounds):
         }
 
     with (
-        mock.patch.object(coordinator, "start_orders", without_reports),
+        mock.patch.object(coordinator, "start_commands", without_reports),
         mock.patch.dict(os.environ, BENCHMARK_WITHOUT_STATES="1"),
     ):
         return average(broker, network, rounds)[0]
@@ -128,7 +128,7 @@ def beside_mango(broker, sizes=(50, 200)):
             ratio >= 8,
         )
         # Hosts as tasks of one process, as mango's containers are.
-        with mock.patch("motefield.launch.running.import_target", side_effect=["checked", None]):
+        with mock.patch("motefield.launch.processes.import_target", side_effect=["checked", None]):
             each = average(broker, ring(agents), rounds, agents)[0]
         other = theirs["a container an agent"]
         yield Row(

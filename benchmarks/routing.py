@@ -10,7 +10,7 @@ from pathlib import Path
 from rows import Row, print_rows, timed
 
 import motefield
-from motefield.scenario.load import load_scenario
+from motefield.scenario.files import load_scenario
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.networks import random_network

@@ -27,6 +27,7 @@ def test_the_examples_run(page, tmp_path):
         pytest.skip("it shows nothing to run")
     for language, text in blocks:
         if named := FILE.match(text):
+            (tmp_path / named[1]).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / named[1]).write_text(text[named.end() :])
         elif language in runners:
             command = [*runners[language], text]

@@ -3,19 +3,50 @@
 A stream is (sender, interval), and its batch is (rate, start, end). docs/protocol.md has the rules.
 """
 
-from batches import bits, cut, joined, time_of_latest
 from routing import Routes
 
 _OFF_PLAN = -1
 _RETURNED = ("", _OFF_PLAN)
-_EVEN_EPOCHS, _LAST_EPOCH, _LAPSE = 400, 6000, 20
+_EVEN_STEPS, _LAST_STEP, _LAPSE = 400, 6000, 20
 _NEGLIGIBLE = 1e-12
 _FOR_EVER = float("inf")
 
 
+def bits(batch: tuple) -> float:
+    return batch[0] * (batch[2] - batch[1])
+
+
+def cut(batch: tuple, time: float) -> tuple:
+    rate, start, end = batch
+    time = min(max(time, start), end)
+    return (rate, start, time), (rate, time, end)
+
+
+def joined(one: tuple, other) -> tuple:
+    """Return two batches of one stream as one, at the rate of the later, which keeps its end."""
+    if other is None:
+        return one
+    (rate, _, end), amount = other if one[2] < other[2] else one, bits(one) + bits(other)
+    if amount > rate * end:
+        rate = amount / end
+    return rate, max(0.0, end - amount / rate) if rate else end, end
+
+
+def time_of_latest(amount: float, batches) -> float:
+    """Return the time after which the batches hold so many bits, or 0 if they hold fewer."""
+    steps = [step for rate, start, end in batches for step in ((end, rate), (start, -rate))]
+    rate = later = 0.0
+    for time, change in sorted(steps, reverse=True):
+        if rate > 0 and rate * (later - time) >= amount:
+            return later - amount / rate
+        amount -= rate * (later - time)
+        rate, later = rate + change, time
+    return 0.0
+
+
 class Forwarding:
     def __init__(
-        self, facts: dict, neighbours: dict, decision: dict, rx: float, epoch: float, fails_at: float
+        self, facts: dict, neighbours: dict, decision: dict, rx: dict, time_step: float, fails_at: float
     ):
         self.routes = Routes(facts["role"], neighbours)
         self.alive, self.done = True, False
@@ -25,7 +56,7 @@ class Forwarding:
         generates = facts["role"] in ("sensor", "edge") and facts.get("rate") != 0
         self._rate = decision.get("rate", facts.get("rate", 0.0)) if generates else 0.0
         self._plan = decision.get("intervals") or [{"start": 0.0, "shares": decision.get("shares", {})}]
-        self._rx, self._epoch, self._fails_at = rx, epoch, fails_at
+        self._rx, self._time_step, self._fails_at = rx, time_step, fails_at
         self._costs = dict(neighbours)
         self._waiting, self._carried, self._advertised_in = {}, {}, {}
         self._generated_until = self._highest_rate = 0.0
@@ -39,7 +70,7 @@ class Forwarding:
         self.tally.update(died_at=time, clock=time, failed=failed, cut_off=False)
         self.alive, self.done = False, True
 
-    def books(self) -> dict:
+    def report(self) -> dict:
         held = sum(bits(batch) for stream, batch in self._waiting.items() if stream[0] != self._id)
         battery = self._battery if self._battery < _FOR_EVER else None
         return {"battery": battery, "tally": dict(self.tally, lost=self.tally["lost"] + held)}
@@ -69,7 +100,7 @@ class Forwarding:
         if self.alive:
             self.tally.update(clock=now, cut_off=stuck and self._rate > 0)
             idle = not lapsing and (stuck or not (self._rate or self._waiting))
-            self.done = round >= _LAST_EPOCH or (idle and self._fails_at == _FOR_EVER)
+            self.done = round >= _LAST_STEP or (idle and self._fails_at == _FOR_EVER)
             last = self._fails_at * (1 - _NEGLIGIBLE)
             if now >= last and all(batch[2] >= last or not bits(batch) for batch in taken.values()):
                 self.die(self._fails_at, True)
@@ -104,8 +135,8 @@ class Forwarding:
         return taken
 
     def _time_at(self, round: int) -> float:
-        later = max(0, min(round, _LAST_EPOCH) - _EVEN_EPOCHS)
-        return min(self._epoch * min(round, _EVEN_EPOCHS) * (1 + 1 / _EVEN_EPOCHS) ** later, self._fails_at)
+        later = max(0, min(round, _LAST_STEP) - _EVEN_STEPS)
+        return min(self._time_step * min(round, _EVEN_STEPS) * (1 + 1 / _EVEN_STEPS) ** later, self._fails_at)
 
     def _generate(self, until: float) -> None:
         ends = [interval["start"] for interval in self._plan[1:]] + [_FOR_EVER]
@@ -115,7 +146,7 @@ class Forwarding:
                 self._generated_until = min(end, until)
 
     def _hops(self, at: int, round: int) -> list:
-        """Return (receiver, interval from there on, share). What the plan cannot carry takes the detour."""
+        """Return (receiver, interval from there on, share). The rest takes the fallback route."""
         routes = self.routes
         planned = [one["shares"] for one in self._plan[: at + 1] if one.get("shares")]
         shares = planned[-1] if planned else {}
@@ -131,7 +162,7 @@ class Forwarding:
         return hops + ([(routes.next_hop, _OFF_PLAN, astray)] if astray else [])
 
     def _receive_cost(self, stream: tuple) -> float:
-        return 0.0 if stream[0] in (self._id, "") else self._rx
+        return self._rx.get(stream[0], 0.0)
 
     def _carry(self, round: int, outbox: dict) -> dict:
         """Send on what is from before the battery runs out, pay for it, and return it."""

@@ -1,4 +1,4 @@
-"""What the two links share. A message is a dict; its kind is status, node, report, bundle or order."""
+"""What the two links share. A message is a dict; its kind is status, node, report, bundle or command."""
 
 import json
 

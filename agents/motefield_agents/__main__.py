@@ -5,8 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from motefield_agents.services.process import serve_until_signalled
-from motefield_agents.services.service import HostFile, log_to_standard_error, open_bus
+from motefield_agents.services.process import HostFile, log_to_standard_error, open_bus, serve_until_signalled
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
 from motefield_protocol.errors import InputError, MotefieldError
 

@@ -11,9 +11,8 @@ from motefield.deploy.services import coordinate, serve_agents, serve_bridge
 from motefield.launch.running import run
 from motefield.problems.problem import SolveProgress
 from motefield.records.record import Record, load_record
-from motefield.scenario.load import example_names, load_scenario
+from motefield.scenario.files import example_names, load_scenario, save_scenario
 from motefield.scenario.model import Scenario
-from motefield.scenario.save import save_scenario
 from motefield.study.comparing import Comparison, compare
 from motefield.study.outcomes import Sweep, load_sweep
 from motefield.study.reporting import report

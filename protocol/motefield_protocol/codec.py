@@ -49,7 +49,8 @@ def split(payload: bytes, topic: str, packet_limit: int | None) -> list[bytes]:
 
 def send(connection: Connection, topic: str, payload: bytes, packet_limit: int | None = None) -> None:
     """Publish a message in packets that both the broker and the receiver, with its `packet_limit`, take."""
-    limit = min(filter(None, (packet_limit, connection.packet_limit)), default=None)
+    own = connection.packet_limit
+    limit = min(own, packet_limit) if own and packet_limit else own or packet_limit
     for part in split(payload, topic, limit):
         connection.publish(topic, part)
 

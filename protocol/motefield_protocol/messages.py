@@ -2,19 +2,21 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, Strict, TypeAdapter
 
 from motefield_protocol.conditions import Event, LinkConditions
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.core.node import Position, Role
-from motefield_protocol.core.tally import Tally, Traffic
-from motefield_protocol.models import NodeFacts, Physics
+from motefield_protocol.core.node import Overhead, Position, Role, Tally
+from motefield_protocol.models import Decision, NodeFacts, Physics
 from motefield_protocol.quantities import Model
 
 PROTOCOL_VERSION = 1
 DEFAULT_PATIENCE = 20.0
 
 Token = Annotated[str, Field(min_length=1, max_length=64)]
+_Count = Annotated[int, Strict(), Field(ge=0, lt=2**31)]
+_Amount = Annotated[float, Strict(), Field(ge=0, lt=1e100)]
+_Age = Annotated[int, Strict(), Field(le=0, gt=-(2**31))]
+_Batch = tuple[Annotated[int, Strict(), Field(ge=-1)], _Amount, _Amount, _Amount]
 
 
 class Part(Model):
@@ -80,11 +82,14 @@ class Bundle(Wire):
     quiet: int = Field(
         default=0, ge=0, description="0 if the host was busy, else 1 + the least `quiet` of the round before."
     )
-    last: bool = Field(default=False, description="The host has ended the stage; wait for it no more.")
+    last: bool = Field(default=False, description="The host has ended the phase; wait for it no more.")
     gone: bool = Field(default=False, description="The host is stopping, and its nodes are lost with it.")
     again: bool = Field(default=False, description="Sent again because the host is still waiting.")
     messages: list[tuple[str, str, Any]] = Field(
         default=[], description='[sender, receiver, body] in order of sender; the receiver "" is everyone.'
+    )
+    control: list[tuple[str, str, Any]] = Field(
+        default_factory=list, description="The same for an algorithm that runs while the network operates."
     )
     changes: dict[str, Position | None] = Field(
         default_factory=dict,  # a plain default would be deep-copied for every bundle
@@ -121,22 +126,26 @@ class Operate(Part):
 
     do: Literal["operate"]
     epoch: float = Field(gt=0, description="The emulated time that a round covers at first.")
+    control: Decide | None = Field(default=None, description="An algorithm that goes on deciding meanwhile.")
 
 
 class Start(Wire):
-    """Play a stage, or if it has been played, report its result again."""
+    """Play a phase, or if it has been played, report its result again."""
 
     order: Literal["start"]
-    stage: Token = Field(description="The run's id, a dot, and the stage's number in the run.")
+    stage: Token = Field(description="The run's id, a dot, and the phase's number in the run.")
     task: Annotated[Decide | Adopt | Operate, Field(discriminator="do")]
     problem: str
     physics: Physics
     seed: int
     max_rounds: int = Field(ge=1)
     peers: dict[str, Peer] = Field(description="The hosts to trade bundles with, this one included.")
-    horizon: int = Field(ge=1, description="The stage ends when `quiet` reaches this.")
+    horizon: int = Field(ge=1, description="The phase ends when `quiet` reaches this.")
     contacts: dict[str, Contact] = Field(description="The host's own nodes, and those that they may hear.")
     links: dict[str, list[str]] = Field(description="Each of its own nodes to those that it may hear.")
+    facts: dict[str, dict[str, Any]] = Field(
+        default={}, description="What the problem's family tells each of its own nodes of itself."
+    )
     events: list[Event] = Field(default=[], description="What is scripted for its own nodes.")
     report_gap: tuple[int, int] | None = Field(
         default=None, description="The least and most rounds between reports; without it, only the final one."
@@ -162,13 +171,13 @@ class RollCall(Wire):
 
 
 class Close(Wire):
-    """The run is over: leave its stage and forget its results."""
+    """The run is over: leave its phase and forget its results."""
 
     order: Literal["close"]
     run: Token
 
 
-Order = Annotated[Start | Fail | RollCall | Close, Field(discriminator="order")]
+Command = Annotated[Start | Fail | RollCall | Close, Field(discriminator="order")]
 
 
 class NodeReport(Part):
@@ -178,20 +187,23 @@ class NodeReport(Part):
         default=None, description="Its `certified_gap` takes account of every change before this round."
     )
     battery: float | None = None
-    position: Position | None = Field(default=None, description="Only if it has moved in this stage.")
+    position: Position | None = Field(default=None, description="Only if it has moved in this phase.")
     tally: Tally | None = None
-    traffic: Traffic | None = Field(default=None, description="Only in the final report.")
+    traffic: Overhead | None = Field(default=None, description="Only in the final report.")
+    spent: dict[str, float] | None = Field(
+        default=None, description="Its own joules in this run, by kind. Only in the final report."
+    )
     digest: str = Field(default="", description="A hash of all that it sent. Only in the final report.")
 
 
 class Ending(Part):
-    """How a stage ended on a host."""
+    """How a phase ended on a host."""
 
     last_active: int = Field(default=0, description="The last round in which one of its nodes did anything.")
     converged: bool = True
     stalled: bool = Field(default=False, description="A node stopped because it no longer improved.")
     lost_hosts: list[str] = []
-    disturbed: bool = Field(default=False, description="A deadline was missed, or a node failed by order.")
+    disturbed: bool = Field(default=False, description="A deadline was missed, or a node failed by command.")
     error: str | None = None
 
 
@@ -202,7 +214,7 @@ class Report(Wire):
     boot: Token
     round: int = Field(ge=0)
     nodes: dict[str, NodeReport]
-    traffic: Traffic = Field(default_factory=Traffic, description="Summed over its nodes, since round 1.")
+    traffic: Overhead = Field(default_factory=Overhead, description="Summed over its nodes, since round 1.")
     ending: Ending | None = Field(default=None, description="Only in the final report.")
 
 
@@ -262,3 +274,30 @@ class SerialLine(Part):
 
 def run_of(stage: str) -> str:
     return stage.rpartition(".")[0]
+
+
+# The bodies that a device may have to speak. Other algorithms' bodies are their own affair.
+
+
+class Advert(Model):
+    """A node's route to a base, broadcast in `min-power` and while operating."""
+
+    route: tuple[tuple[_Age, _Amount, _Count] | None, _Count] = Field(
+        description="[[sequence number negated, J/b to the base, hops] or null, sequence number wanted]."
+    )
+
+
+class Data(Model):
+    """Data on its way to a base, sent to one neighbour while operating."""
+
+    data: list[_Batch] = Field(
+        description="Batches, each [interval of the plan or -1, b/s, start, end]: rate × (end − start) bits."
+    )
+    back: list[_Batch] = Field(default=[], description="The receiver's own batches, which cannot be carried.")
+    since: _Amount | None = Field(default=None, description="With `back`: the time of the death that is why.")
+
+
+SHAPES: dict[str, TypeAdapter[Any]] = {
+    "advert": TypeAdapter(Advert),
+    "advert or data": TypeAdapter(Advert | Data),
+}

@@ -1,38 +1,28 @@
-"""What a scenario says of a node and of the radios, with its units and limits."""
+"""What is said of a node, of the radios and of a node's decision, with units and limits."""
 
-import math
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field, JsonValue, model_validator
 
+from motefield_protocol import quantities
+from motefield_protocol.core import links, relaying
 from motefield_protocol.core.node import Position, Role
-from motefield_protocol.core.relaying import RelayingModel
-from motefield_protocol.quantities import (
-    BitRate,
-    Coordinate,
-    Duration,
-    Joules,
-    JoulesPerBit,
-    Model,
-    Positive,
-    PositiveLength,
-    in_unit,
-)
 
 NodeId = Annotated[str, Field(min_length=1, max_length=200)]
+Shares: TypeAlias = dict[str, Annotated[float, Field(ge=0)]]
 
 
-class NodeFacts(Model):
+class NodeFacts(quantities.Model):
     """What a node knows of itself, and announces."""
 
     id: NodeId
     role: Role
-    x: Coordinate
-    y: Coordinate
-    z: Coordinate = 0.0
-    battery: Joules | None = None
-    rate: BitRate | None = None
-    weight: Positive = 1.0
+    x: quantities.Coordinate
+    y: quantities.Coordinate
+    z: quantities.Coordinate = 0.0
+    battery: quantities.Joules | None = None
+    rate: quantities.BitRate | None = None
+    weight: quantities.Positive = 1.0
 
     @property
     def position(self) -> Position:
@@ -44,32 +34,35 @@ class NodeFacts(Model):
         return self.role in (Role.SENSOR, Role.EDGE) and self.rate != 0
 
 
-class EnergyModel(Model):
+class EnergyModel(quantities.Model, links.EnergyModel):
     """A bit costs `tx_fixed + tx_amplifier·d^path_loss_exponent` to send over d metres, `rx` to receive."""
 
-    tx_fixed: JoulesPerBit
-    tx_amplifier: Annotated[float, Field(ge=0), in_unit("J/b")]
-    rx: JoulesPerBit
-    path_loss_exponent: Annotated[Positive, Field(le=10)]
-
-    def send_cost(self, distance: float) -> float:
-        return float(self.tx_fixed + self.tx_amplifier * distance**self.path_loss_exponent)
+    tx_fixed: quantities.JoulesPerBit
+    tx_amplifier: Annotated[float, Field(ge=0), quantities.in_unit("J/b")]
+    rx: quantities.JoulesPerBit
+    path_loss_exponent: Annotated[quantities.Positive, Field(le=10)]
 
 
-class Radio(Model):
-    range: PositiveLength | None = None
+class RelayingModel(quantities.Model, relaying.RelayingModel):
+    wavelength: quantities.PositiveLength
+    noise: quantities.Watts
+    path_loss_exponent: Annotated[quantities.Positive, Field(le=10)]
+    # With fewer bits the model pays a relay to send at no power and let the base guess.
+    packet_bits: Annotated[int, Field(ge=8)]
+    bit_rate: Annotated[quantities.BitRate, Field(gt=0)]
+    edge_power: quantities.Watts
+    receive_power: quantities.Watts
 
-    @property
-    def reach(self) -> float:
-        """The longest link, with slack so that a node exactly at the range does not round out of it."""
-        return math.inf if self.range is None else self.range * (1 + 1e-12)
+
+class Radio(quantities.Model, links.Radio):
+    range: quantities.PositiveLength | None = None
 
 
-class Area(Model):
+class Area(quantities.Model, links.Area):
     """A rectangle in which a node may be placed."""
 
-    x: tuple[Coordinate, Coordinate]
-    y: tuple[Coordinate, Coordinate]
+    x: tuple[quantities.Coordinate, quantities.Coordinate]
+    y: tuple[quantities.Coordinate, quantities.Coordinate]
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -78,24 +71,47 @@ class Area(Model):
         return self
 
 
-class Physics(Model):
+class Physics(quantities.Model, links.Physics):
     """The models that hold for the whole network. Every node is configured with them."""
 
     energy: EnergyModel | None = None
     relaying: RelayingModel | None = None
     radio: Radio = Radio()
-    required_lifetime: Duration | None = None
+    required_lifetime: quantities.Duration | None = None
     allowed_area: Area | None = None
 
-    def send_cost(self, role: Role, distance: float) -> float:
-        """Joules for a node of this role to send one bit so far; 0 if no model says."""
-        if self.energy:
-            return self.energy.send_cost(distance)
-        return self.relaying.send_cost(role, distance) if self.relaying else 0.0
 
-    @property
-    def receive_cost(self) -> float:
-        """Joules to receive one bit; 0 if no model says."""
-        if self.energy:
-            return self.energy.rx
-        return self.relaying.receive_power / self.relaying.bit_rate if self.relaying else 0.0
+class Interval(quantities.Model):
+    """The routing from `start`, in seconds of emulated time, until the next interval starts."""
+
+    start: float = Field(ge=0)
+    shares: Shares = {}
+    base_position: Position | None = Field(default=None, description="Where a mobile base stands meanwhile.")
+
+
+class Decision(quantities.Model):
+    """A problem reads the fields that concern it and leaves the rest at their defaults."""
+
+    shares: Shares = Field(
+        default_factory=dict, description="Next hop to its share of all that the node sends; any scale."
+    )
+    intervals: list[Interval] = Field(
+        default_factory=list, description="A routing that changes in time, in place of shares."
+    )
+    rate: float | None = Field(default=None, ge=0, description="The rate to generate at, in b/s.")
+    periods: dict[str, Annotated[int, Field(ge=0)]] = Field(
+        default_factory=dict, description="Relay to the number of periods in which an edge node sends to it."
+    )
+    schedule: list[tuple[str, Annotated[int, Field(ge=0)]]] = Field(
+        default_factory=list, description="The same in order of time, as (relay, periods) blocks."
+    )
+    position: Position | None = Field(
+        default=None, description="Where the node stands, if the problem moves it."
+    )
+    power: float | None = Field(default=None, ge=0, description="Transmit power, in W.")
+    certified_gap: float | None = Field(
+        default=None, ge=0, description="A relative gap to the optimum that the node has proved it is within."
+    )
+    details: dict[str, JsonValue] = Field(
+        default_factory=dict, description="What the problem's family decides beyond the keys above."
+    )

@@ -23,7 +23,7 @@ class Silence:
         elif name in self._silent_for:
             self._silent_for[name] = 0.0
 
-    def tick(self, seconds: float) -> None:
+    def elapse(self, seconds: float) -> None:
         self.deaf_for = 0.0 if self._echoed else self.deaf_for + seconds
         if self._echoed:
             for name in self._silent_for:

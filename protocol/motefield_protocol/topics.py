@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from urllib.parse import unquote
 
 ANY = "+"
@@ -25,7 +25,7 @@ class Topics:
 
     network: str
 
-    @property
+    @cached_property
     def root(self) -> str:
         return f"motefield/{encode_level(self.network)}"
 
@@ -40,11 +40,16 @@ class Topics:
     def report(self, host: str | None) -> str:
         return f"{self.root}/from/{_level(host)}/report"
 
+    @property
+    def from_hosts(self) -> list[str]:
+        """The filters for all that hosts tell the coordinator."""
+        return [self.status(None), self.node(None, None), self.report(None)]
+
     def bundle(self, receiver: str | None, sender: str | None) -> str:
         return f"{self.root}/to/{_level(receiver)}/{_level(sender)}"
 
     def orders(self, host: str | None) -> str:
-        """Order, from the coordinator."""
+        """Command, from the coordinator."""
         return f"{self.root}/orders/{_level(host)}"
 
     @property
@@ -57,6 +62,8 @@ class Topics:
         """Request, to the coordinator from whoever watches the run."""
         return f"{self.root}/requests"
 
-    def levels(self, topic: str) -> list[str]:
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def levels(topic: str) -> tuple[str, ...]:
         """Return the decoded levels of a topic below the root."""
-        return [unquote(level) for level in topic.split("/")[2:]]
+        return tuple(map(unquote, topic.split("/")[2:]))

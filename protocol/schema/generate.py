@@ -7,19 +7,19 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
-from motefield_protocol import bodies, messages
+from motefield_protocol import messages
 
 SHAPES: dict[str, Any] = {
     "host-status": messages.HostStatus,
     "node-state": messages.NodeState,
-    "order": messages.Order,
+    "order": messages.Command,
     "bundle": messages.Bundle,
     "report": messages.Report,
     "run-status": messages.RunStatus,
     "request": messages.Request,
     "fragment": messages.Fragment,
     "serial-line": messages.SerialLine,
-    "body": bodies.Advert | bodies.Data,
+    "body": messages.Advert | messages.Data,
 }
 
 

@@ -17,8 +17,8 @@ import paho.mqtt.client as paho
 import pytest
 
 import motefield
-from motefield.launch.hosts import spread_nodes
-from motefield_agents.services.service import HostFile
+from motefield.launch.processes import spread_nodes
+from motefield_agents.services.process import HostFile
 from support.command import MOTEFIELD
 from support.mosquitto import mosquitto
 from support.networks import line_network

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize_scalar
 
 import motefield
-from motefield.problems.registry import load_problem
+from motefield.problems.problem import load_problem
 from support.stepping import Stepper
 
 MODEL = {
@@ -130,7 +130,7 @@ def settle(problem, scenario, each_round=lambda stepper: None, **options):
     scenario = motefield.load_scenario(scenario)
     stepper = Stepper(problem, scenario, **options)
     while stepper.step() or not stepper.settled:
-        assert stepper.stage.round < 20_000
+        assert stepper.phase.round < 20_000
         each_round(stepper)
     decisions = stepper.decisions()
     return scenario.with_nodes(node for node in scenario.nodes if node.id in decisions), decisions

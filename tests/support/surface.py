@@ -9,8 +9,9 @@ from pydantic import BaseModel
 import motefield
 import motefield_agents
 from motefield.cli import app
-from motefield.problems.registry import PROBLEMS, load_problem
-from motefield_agents.hosting.loading import BUILT_IN, load_algorithm
+from motefield.common.registry import algorithms_of, problems
+from motefield.problems.problem import load_problem
+from motefield_agents.hosting.loading import load_algorithm, parameter_model
 from motefield_protocol.topics import Topics
 
 
@@ -69,10 +70,10 @@ def _commands():
 
 
 def _problems():
-    for problem in PROBLEMS:
+    for problem in problems():
         yield f"solve {problem}: {' '.join(load_problem(problem).methods)}"
-        for name in BUILT_IN.get(problem, ()):
-            parameters = load_algorithm(name, problem).Parameters.model_fields
+        for name in algorithms_of(problem):
+            parameters = parameter_model(load_algorithm(name, problem)).model_fields
             yield f"run {problem} {name}: {' '.join(parameters)}".rstrip(": ")
 
 

@@ -1,50 +1,46 @@
-"""An agent: one node's task, mailbox and battery, around the program that it is running."""
+"""An agent: one node's task, mailbox and battery, with a program for control and one for data."""
 
 import asyncio
 import math
 import traceback
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from hashlib import blake2b
-from operator import mul
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import orjson
 
+from motefield_agents.kernel import algorithm
 from motefield_agents.kernel.algorithm import Algorithm, Certifying
-from motefield_agents.kernel.behaviour import Behaviour
-from motefield_agents.kernel.program import EVERYONE, Message, Neighbour, NodeView, Outbox, Program
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.core.node import Position
-from motefield_protocol.core.tally import Traffic
+from motefield_agents.kernel.behaviour import Battery, Behaviour
+from motefield_agents.kernel.program import Message, Outbox, Program
+from motefield_protocol.core.node import Overhead, Position, Role
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import NodeReport
-from motefield_protocol.models import NodeFacts
+from motefield_protocol.models import Decision, NodeFacts
+
+_RUNTIME = (Path(__file__).parent, Path(algorithm.__file__).parent)
 
 
 class ProgramError(RunError):
     """A node's program raised, or sent what cannot be sent."""
 
 
-class Turn(NamedTuple):
-    """What goes into an agent's mailbox: a function that plays its part of a round."""
-
-    play: Callable[["Agent", Sequence[Message]], None]
-    inbox: Sequence[Message]
+Turn: TypeAlias = tuple[Callable[["Agent", Sequence[Message]], None], Sequence[Message]]
+"""What goes into an agent's mailbox: a function that plays its part of a round, and its inbox."""
 
 
 class Mailbox:
-    """Holds the one turn that an agent has in a round, at a third of the cost of an asyncio.Queue."""
+    """Holds one turn at a time, at a third of the cost of an asyncio.Queue."""
 
     _slot: asyncio.Future[Turn]
 
     def put_nowait(self, turn: Turn) -> None:
         self._slot.set_result(turn)
 
-    def get(self) -> asyncio.Future[Turn]:
-        self._slot = asyncio.get_running_loop().create_future()
+    def get(self, loop: asyncio.AbstractEventLoop) -> asyncio.Future[Turn]:
+        self._slot = asyncio.Future(loop=loop)
         return self._slot
 
 
@@ -54,41 +50,38 @@ class Agent:
         self.id = facts.id
         self.mailbox = Mailbox()
         self.decision: Decision | None = None
-        """What it holds from the last stage, to operate on."""
-        self.reset(facts.position, alive=True)
+        """What it has decided or adopted, and operates on."""
+        self.begin_run()
+        self.begin_phase(facts.position, alive=True)
 
-    def reset(self, position: Position, *, alive: bool) -> None:
-        """Begin a stage."""
-        self.program: Program | None = None
+    def begin_run(self) -> None:
+        joules = self.facts.battery
+        self.battery = Battery(math.inf if joules is None or self.facts.role is Role.BASE else joules)
+
+    def begin_phase(self, position: Position, *, alive: bool) -> None:
+        self.control: Algorithm | None = None
+        self.data: Behaviour | None = None
         self.position = self._first_position = position
         self.alive = alive
-        self.traffic = Traffic()
-        self.new_neighbours: Mapping[str, Neighbour] | None = None
         self._digest = blake2b(digest_size=12)
-        self._priced_for: Mapping[str, Neighbour] | None = None
 
     async def serve(self) -> None:
+        loop = asyncio.get_running_loop()  # asked once, as it costs a system call
         while True:
-            play, inbox = await self.mailbox.get()
+            play, inbox = await self.mailbox.get(loop)
             play(self, inbox)
 
     @property
-    def battery(self) -> float | None:
-        if self.facts.battery is None or not isinstance(self.program, Behaviour):
-            return self.facts.battery
-        return min(self.program.node.battery, self.facts.battery)
+    def charge(self) -> float | None:
+        """The joules left; None for a node that has no battery."""
+        return None if self.facts.battery is None else min(self.battery.left, self.facts.battery)
 
-    def step(self, round: int, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
-        """Step the program, and return its outbox with each body as JSON, charged to `traffic`.
+    def step(self, program: Program, round: int, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
+        """Step one of its programs, and return the outbox with each body as JSON.
 
         Every message passes through here, so the loops are left to `map` and `join`.
         """
-        program = self.program
-        assert program
         try:
-            if self.new_neighbours is not None:
-                program.node.neighbours, self.new_neighbours = self.new_neighbours, None
-                program.neighbours_changed()
             outbox = program.step(round, inbox)
             if not outbox:
                 return {}, []
@@ -99,42 +92,42 @@ class Agent:
             except TypeError:
                 outbox = {receiver: _plain(body) for receiver, body in outbox.items()}
                 bodies = list(map(orjson.dumps, outbox.values()))
-            said = b"".join(bodies)
+            said = b" ".join(bodies)
             # orjson writes null for a non-finite number, which would reach the neighbour as None.
             if b"null" in said and not _finite(list(outbox.values())):
                 raise ValueError("a message holds inf or nan, which JSON cannot carry")
-            self._digest.update(b"%d %b %b\n" % (round, "\0".join(outbox).encode(), b" ".join(bodies)))
+            self._digest.update(b"%d %b %b\n" % (round, "\0".join(outbox).encode(), said))
         except (Exception, SystemExit) as error:
             raise self._blame(error, round) from error
-        if self._priced_for is not program.node.neighbours:
-            self._priced_for, self._byte_costs = program.node.neighbours, _byte_costs(program.node)
-        traffic = self.traffic
-        traffic.messages += len(bodies)
-        traffic.bytes += len(said)
-        traffic.joules += sum(map(mul, map(len, bodies), map(self._byte_costs.__getitem__, outbox)))
         return outbox, bodies
 
-    def report(self, round: int, *, final: bool) -> NodeReport:
-        program = self.program
-        if isinstance(program, Algorithm):
+    def decide(self, round: int) -> None:
+        """Ask the control program for its decision, and let the data program follow it."""
+        if self.control:
             with self.blamed(round):
-                self.decision = program.decision()
-                if not isinstance(self.decision, Decision):
-                    raise TypeError(f"decision must return a Decision, not {type(self.decision).__name__}")
-        operating = isinstance(program, Behaviour)
+                decision = _checked(self.control.decision())
+                if self.data and decision != self.decision:
+                    self.data.follow(unchecked(decision))
+                self.decision = decision
+
+    def report(self, round: int, overhead: Overhead | None) -> NodeReport:
+        """`overhead` is given for the final report, which goes into the digest."""
+        self.decide(round)
+        control, data = self.control, self.data
         decision = self.decision if self.alive else None
-        if isinstance(program, Behaviour):  # for those who watch; the final report is in the digest
-            decision = program.acted(round) if self.alive and not final else None
+        if data:  # for those who watch
+            decision = _checked(data.acted(round)) if self.alive and not overhead else None
         certifies = decision is not None and decision.certified_gap is not None
         return NodeReport(
             alive=self.alive,
             decision=decision,
-            surveyed_in=program.surveyed_in if certifies and isinstance(program, Certifying) else None,
-            battery=self.battery if operating else None,
+            surveyed_in=control.surveyed_in if certifies and isinstance(control, Certifying) else None,
+            battery=self.charge if data else None,
             position=self.position if self.position != self._first_position else None,
-            tally=program.tally if isinstance(program, Behaviour) else None,
-            traffic=self.traffic if final else None,
-            digest=self._digest.hexdigest() if final else "",
+            tally=data.tally if data else None,
+            traffic=overhead,
+            spent=self.battery.spent if overhead else None,
+            digest=self._digest.hexdigest() if overhead else "",
         )
 
     @contextmanager
@@ -149,21 +142,25 @@ class Agent:
         frames = [
             frame
             for frame in traceback.extract_tb(error.__traceback__)
-            if Path(frame.filename).parent != Path(__file__).parent and "contextlib" not in frame.filename
+            if Path(frame.filename).parent not in _RUNTIME and "contextlib" not in frame.filename
         ]
         own = [frame for frame in frames if frame.filename == frames[0].filename]
         place = f" at {own[-1].filename}:{own[-1].lineno} in {own[-1].name}" if own else ""
         return ProgramError(f"node {self.id}, round {round}: {type(error).__name__}{place}: {error}")
 
 
-def _byte_costs(node: NodeView) -> Mapping[str, float]:
-    """Return the joules that a byte to each receiver costs, sender and hearers together."""
-    send = {name: neighbour.cost for name, neighbour in node.neighbours.items()}
-    receive = node.physics.receive_cost
-    costs = defaultdict(float, {name: 8 * (cost + receive) for name, cost in send.items()})
-    # A broadcast is loud enough for the farthest, and received by all.
-    costs[EVERYONE] = 8 * (max(send.values(), default=0.0) + receive * len(send))
-    return costs
+def _checked(decision: object) -> Decision:
+    if isinstance(decision, algorithm.Decision):
+        return Decision.model_validate(decision, from_attributes=True)
+    if not isinstance(decision, Decision):
+        raise TypeError(f"decision must return a Decision, not {type(decision).__name__}")
+    return decision
+
+
+def unchecked(decision: Decision) -> algorithm.Decision:
+    """Return a decision as the kernel has it."""
+    intervals = [algorithm.Interval(**vars(interval)) for interval in decision.intervals]
+    return algorithm.Decision(**vars(decision))._replace(intervals=intervals)
 
 
 def _plain(value: Any) -> Any:

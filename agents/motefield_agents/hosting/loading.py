@@ -6,38 +6,27 @@ import importlib.util
 import inspect
 import sys
 import traceback
+from dataclasses import fields, is_dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any, cast, get_type_hints
+
+from pydantic import BaseModel, create_model
 
 from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.problems import programs_for
 from motefield_protocol.errors import InputError, unknown
+from motefield_protocol.quantities import Model
 
 ENTRY_POINT_GROUP = "motefield.algorithms"
-
-_ROUTING = {
-    "subgradient": "routing.subgradient:Subgradient",
-    "primal-dual": "routing.primal_dual:PrimalDual",
-    "admm": "routing.admm:Admm",
-}
-_LIFETIMES = _ROUTING | {"min-power": "routing.min_power:MinPower"}
-
-# The first algorithm of each problem is its default.
-BUILT_IN: dict[str, dict[str, str]] = {
-    "lifetime": _LIFETIMES,
-    "node-lifetimes": _LIFETIMES,
-    "rates": _ROUTING,
-    "fair-rates": {"subgradient": "routing.log_utility:LogUtility"},
-    "relay-assignment": {"auction": "relays.auction:Auction", "nearest": "relays.nearest:Nearest"},
-    "relay-placement": {"self-placement": "relays.placement:SelfPlacement"},
-    "base-placement": {"self-placement": "base_station:MovingBase"},
-}
 
 
 def load_algorithm(name: str, problem: str) -> type[Algorithm]:
     """Return the class for a built-in name, an entry point's name, `file.py:Class` or `module:Class`."""
-    built_in = BUILT_IN.get(problem, {})
+    programs = programs_for(problem)
+    built_in = programs.algorithms[problem]
     if name in built_in:
-        target = f"motefield_agents.problems.{built_in[name]}"
+        target = programs.locate(built_in[name])
     elif ":" in name:
         target = name
     elif name.endswith(".py"):
@@ -55,9 +44,20 @@ def check_algorithm(name: str, found: type, problem: str) -> type[Algorithm]:
         raise InputError(f"{name} is not a subclass of motefield_agents.Algorithm")
     if inspect.isabstract(found):
         raise InputError(f"{name} does not define {' or '.join(sorted(found.__abstractmethods__))}")
+    if not (is_dataclass(found.Parameters) or BaseModel in getattr(found.Parameters, "__mro__", ())):
+        raise InputError(f"{name}: its Parameters must be a pydantic model or a dataclass")
     if problem and found.problems and problem not in found.problems:
         raise InputError(f"{name} solves {', '.join(found.problems)}, not {problem}")
     return found
+
+
+def parameter_model(kind: type[Algorithm]) -> type[BaseModel]:
+    """Return the model that checks an algorithm's parameters: its own, or one made from its dataclass."""
+    if issubclass(kind.Parameters, BaseModel):
+        return cast(type[BaseModel], kind.Parameters)
+    hints = get_type_hints(kind.Parameters, include_extras=True)
+    checked: dict[str, Any] = {one.name: (hints[one.name], one) for one in fields(kind.Parameters)}
+    return create_model("Parameters", __base__=Model, **checked)
 
 
 def _import_class(target: str) -> type[Algorithm]:

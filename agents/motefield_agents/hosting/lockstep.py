@@ -2,7 +2,7 @@
 
 In each round a host sends one bundle to each peer, itself included, and advances once it has theirs, so
 no peer is more than one round away. While it waits it sends its last two bundles again, which both mends
-losses and shows that it lives. A stage ends when `quiet` reaches the horizon: by then every host has been
+losses and shows that it lives. A phase ends when `quiet` reaches the horizon: by then every host has been
 idle in one and the same round, and all of them find so in the same round.
 """
 
@@ -12,11 +12,9 @@ from typing import TypeAlias
 import orjson
 
 from motefield_protocol.codec import Reason
-from motefield_protocol.core.node import Position
 from motefield_protocol.messages import PROTOCOL_VERSION, Bundle, Start
 from motefield_protocol.silence import Silence
 
-Contents: TypeAlias = tuple[list[bytes], dict[str, Position | None]]
 Sends: TypeAlias = list[tuple[str, bytes]]
 
 
@@ -31,7 +29,7 @@ class Lockstep:
         self.lost: list[str] = []
         self.silence = Silence(host, start.peers)
         self.peers = set(start.peers)
-        """Those that are still in the stage."""
+        """Those that are still in the phase."""
         self._least_quiet = 0
         self._received: dict[int, dict[str, Bundle]] = {1: {}, 2: {}}
         self._sent: dict[int, dict[str, bytes]] = {}
@@ -39,35 +37,30 @@ class Lockstep:
         self._late: set[str] = set()
 
     def count_quiet(self, *, busy: bool) -> bool:
-        """Note whether this host was busy in the round, and return whether the whole stage is over."""
+        """Note whether this host was busy in the round, and return whether the whole phase is over."""
         self.quiet = 0 if busy else self._least_quiet + 1
         return self.quiet >= self._start.horizon
 
-    def send(self, contents: Mapping[str, Contents], **marks: bool) -> Sends:
-        """Return this round's bundle for each peer."""
-        head = {
-            "v": PROTOCOL_VERSION,
-            "stage": self._start.stage,
-            "boot": self._start.peers[self._host].boot,
-            "round": self.round,
-            "quiet": self.quiet,
-        } | marks
+    def send(self, contents: Mapping[str, bytes], **marks: bool) -> Sends:
+        """Return this round's bundle for each peer, given its further keys as JSON."""
+        boot = self._start.peers[self._host].boot
+        head = {"v": PROTOCOL_VERSION, "stage": self._start.stage, "boot": boot, "round": self.round}
         self._sent.pop(self.round - 2, None)
-        self._sent[self.round] = bundles = {}
-        for peer, (messages, changes) in contents.items():
-            start = orjson.dumps(head | {"changes": changes} if changes else head)[:-1]
-            bundles[peer] = b'%b,"messages":[%b]}' % (start, b",".join(messages))
+        opening = orjson.dumps(head | {"quiet": self.quiet} | marks)[:-1]
+        self._sent[self.round] = bundles = {
+            peer: b"%b,%b}" % (opening, keys) for peer, keys in contents.items()
+        }
         return list(bundles.items())
 
     def end(self, *, gone: bool = False) -> Sends:
-        """Leave the stage, and return the bundles that say so. With `gone`, its nodes leave the network."""
+        """Leave the phase, and return the bundles that say so. With `gone`, its nodes leave the network."""
         if self.ended:
             return []
         if self.round in self._sent:
             self.round += 1
         self.ended = True
         marks = {"last": True, "gone": True} if gone else {"last": True}
-        return self.send({peer: ([], {}) for peer in self.peers - {self._host}}, **marks)
+        return self.send(dict.fromkeys(self.peers - {self._host}, b'"messages":[]'), **marks)
 
     def send_again(self) -> Sends:
         """Return the bundles that a waiting peer may lack, marked so that one which has ended answers."""
@@ -94,7 +87,7 @@ class Lockstep:
         if bundle.last and bundle.round < self.round:  # a board that was late, and has finished
             self.peers.remove(peer)
             return None
-        # A board that is late in every round would keep the stage from ever falling quiet.
+        # A board that is late in every round would keep the phase from ever falling quiet.
         if peer not in self._late or bundle.round in self._received:
             self.silence.heard(peer)
         if bundle.round not in self._received:
@@ -113,9 +106,9 @@ class Lockstep:
         deadlines = {peer: self._start.peers[peer].round_deadline for peer in self.awaited}
         return {peer for peer, deadline in deadlines.items() if deadline is not None and waited >= deadline}
 
-    def tick(self, seconds: float) -> None:
+    def elapse(self, seconds: float) -> None:
         """Count time spent waiting, and give up on peers that have been silent too long."""
-        self.silence.tick(seconds)
+        self.silence.elapse(seconds)
         for peer in self.silence.longer_than(self._start.patience):
             if peer in self.peers:
                 self._lose(peer)

@@ -1,39 +1,93 @@
-"""The emulated air around one host's nodes: who hears whom, and what is lost or late."""
+"""The emulated air around one host's nodes: their link table, and which messages are lost or late."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from motefield_agents.kernel.program import EVERYONE, Message, Neighbour
+from motefield_agents.kernel.program import EVERYONE, Link, Message, Neighbour
 from motefield_protocol.conditions import LinkConditions
 from motefield_protocol.core.chance import Streams, chance, stream
 from motefield_protocol.core.node import Position, Role
-from motefield_protocol.messages import Decide, Start
+from motefield_protocol.messages import Operate, Start
 
 _new_tuple = tuple.__new__  # half the cost of calling a NamedTuple
 
 
+class OwnLinks(NamedTuple):
+    """One node's part of the link table, by neighbour and in order of id."""
+
+    neighbours: dict[str, Neighbour]
+    outgoing: dict[str, Link]
+    incoming: dict[str, Link]
+
+
 class Medium:
     def __init__(self, start: Start) -> None:
-        self._start = start
-        # In operation data is never lost on the way, and the links given are those that the plan may use.
-        self._conditions = start.task.conditions if isinstance(start.task, Decide) else LinkConditions()
-        self._reach = start.physics.radio.reach if isinstance(start.task, Decide) else math.inf
-        self.has_sleepers = self._conditions.sleep > 0
-        self._steady = not (self._conditions.loss or self._conditions.jitter)
-        self._positions = {
-            node: contact.position for node, contact in start.contacts.items() if contact.present
-        }
+        self.start = start
+        self._positions = {node: one.position for node, one in start.contacts.items() if one.present}
         self._watchers: dict[str, list[str]] = defaultdict(list)
         for node, others in start.links.items():
             for other in others:
                 self._watchers[other].append(node)
-        self.tables = {node: self._table(node) for node in start.links}
-        """Each local node's neighbours, as they now are."""
+        self.links = {node: self._links_of(node) for node in start.links}
+        """Each local node's, as they now are."""
+        self.changes = 0
         self._hearers: dict[str, list[str]] = {}
-        self._streams: dict[tuple[str, str], int] = {}
-        self._broadcasts: dict[str, Streams] = {}
+
+    def _link(self, sender: str, receiver: str, distance: float) -> Link:
+        return Link(sender, receiver, *self.start.physics.link(self.start.contacts[sender].role, distance))
+
+    def _links_of(self, node: str) -> OwnLinks:
+        own, positions = OwnLinks({}, {}, {}), self._positions
+        for other in sorted(self.start.links[node]) if node in positions else ():
+            if other in positions:
+                distance = math.dist(positions[node], positions[other])
+                link = self._link(node, other, distance)
+                # Data for a touring base may come when the base has gone on, so that link is kept.
+                if link.delivery or isinstance(self.start.task, Operate):
+                    role = self.start.contacts[other].role
+                    own.neighbours[other] = Neighbour(other, role, positions[other], distance, link.send_cost)
+                    own.outgoing[other], own.incoming[other] = link, self._link(other, node, distance)
+        return own
+
+    def apply(self, changes: Mapping[str, Position | None]) -> dict[str, OwnLinks]:
+        """Move, add and remove nodes. Return the old links of the local nodes whose links that changes."""
+        near: set[str] = set()
+        for node, position in changes.items():
+            if position is None:
+                self._positions.pop(node, None)
+            else:
+                self._positions[node] = position
+            near.update(self._watchers.get(node, ()), [node] if node in self.links else ())
+        self._hearers.clear()
+        self.changes += 1
+        before = {}
+        for node in near:
+            if (links := self._links_of(node)) != self.links[node]:
+                before[node], self.links[node] = self.links[node], links
+        return before
+
+    def hearers(self, sender: str, receiver: str = EVERYONE) -> Sequence[str]:
+        """Return the local nodes that a transmission reaches."""
+        if receiver != EVERYONE:
+            return [receiver] if receiver in self.links and sender in self.links[receiver].incoming else []
+        if sender not in self._hearers:
+            self._hearers[sender] = [one for one in self._watchers[sender] if self.hearers(sender, one)]
+        return self._hearers[sender]
+
+
+class Channel:
+    """Carries messages over the medium's links. Without `conditions`, as for data, every one arrives."""
+
+    def __init__(self, medium: Medium, conditions: LinkConditions | None) -> None:
+        self._medium, self._conditions = medium, conditions or LinkConditions()
+        self.has_sleepers = self._conditions.sleep > 0
+        links = (link for own in medium.links.values() for link in own.incoming.values())
+        self._weak_links = conditions is not None and any(0 < link.delivery < 1 for link in links)
+        self._steady = not (self._conditions.loss or self._conditions.jitter or self._weak_links)
+        self._streams: dict[tuple[str, str, str], int] = {}
+        self._broadcasts: dict[str, tuple[Sequence[str], Streams]] = {}
         self._mail: dict[int, dict[str, list[Message]]] = defaultdict(lambda: defaultdict(list))
         self.dropped: dict[str, int] = defaultdict(int)
         """Messages lost on their way to each local node."""
@@ -42,47 +96,19 @@ class Medium:
     def holds_mail(self) -> bool:
         return any(self._mail.values())
 
-    def _table(self, node: str) -> dict[str, Neighbour]:
-        here, contacts, physics = self._positions.get(node), self._start.contacts, self._start.physics
-        table = {}
-        for other in sorted(self._start.links[node]) if here else ():
-            there = self._positions.get(other)
-            if here and there and (distance := math.dist(here, there)) <= self._reach:
-                cost = physics.send_cost(contacts[node].role, distance)
-                table[other] = Neighbour(other, contacts[other].role, there, distance, cost)
-        return table
-
-    def apply(self, changes: Mapping[str, Position | None]) -> list[str]:
-        """Move, add and remove nodes. Returns the local nodes whose neighbours that changes."""
-        near: set[str] = set()
-        for node, position in changes.items():
-            if position is None:
-                self._positions.pop(node, None)
-            else:
-                self._positions[node] = position
-            near.update(self._watchers.get(node, ()), [node] if node in self.tables else ())
-        self._hearers.clear()
-        self._broadcasts.clear()
-        changed = []
-        for node in near:
-            if (table := self._table(node)) != self.tables[node]:
-                self.tables[node] = table
-                changed.append(node)
-        return changed
-
     def carry(self, round: int, messages: Iterable[tuple[str, str, Any]]) -> None:
         """Take in what was sent in `round`, in order of sender."""
-        on_time = self._mail[round + 1 + self._conditions.delay]
+        on_time, steady = self._mail[round + 1 + self._conditions.delay], self._steady
         for sender, receiver, body in messages:
             message = _new_tuple(Message, (sender, round, body))
-            if self._steady and receiver != EVERYONE:
+            if steady and receiver:
                 on_time[receiver].append(message)
-            elif self._steady:
-                for hearer in self._hearers_of(sender):
+            elif steady:
+                for hearer in self._medium.hearers(sender):
                     on_time[hearer].append(message)
             else:
                 for hearer, lag in self._lags(sender, receiver, round):
-                    if lag is None:
+                    if lag is None or (self._weak_links and self._fades(sender, hearer, round)):
                         self.dropped[hearer] += 1
                     else:
                         self._mail[round + 1 + lag][hearer].append(message)
@@ -92,24 +118,27 @@ class Medium:
         return self._mail.pop(round, {})
 
     def sleeps(self, node: str, round: int) -> bool:
-        on_mains = self._start.contacts[node].role is Role.BASE
-        return not on_mains and chance(self._stream(node, node), round) < self._conditions.sleep
+        on_mains = self._medium.start.contacts[node].role is Role.BASE
+        return not on_mains and chance(self._stream("link", node, node), round) < self._conditions.sleep
 
-    def _hearers_of(self, sender: str) -> list[str]:
-        if sender not in self._hearers:
-            self._hearers[sender] = [node for node in self._watchers[sender] if sender in self.tables[node]]
-        return self._hearers[sender]
+    def _fades(self, sender: str, hearer: str, round: int) -> bool:
+        link = self._medium.links[hearer].incoming.get(sender)
+        return link is None or chance(self._stream("delivery", sender, hearer), round) >= link.delivery
 
     def _lags(self, sender: str, receiver: str, round: int) -> Iterable[tuple[str, int | None]]:
         if receiver != EVERYONE:
-            return [(receiver, self._conditions.lag(self._stream(sender, receiver), round))]
-        hearers = self._hearers_of(sender)
-        if sender not in self._broadcasts:
-            self._broadcasts[sender] = Streams([self._stream(sender, hearer) for hearer in hearers])
-        return zip(hearers, self._conditions.lags(self._broadcasts[sender], round), strict=True)
+            return [(receiver, self._conditions.lag(self._stream("link", sender, receiver), round))]
+        hearers = self._medium.hearers(sender)
+        if sender not in self._broadcasts or self._broadcasts[sender][0] is not hearers:
+            self._broadcasts[sender] = (
+                hearers,
+                Streams([self._stream("link", sender, one) for one in hearers]),
+            )
+        return zip(hearers, self._conditions.lags(self._broadcasts[sender][1], round), strict=True)
 
-    def _stream(self, sender: str, receiver: str) -> int:
-        key = self._streams.get((sender, receiver))
-        if key is None:
-            key = self._streams[sender, receiver] = stream(self._start.seed, "link", sender, receiver)
+    def _stream(self, kind: str, sender: str, receiver: str) -> int:
+        if (key := self._streams.get((kind, sender, receiver))) is None:
+            key = self._streams[kind, sender, receiver] = stream(
+                self._medium.start.seed, kind, sender, receiver
+            )
         return key

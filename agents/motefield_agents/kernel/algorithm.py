@@ -1,11 +1,50 @@
-"""The class that every distributed algorithm extends."""
+"""A control program: one node's part of a distributed algorithm, with its parameters and its decision."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import field
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from motefield_agents.kernel.program import NodeView, Program
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.quantities import Model
+from motefield_protocol.core.node import Position
+
+T = TypeVar("T")
+
+
+class Interval(NamedTuple):
+    start: float
+    shares: Mapping[str, float] = {}
+    base_position: Position | None = None
+
+
+class Decision(NamedTuple):
+    """The host checks it against `motefield_protocol.models.Decision`, which says what each field means."""
+
+    shares: Mapping[str, float] = {}
+    intervals: Sequence[Interval] = ()
+    rate: float | None = None
+    periods: Mapping[str, int] = {}
+    schedule: Sequence[tuple[str, int]] = ()
+    position: Position | None = None
+    power: float | None = None
+    certified_gap: float | None = None
+    details: Mapping[str, Any] = {}
+
+
+def parameter(default: T, description: str, **limits: float) -> T:
+    """Declare a field of a `Parameters` dataclass. `limits` are gt, ge, lt and le, which the host checks."""
+    return field(default=default, metadata={"description": description, **limits})
+
+
+class _PydanticIfInstalled:
+    """Gives users a pydantic model to extend, without importing pydantic for those that need none."""
+
+    def __get__(self, instance: object, owner: type) -> type:
+        try:
+            from motefield_protocol.quantities import Model
+        except ImportError:
+            return object
+        return Model
 
 
 class Algorithm(Program):
@@ -23,8 +62,8 @@ class Algorithm(Program):
     stalled: bool = False
     """Set it with `done` if the node stops short of the tolerance, because it no longer improves."""
 
-    class Parameters(Model):
-        """Override with a pydantic model; its fields are what `--set name=value` sets."""
+    Parameters: ClassVar[Any] = _PydanticIfInstalled()
+    """Override with a pydantic model or a dataclass; its fields are what `--set name=value` sets."""
 
     def __init__(self, node: NodeView, parameters: Any) -> None:
         self.node = node

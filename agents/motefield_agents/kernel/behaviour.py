@@ -1,31 +1,63 @@
-"""The class that every role's behaviour extends."""
+"""A data program: a node's behaviour while the network operates. And the battery that it draws on."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import Message, NodeView, Outbox, Program
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.core.tally import Tally
+from motefield_protocol.core.node import Tally
+
+DATA, CONTROL, IDLE = "data", "control", "idle"
+
+
+class Battery:
+    """A node's charge, and the joules that it has spent by kind. A node on mains has an infinite one."""
+
+    def __init__(self, joules: float) -> None:
+        self.left = joules
+        self.spent = {DATA: 0.0, CONTROL: 0.0, IDLE: 0.0}
+
+    def draw(self, joules: float, kind: str) -> None:
+        """Spend so much, or all that is left. A negative amount takes back what was spent."""
+        joules = min(joules, self.left)
+        self.left -= joules
+        self.spent[kind] += joules
+
+    def book(self, joules: float, kind: str) -> None:
+        """Count so much as spent, but leave the charge alone."""
+        self.spent[kind] += joules
 
 
 class Behaviour(Program):
-    """A node acting on its decision: it moves data, pays from `node.battery`, keeps `tally`, and dies.
+    """A node acting on its decision: it moves data, pays from `battery`, keeps `tally`, and dies.
 
     Link conditions do not apply here: data is lost only as the problem's own model says. From the round
     after a node dies it is gone from its neighbours' tables.
     """
 
-    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
+    def __init__(
+        self,
+        node: NodeView,
+        battery: Battery,
+        decision: Decision,
+        time_step: float,
+        fails_at: float = math.inf,
+    ) -> None:
         self.node = node
+        self.battery = battery
         self.decision = decision
-        self.epoch = epoch
+        self.time_step = time_step
         """The emulated time that a round covers at first."""
         self.fails_at = fails_at
         """The emulated time of a scripted fault, at which the behaviour calls `die`."""
         self.tally = Tally()
         self._latest: tuple[int, Outbox] = (0, {})
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Set up what a subclass needs."""
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         if self.tally.died_at is None:
@@ -33,6 +65,10 @@ class Behaviour(Program):
             self._latest = (round, outbox)
             return outbox
         return self.after_death(inbox)
+
+    def follow(self, decision: Decision) -> None:
+        """Act on another decision from now on."""
+        self.decision = decision
 
     def after_death(self, inbox: Sequence[Message]) -> Outbox:
         """Account for data that was already on its way."""

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Final, NamedTuple, TypeAlias
 
+from motefield_protocol.core.links import Physics
 from motefield_protocol.core.node import Position, Role
-from motefield_protocol.models import Physics
 
 EVERYONE: Final = ""
 """The outbox key for a broadcast: one transmission that every neighbour hears. No node has this id."""
@@ -34,6 +34,18 @@ class Neighbour(NamedTuple):
     """Joules to send it one bit."""
 
 
+class Link(NamedTuple):
+    """A row of the link table: one direction of one link."""
+
+    sender: str
+    receiver: str
+    send_cost: float
+    """The joules that a bit costs the sender."""
+    receive_cost: float
+    delivery: float
+    """The share of control messages that arrive, before the run's link conditions take theirs."""
+
+
 @dataclass(slots=True)
 class NodeView:
     """All that a node knows before it hears a message."""
@@ -56,10 +68,15 @@ class NodeView:
     tolerance: float
     """The relative gap under which the nodes may stop."""
     max_rounds: int
+    outgoing: Mapping[str, Link] = field(default_factory=dict)
+    """The link to each neighbour; `incoming` has the link from each."""
+    incoming: Mapping[str, Link] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """What the problem's family adds, such as the node's floor in a building."""
 
 
 class Program(ABC):
-    """What algorithms (which decide) and role behaviours (which operate) have in common."""
+    """What a control program (`Algorithm`) and a data program (`Behaviour`) have in common."""
 
     moves: ClassVar[frozenset[Role]] = frozenset()
     """The roles that may move, by setting `self.node.position` in `step`. Links follow in the next round."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from operator import add
 
 from motefield_agents.kernel.program import NodeView
-from motefield_agents.kernel.synchroniser import SILENCE, Talk, wait
+from motefield_agents.kernel.synchroniser import SILENCE, Procedure, wait
 from motefield_protocol.core.node import Role
 
 _UNFINISHED = -1
@@ -23,8 +23,8 @@ class Tree:
 
     def combine(
         self, sums: Sequence[float] = (), maxima: Sequence[float] = ()
-    ) -> Talk[tuple[Sequence[float], Sequence[float]]]:
-        """Return each term's sum or maximum over all nodes. It takes `2·height` ticks, up and then down."""
+    ) -> Procedure[tuple[Sequence[float], Sequence[float]]]:
+        """Return each term's sum or maximum over all nodes. It takes `2·height` iterations, up and down."""
         below = self.height - self.depth
         if below:
             yield from wait(below - 1)
@@ -42,20 +42,20 @@ class Tree:
             yield from wait(below - 1)
         return sums, maxima
 
-    def until_all_finish(self, procedure: Talk[bool]) -> Talk[bool]:
+    def until_all_finish(self, procedure: Procedure[bool]) -> Procedure[bool]:
         """Run a procedure that ends when it will at each node, and is silent afterwards.
 
-        All nodes return in the same tick, with whether it gave True at any of them.
+        All nodes return in the same iteration, with whether it gave True at any of them.
         """
-        note, own = next(procedure), _UNFINISHED
+        message, own = next(procedure), _UNFINISHED
         branch = whole = _UNFINISHED
         while whole == _UNFINISHED:
-            heard = yield [note, branch, _UNFINISHED]
+            heard = yield [message, branch, _UNFINISHED]
             if own == _UNFINISHED:
                 try:
-                    note = procedure.send([said[0] for said in heard])
+                    message = procedure.send([said[0] for said in heard])
                 except StopIteration as stop:
-                    note, own = SILENCE, int(stop.value)
+                    message, own = SILENCE, int(stop.value)
             outcomes = [own, *(heard[child][1] for child in self.children)]
             branch = _UNFINISHED if _UNFINISHED in outcomes else max(outcomes)
             whole = branch if self.parent is None else heard[self.parent][2]
@@ -64,12 +64,12 @@ class Tree:
         return bool(whole)
 
 
-def grow_tree(node: NodeView) -> Talk[Tree | None]:
+def spanning_tree(node: NodeView) -> Procedure[Tree | None]:
     """Return the breadth-first tree from the base with the least id, or None if no base can be reached.
 
     Each node follows the best root that it has heard of. It reports the height of its branch once all its
     neighbours follow the same root and all its children have reported, which only the best root can live to
-    see. The root then sends the height down, and all nodes return in the same tick.
+    see. The root then sends the height down, and all nodes return in the same iteration.
     """
     names = list(node.neighbours)
     root, depth, parent = [int(node.role is not Role.BASE), node.id], 0, None
@@ -77,7 +77,7 @@ def grow_tree(node: NodeView) -> Talk[Tree | None]:
     children: list[int] = []
     while height == _UNFINISHED:
         heard = yield [root, depth, "" if parent is None else names[parent], deepest, height]
-        roots = [note[0] for note in heard]
+        roots = [message[0] for message in heard]
         if min(roots, default=root) < root:
             root = min(roots)
             parent = roots.index(root)
@@ -85,7 +85,7 @@ def grow_tree(node: NodeView) -> Talk[Tree | None]:
         elif parent is not None and heard[parent][4] != _UNFINISHED:
             height = heard[parent][4]
         elif deepest == _UNFINISHED and all(other == root for other in roots):
-            children = [place for place, note in enumerate(heard) if note[2] == node.id]
+            children = [place for place, message in enumerate(heard) if message[2] == node.id]
             reports = [heard[child][3] for child in children]
             if _UNFINISHED not in reports:
                 deepest = max(reports, default=depth)

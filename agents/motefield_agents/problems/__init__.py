@@ -1,1 +1,41 @@
-"""Distributed algorithms. `registry` finds one by name."""
+"""What runs on the nodes for each problem family: a folder, whose `PROGRAMS` says what is in it."""
+
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from importlib.util import resolve_name
+
+from motefield_agents.kernel.behaviour import Behaviour
+from motefield_protocol.core.node import Role
+
+
+@dataclass(frozen=True)
+class Programs:
+    """The half of a family that hosts need. Code is named as `.module:name`, and imported when it is used."""
+
+    package: str
+    algorithms: Mapping[str, Mapping[str, str]]
+    """Each problem that runs on the bus, to its algorithms by name. The first is the default."""
+    behaviours: str | None = None
+    """A mapping from role to data program. Without it, the network decides but does not operate."""
+    bodies: Mapping[str, str] = field(default_factory=dict)
+    """An algorithm's name, or `operate`, to the shape in `messages.SHAPES` that devices must keep to."""
+
+    def locate(self, target: str) -> str:
+        return resolve_name(target, self.package)
+
+    def behaviour(self, role: Role) -> type[Behaviour]:
+        by_role: Mapping[Role, type[Behaviour]] = pkgutil.resolve_name(self.locate(self.behaviours or ""))
+        return by_role[role]
+
+
+@cache
+def programs_for(problem: str) -> Programs:
+    """A host has no coordinator's registry at hand, so it looks through the folders here."""
+    for folder in pkgutil.iter_modules(__path__, f"{__name__}."):
+        programs: Programs = import_module(folder.name).PROGRAMS
+        if problem in programs.algorithms:
+            return programs
+    return Programs(__name__, {problem: {}})

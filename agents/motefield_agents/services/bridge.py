@@ -2,42 +2,116 @@
 
 import asyncio
 import logging
+import os
+import threading
 import time
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import orjson
+import serial
 from pydantic import TypeAdapter, ValidationError
 
-from motefield_agents.services.serial_lines import MAX_LINE_BYTES, SerialLines
+from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.codec import Reader, encode, send
-from motefield_protocol.messages import (
-    Bundle,
-    Close,
-    HostStatus,
-    NodeState,
-    Order,
-    Peer,
-    Report,
-    RollCall,
-    SerialLine,
-    Start,
-    Wire,
-)
+from motefield_protocol.errors import InputError
 from motefield_protocol.topics import Topics
+
+MAX_LINE_BYTES = 1_000_000
+_MOST_WAITING_LINES = 256
+_READ_SECONDS = 0.1
+_REOPEN_SECONDS = 0.5
 
 SILENT_SECONDS = 5.0
 """A mote that has sent no status for this long is announced as offline."""
 _BEAT_SECONDS = 1.0
-_ORDER: TypeAdapter[Wire] = TypeAdapter(Order)
-_FROM_MOTE: dict[str, TypeAdapter[Wire]] = {
-    "status": TypeAdapter(HostStatus),
-    "node": TypeAdapter(NodeState),
-    "report": TypeAdapter(Report),
-    "bundle": TypeAdapter(Bundle),
+_COMMAND: TypeAdapter[messages.Wire] = TypeAdapter(messages.Command)
+_FROM_MOTE: dict[str, TypeAdapter[messages.Wire]] = {
+    "status": TypeAdapter(messages.HostStatus),
+    "node": TypeAdapter(messages.NodeState),
+    "report": TypeAdapter(messages.Report),
+    "bundle": TypeAdapter(messages.Bundle),
 }
 
 log = logging.getLogger("motefield")
+
+
+class SerialLines:
+    def __init__(self, name: str, baud: int) -> None:
+        if not 0 < baud < 2**31:
+            raise InputError(f"the baud rate must be a positive number, such as 115200, but is {baud}")
+        self.name = name
+        self._port = serial.Serial(baudrate=baud, timeout=_READ_SECONDS, exclusive=True)
+        self._port.port = name
+        self._unfinished = b""
+        self._waiting: deque[bytes] = deque()
+        self._changed = threading.Condition()
+        self._reading = threading.Lock()
+        self._closing = False
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        try:
+            self._port.open()
+        except (OSError, ValueError) as error:
+            number = getattr(error, "errno", None)
+            cause = os.strerror(number) if number else str(error)
+            raise InputError(f"{self.name}: cannot be opened as a serial port: {cause}") from None
+        threading.Thread(target=self._keep_writing, name="serial writer", daemon=True).start()
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._closing = True
+                self._changed.notify()
+            with self._reading:
+                self._port.close()
+
+    def read(self) -> list[bytes]:
+        """Block for a moment, and return the lines that have come. One over the limit is cut just past it."""
+        with self._reading:
+            try:
+                chunk = (
+                    self._port.read(max(1, self._port.in_waiting)) if self._port.is_open else self._reopen()
+                )
+            except OSError:
+                log.warning("%s is gone; waiting for it to come back", self.name)
+                self._port.close()
+                chunk = b""
+        *lines, rest = (self._unfinished + chunk).split(b"\n")
+        self._unfinished = rest[: MAX_LINE_BYTES + 1]
+        return [line for line in lines if line.strip()]
+
+    def _reopen(self) -> bytes:
+        time.sleep(_REOPEN_SECONDS)
+        self._unfinished = b""
+        with suppress(OSError):
+            if not self._closing:
+                self._port.open()
+        return b""
+
+    def write(self, line: bytes) -> bool:
+        """Queue a line, or return False if too many wait. Resending must not swamp a slow port."""
+        with self._changed:
+            if len(line) > MAX_LINE_BYTES or len(self._waiting) >= _MOST_WAITING_LINES:
+                return False
+            if line not in self._waiting:
+                self._waiting.append(line)
+                self._changed.notify()
+            return True
+
+    def _keep_writing(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or self._closing)
+                if self._closing:
+                    return
+                line = self._waiting.popleft()
+            # The reader reports a port that is gone; pyserial raises TypeError if it is closed meanwhile.
+            with suppress(OSError, TypeError):
+                self._port.write(line + b"\n")
 
 
 class Bridge:
@@ -47,9 +121,9 @@ class Bridge:
         self._port = port
         self.status_topic = self._topics.status(name)
         self._reader = Reader()
-        self._peers: dict[str, Peer] = {}
+        self._peers: dict[str, messages.Peer] = {}
         self._node_topics: set[str] = set()
-        self._status: HostStatus | None = None
+        self._status: messages.HostStatus | None = None
         self._heard_at = 0.0
 
     async def serve(self, bus: Bus) -> None:
@@ -59,7 +133,7 @@ class Bridge:
             filters=[self._topics.orders(self._name), self._topics.bundle(self._name, None)],
             on_message=self._from_bus,
             on_connect=self._on_connect,
-            will=(self.status_topic, encode(HostStatus(boot="bridge", state="offline"))),
+            will=(self.status_topic, encode(messages.HostStatus(boot="bridge", state="offline"))),
         )
         with self._port.opened():
             async with bus.connect(subscriber) as connection:
@@ -78,12 +152,12 @@ class Bridge:
                 checked_at = now
                 if self._status and now - self._heard_at > SILENT_SECONDS:
                     log.warning("the mote on %s has been silent for %g s", self._port.name, SILENT_SECONDS)
-                    offline, self._status = HostStatus(boot=self._status.boot, state="offline"), None
+                    offline, self._status = messages.HostStatus(boot=self._status.boot, state="offline"), None
                     self._connection.publish(self.status_topic, encode(offline), retain=True)
 
     def _on_connect(self, connection: Connection) -> None:
         self._connection = connection
-        self._to_mote("order", RollCall(order="roll-call"))
+        self._to_mote("order", messages.RollCall(order="roll-call"))
 
     def _from_bus(self, topic: str, payload: bytes) -> None:
         match self._topics.levels(topic):
@@ -91,14 +165,14 @@ class Bridge:
                 if bundle := self._reader.read(_FROM_MOTE["bundle"], topic, payload):
                     self._to_mote("bundle", bundle, peer)
             case _:
-                if order := self._reader.read(_ORDER, topic, payload):
-                    if isinstance(order, Start):
-                        self._peers |= order.peers
-                    elif isinstance(order, Close):
+                if command := self._reader.read(_COMMAND, topic, payload):
+                    if isinstance(command, messages.Start):
+                        self._peers |= command.peers
+                    elif isinstance(command, messages.Close):
                         self._reader.rejected.clear()  # so that each run's result counts its own
-                    self._to_mote("order", order)
+                    self._to_mote("order", command)
 
-    def _to_mote(self, kind: str, message: Wire, peer: str = "") -> None:
+    def _to_mote(self, kind: str, message: messages.Wire, peer: str = "") -> None:
         head = {"kind": kind, "peer": peer} if peer else {"kind": kind}
         line = orjson.dumps(head | {"message": orjson.Fragment(encode(message))})
         if not self._port.write(line):
@@ -111,28 +185,28 @@ class Bridge:
         message = self._reader.read(_FROM_MOTE[line.kind], self._port.name, orjson.dumps(line.message))
         publish = self._connection.publish
         match message:
-            case HostStatus():
+            case messages.HostStatus():
                 if self._status is None:
                     log.info("the mote on %s has joined as host %r", self._port.name, self._name)
                 self._status, self._heard_at = message, time.monotonic()
                 rejected = dict(Counter(message.rejected) + self._reader.rejected)
                 status = message.model_copy(update={"rejected": rejected})
                 publish(self.status_topic, encode(status), retain=True)
-            case NodeState():
+            case messages.NodeState():
                 self._node_topics.add(topic := self._topics.node(self._name, message.id))
                 publish(topic, encode(message), retain=True)
-            case Report():
+            case messages.Report():
                 send(self._connection, self._topics.report(self._name), encode(message))
-            case Bundle():
+            case messages.Bundle():
                 topic, peer = self._topics.bundle(line.peer, self._name), self._peers.get(line.peer)
                 send(self._connection, topic, encode(message), peer.packet_limit if peer else None)
 
-    def _read_line(self, text: bytes) -> SerialLine | None:
+    def _read_line(self, text: bytes) -> messages.SerialLine | None:
         if len(text) > MAX_LINE_BYTES:
             self._reader.reject("oversized", self._port.name, f"a line of over {MAX_LINE_BYTES} bytes")
             return None
         try:
-            line = SerialLine.model_validate_json(text)
+            line = messages.SerialLine.model_validate_json(text)
         except ValidationError:
             line = None
         if line is None or line.kind == "order" or (line.kind == "bundle" and not line.peer):

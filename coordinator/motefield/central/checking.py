@@ -3,9 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from motefield.problems.registry import PROBLEMS, load_problem
+from motefield.common.registry import problems
+from motefield.problems.problem import load_problem
+from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield.scenario.links import count_pairs_in_range
-from motefield.scenario.load import ScenarioSource, load_scenario
 from motefield.scenario.model import MissingInputError
 
 
@@ -26,21 +27,21 @@ def check(scenario: ScenarioSource) -> CheckResult:
     """Summarise a scenario, or raise InputError with the file, the place and the cause."""
     network = load_scenario(scenario)
     ready, lacking = [], {}
-    for name, (section, _, _) in PROBLEMS.items():
-        if getattr(network, section) is not None:
+    for name, family in problems().items():
+        if getattr(network, family.section) is not None:
             try:
                 load_problem(name).validate(network)
                 ready.append(name)
             except MissingInputError as error:
                 lacking[name] = error
     if not ready:
-        sections = ", ".join(dict.fromkeys(section for section, _, _ in PROBLEMS.values()))
+        sections = ", ".join(dict.fromkeys(family.section for family in problems().values()))
         raise next(iter(lacking.values()), network.error(f"no problem applies; add one of {sections}"))
     return CheckResult(
         name=network.name,
         roles=dict(Counter(node.role.value for node in network.nodes)),
         radio_range=network.radio.range,
-        pairs_in_range=count_pairs_in_range(network.nodes, network.radio),
+        pairs_in_range=count_pairs_in_range(network),
         problems=ready,
         lacking={name: str(error) for name, error in lacking.items()},
     )

@@ -10,11 +10,11 @@ from statistics import fmean
 from typing import Any
 
 from motefield.central.checking import check
-from motefield.central.generating import BATTERY, ENERGY, LIFETIME, RATE
+from motefield.problems.routing.scenarios import BATTERY, ENERGY, LIFETIME, RATE
 from motefield.scenario.document import Places
-from motefield.scenario.importers.geography import read_angle
+from motefield.scenario.files import build_scenario
+from motefield.scenario.importers.cells import read_angle
 from motefield.scenario.importers.nodes import NodeList, Reading, read_nodes
-from motefield.scenario.load import build_scenario
 from motefield.scenario.model import Scenario
 from motefield.scenario.units import read_quantity
 from motefield_protocol.errors import InputError, listing, unknown

@@ -5,18 +5,15 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from motefield.common.arguments import check_seed, check_time_limit, require
-from motefield.plots.figures import new_figure, save_figure
-from motefield.problems.problem import CheckError, Options, Problem, SolveProgress, Status
-from motefield.problems.registry import load_problem
-from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield.common.tables import Table, show
+from motefield.plots.figures import Figure, new_figure, save_figure
+from motefield.problems.problem import CheckError, Options, Problem, SolveProgress, Status, load_problem
+from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
 from motefield_protocol.errors import InputError, RunError, unknown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 AGREEMENT = 1e-6
 """How far, relatively, a method's claim and its bound may stray from the checker's objective."""
@@ -44,7 +41,7 @@ class SolveResult:
             del data["values"]
         return data
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Draw the solution, and save it if a path (.png, .svg or .pdf) is given."""
         problem, solution = typed_solution(self)
         with new_figure() as figure:
@@ -118,3 +115,23 @@ def solve(
 
 def _close(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=AGREEMENT, abs_tol=1e-300)
+
+
+def solve_progress_line(progress: SolveProgress, unit: str) -> str:
+    figures = {"best": progress.objective, "bound": progress.bound}
+    known = [f"{name} {show(value, unit)}" for name, value in figures.items() if value is not None]
+    return ", ".join([progress.activity, *known])
+
+
+def solve_tables(result: SolveResult) -> list[Table]:
+    problem = load_problem(result.problem)
+    facts = [
+        ("status", result.status),
+        (problem.objective, show(result.objective, problem.unit)),
+        ("proven bound", show(result.bound, problem.unit)),
+        ("solved in", f"{result.seconds:.2f} s"),
+    ]
+    head = Table(f"{result.problem} of {result.scenario.name}, by {result.method}", ("", ""), facts)
+    if result.solution is None:
+        return [head]
+    return [head, *problem.describe(result.scenario, typed_solution(result)[1])]

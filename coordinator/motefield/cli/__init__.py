@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from motefield.cli import compare, dashboard, demo, deploy, run, scenarios, serving, solve, sweep
+from motefield.cli import central, dashboard, demo, run, serving, sweep
 from motefield.lp.interrupting import is_still_solving
 from motefield_protocol.errors import InputError, MotefieldError
 
@@ -19,16 +19,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("demo")(demo.command)
-app.command("solve")(solve.command)
+app.command("solve")(central.solve_command)
 app.command("run")(run.command)
-app.command("compare")(compare.command)
+app.command("compare")(run.compare_command)
 app.command("sweep")(sweep.command)
 app.command("report")(sweep.report_command)
 app.command("dashboard")(dashboard.command)
-app.command("check")(scenarios.check_command)
-app.command("import")(scenarios.import_command)
-app.command("generate")(scenarios.generate_command)
-app.command("deploy")(deploy.command)
+app.command("check")(central.check_command)
+app.command("import")(central.import_command)
+app.command("generate")(central.generate_command)
+app.command("deploy")(serving.deploy_command)
 app.command("agent", context_settings=serving.FROM_ENVIRONMENT)(serving.agent_command)
 app.command("coordinator", context_settings=serving.FROM_ENVIRONMENT)(serving.coordinator_command)
 app.command("bridge", context_settings=serving.FROM_ENVIRONMENT)(serving.bridge_command)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from motefield.cli import options
+from motefield.cli.options import flag
 from motefield_protocol.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,8 +20,7 @@ DashboardFlag = Annotated[
     bool, typer.Option("--dashboard", help="Watch on a live page, and fail nodes there.")
 ]
 WatchingPaceOption = Annotated[
-    float | None,
-    options.seconds("The least seconds a round takes; --dashboard sets one.", "--pace"),
+    float | None, options.seconds("The least seconds a round takes; --dashboard sets one.", "--pace")
 ]
 _SECONDS_TO_OPEN_THE_PAGE = 60
 
@@ -29,20 +29,14 @@ def command(
     record: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="A record to replay, from `run --out`.")
     ] = None,
-    broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="The broker to follow; by default MOTEFIELD_BROKER.")
-    ] = None,
+    broker: Annotated[str | None, flag("URL", "The broker to follow; by default MOTEFIELD_BROKER.")] = None,
     network: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The network to follow; by default MOTEFIELD_NETWORK, or all."),
+        str | None, flag("NAME", "The network to follow; by default MOTEFIELD_NETWORK, or all.")
     ] = None,
-    bind: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Whoever can reach this address can fail nodes.")
-    ] = "127.0.0.1",
-    port: Annotated[int | None, typer.Option(metavar="N", help="8750, or any free port, by default.")] = None,
+    bind: Annotated[str, flag("ADDRESS", "Whoever can reach this address can fail nodes.")] = "127.0.0.1",
+    port: Annotated[int | None, flag("N", "8750, or any free port, by default.")] = None,
     allow_hosts: Annotated[
-        list[str] | None,
-        typer.Option("--allow-host", metavar="NAME", help="A name that browsers reach it by. Repeatable."),
+        list[str] | None, flag("NAME", "A name that browsers reach it by. Repeatable.", "--allow-host")
     ] = None,
 ) -> None:
     """Watch the runs on a broker in a browser, or replay a record."""

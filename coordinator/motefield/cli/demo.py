@@ -11,11 +11,7 @@ if TYPE_CHECKING:
     from motefield.coordination.results import RunResult
 
 ACTS = (
-    (
-        "node-lifetimes",
-        "afn-10",
-        "Ten sensors work out their own rates of flow, to live as long as they can.",
-    ),
+    ("node-lifetimes", "afn-10", "Ten sensors work out their own flows, to live as long as they can."),
     ("relay-assignment", "relay-10", "Ten edge nodes bid for the batteries of five relays."),
 )
 _MILESTONES = 7
@@ -33,7 +29,7 @@ def command(
 ) -> None:
     """Watch two networks decide over MQTT, and run until their batteries die."""
     from motefield.cli.output import print_json, print_tables, run_progress
-    from motefield.coordination.summaries import run_tables
+    from motefield.coordination.results import run_tables
     from motefield.launch.running import run
     from motefield.plots.figures import check_figure_path
     from motefield.records.recorder import RECORD_FILES
@@ -76,20 +72,15 @@ def command(
 
 def _convergence(result: "RunResult") -> "Table":
     from motefield.common.tables import Table, show, show_percent
-    from motefield.problems.registry import load_problem
+    from motefield.problems.problem import load_problem
 
     problem = load_problem(result.problem)
     scored = [point for point in result.trace if point.phase == "deciding" and point.gap is not None]
     news = [next(same) for _, same in groupby(scored[:-1], lambda point: show_percent(point.gap))]
     milestones = [*news[:: 1 + len(news) // _MILESTONES], *scored[-1:]]
     rows = [
-        (
-            f"{point.round:,}",
-            show(point.objective, problem.unit),
-            show_percent(point.gap),
-            f"{point.messages:,}",
-        )
-        for point in milestones
+        (f"{one.round:,}", show(one.objective, problem.unit), show_percent(one.gap), f"{one.messages:,}")
+        for one in milestones
     ]
     title = f"The agents close in on the central optimum of {show(result.optimum, problem.unit)}"
     return Table(title, ("round", problem.objective, "gap", "messages"), rows)

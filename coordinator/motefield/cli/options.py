@@ -5,32 +5,29 @@ from typing import Annotated, Any
 
 import typer
 
-from motefield.problems.registry import PROBLEMS
-from motefield_protocol.errors import InputError
+from motefield.common.registry import problems
+from motefield.coordination.settings import SETTINGS
 
-ProblemArgument = Annotated[str, typer.Argument(metavar="PROBLEM", help=", ".join(PROBLEMS) + ".")]
+
+def flag(metavar: str, meaning: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=meaning)
+
+
+ProblemArgument = Annotated[str, typer.Argument(metavar="PROBLEM", help=", ".join(problems()) + ".")]
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or an example's name such as afn-10.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI base units.")]
-PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]
-RecordOption = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Keep a record in this folder, as the run goes.")
-]
-SeedOption = Annotated[int, typer.Option(metavar="S", help="Fixes everything that is left to chance.")]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="Set a parameter of the method or algorithm. Repeatable."
-    ),
-]
+PlotOption = Annotated[Path | None, flag("FILE", "Save a figure: .png, .svg or .pdf.")]
+RecordOption = Annotated[Path | None, flag("DIR", "Keep a record in this folder, as the run goes.", "--out")]
+SeedOption = Annotated[int, flag("S", SETTINGS["seed"].meaning)]
+SetOption = Annotated[list[str] | None, flag("NAME=VALUE", SETTINGS["parameters"].meaning, "--set")]
 
-BusOption = Annotated[str, typer.Option(metavar="mqtt|memory", help="What carries the messages.")]
+BusOption = Annotated[str, flag("mqtt|memory", "What carries the messages.")]
 BrokerOption = Annotated[
-    str | None,
-    typer.Option(metavar="URL", help="mqtt://host:port or mqtts://…, in place of the embedded one."),
+    str | None, flag("URL", "mqtt://host:port or mqtts://…, in place of the embedded one.")
 ]
-HostsOption = Annotated[int, typer.Option(metavar="N", help="Spread the agents over this many hosts.")]
+HostsOption = Annotated[int, flag("N", "Spread the agents over this many hosts.")]
 
 
 def number(metavar: str, meaning: str, *flags: str, unit: str = "") -> Any:
@@ -55,11 +52,4 @@ def read_number(text: str, unit: str = "") -> float:
     return read_quantity(text, unit)
 
 
-def read_assignments(assignments: list[str] | None) -> dict[str, str]:
-    parameters = {}
-    for assignment in assignments or []:
-        name, equals, value = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set {assignment}: expected NAME=VALUE")
-        parameters[name.strip().replace("-", "_")] = value.strip()
-    return parameters
+PaceOption = Annotated[float, seconds("The least seconds a round takes, for watching.")]

@@ -74,8 +74,8 @@ def status_line(first: str = "solving") -> Iterator[Callable[[str], None]]:
 @contextmanager
 def run_progress(problem: str) -> Iterator[Callable[[Progress], None]]:
     """Yield a callback that shows a run's progress. Meanwhile an algorithm's prints go to standard error."""
-    from motefield.coordination.summaries import run_progress_line
-    from motefield.problems.registry import load_problem
+    from motefield.coordination.results import run_progress_line
+    from motefield.problems.problem import load_problem
 
     definition = load_problem(problem)
     with redirect_stdout(sys.stderr), status_line("launching the agents") as status:

@@ -1,4 +1,4 @@
-"""`motefield run`."""
+"""`motefield run` and `motefield compare`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,23 +8,23 @@ import typer
 
 from motefield.cli import options
 from motefield.cli.dashboard import DashboardFlag, WatchingPaceOption, optional_dashboard
-from motefield.cli.run_flags import RunFlags, with_groups
+from motefield.cli.options import flag
+from motefield.cli.run_flags import with_settings
+from motefield.coordination.settings import SETTINGS, RunSettings, Trial
 
 if TYPE_CHECKING:
     from motefield.coordination.results import RunResult
 
 
-@with_groups
+@with_settings(SETTINGS)
 def command(
     problem: options.ProblemArgument,
     scenario: options.ScenarioArgument,
-    settings: RunFlags,
+    settings: RunSettings,
     bus: options.BusOption = "mqtt",
     broker: options.BrokerOption = None,
     hosts: options.HostsOption = 1,
-    network: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The name in every topic; random by default.")
-    ] = None,
+    network: Annotated[str | None, flag("NAME", "The name in every topic; random by default.")] = None,
     watch: DashboardFlag = False,
     pace: WatchingPaceOption = None,
     out: options.RecordOption = None,
@@ -74,10 +74,59 @@ def printing_unrecorded_result(*, as_json: bool) -> Iterator[None]:
 
 def print_result(result: "RunResult", *, as_json: bool) -> None:
     from motefield.cli.output import print_json, print_notes, print_tables
-    from motefield.coordination.summaries import run_tables
+    from motefield.coordination.results import run_tables
 
     if as_json:
         print_json(result.to_dict())
     else:
         print_tables(run_tables(result))
     print_notes(result.notes)
+
+
+@with_settings(Trial.__annotations__)
+def compare_command(
+    problem: options.ProblemArgument,
+    scenario: options.ScenarioArgument,
+    settings: Trial,
+    algorithms: Annotated[
+        list[str] | None, flag("A", "One of your own, beside the built-in ones. Repeatable.", "--algorithm")
+    ] = None,
+    bus: options.BusOption = "memory",
+    plot: options.PlotOption = None,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Set every algorithm and baseline beside the optimum."""
+    import sys
+    from contextlib import redirect_stdout
+
+    from motefield.cli.output import print_json, print_notes, print_tables, status_line
+    from motefield.coordination.results import run_progress_line
+    from motefield.plots.figures import check_figure_path
+    from motefield.problems.problem import load_problem
+    from motefield.study.comparing import compare, comparison_table
+
+    definition = load_problem(problem)
+    if plot:
+        check_figure_path(plot)
+    with redirect_stdout(sys.stderr), status_line() as status:
+        comparison = compare(
+            problem,
+            scenario,
+            algorithms=algorithms or (),
+            bus=bus,
+            progress=lambda name, progress: status(f"{name}: {run_progress_line(progress, definition)}"),
+            **settings,
+        )
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        print_tables([comparison_table(comparison)])
+    shared = (comparison.runs or comparison.baselines)[0].notes
+    print_notes(shared)
+    print_notes(
+        f"{one.algorithm}: {note}" for one in comparison.runs for note in one.notes if note not in shared
+    )
+    if plot:
+        comparison.plot(plot)
+    if comparison.optimum is None:
+        raise typer.Exit(1)

@@ -1,5 +1,6 @@
-"""`agent`, `coordinator` and `bridge`, which run for long. Each flag can be given as MOTEFIELD_<FLAG>."""
+"""`deploy`, and what a deployment runs: `agent`, `coordinator` and `bridge`, whose flags can be variables."""
 
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,27 +10,58 @@ from typing import Annotated
 import typer
 
 from motefield.cli import options
+from motefield.cli.options import PaceOption, flag
 from motefield.cli.run import print_result, printing_unrecorded_result
-from motefield.cli.run_flags import PaceOption, RunFlags, with_groups
+from motefield.cli.run_flags import with_settings
+from motefield.coordination.settings import SETTINGS, RunSettings
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
 
 FROM_ENVIRONMENT = {"auto_envvar_prefix": "MOTEFIELD"}
 
-BrokerOption = Annotated[str, typer.Option(metavar="URL", help="mqtt://host:port or mqtts://host:port.")]
-NetworkOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The name in every topic; by default the scenario's.")
-]
+BrokerOption = Annotated[str, flag("URL", "mqtt://host:port or mqtts://host:port.")]
+NetworkOption = Annotated[str | None, flag("NAME", "The name in every topic; by default the scenario's.")]
 WaitOption = Annotated[float, options.seconds("How long to wait for the others to start.")]
-HealthFileOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Touch this file for as long as the broker hears us.")
-]
+HealthFileOption = Annotated[Path | None, flag("FILE", "Touch this file for as long as the broker hears us.")]
+
+
+@with_settings(SETTINGS)
+def deploy_command(
+    *,
+    scenario: options.ScenarioArgument,
+    out: Annotated[Path | None, flag("DIR", "A new or empty folder; NAME-deployment by default.")] = None,
+    problem: Annotated[str | None, flag("P", "By default the first that the scenario is ready for.")] = None,
+    hosts: Annotated[int | None, flag("N", "Agent containers; by default one for each node.")] = None,
+    network: NetworkOption = None,
+    settings: RunSettings,
+    pace: PaceOption = 0.0,
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Write a Compose project that runs a scenario as containers."""
+    from motefield.cli.output import print_json, print_tables, printable
+    from motefield.common.tables import Table
+    from motefield.deploy.project import write_deployment
+    from motefield_protocol.errors import listing
+
+    made = write_deployment(
+        scenario, out, problem=problem, hosts=hosts, network=network, pace=pace, **settings
+    )
+    if as_json:
+        print_json(vars(made) | {"folder": str(made.folder)})
+        return
+    rows = [(host, listing(nodes, 8)) for host, nodes in made.hosts.items()]
+    tables = [Table(f"{made.problem} by {made.algorithm} on {made.network}", ("container", "nodes"), rows)]
+    if made.devices:
+        logins = [(node, host, f"secrets/{host}.password") for host, node in made.devices.items()]
+        tables.append(Table("Left to devices", ("node", "host name and login", "password"), logins))
+    print_tables(tables)
+    print(printable(f"Start it with: cd {shlex.quote(str(made.folder))} && docker compose up"))
 
 
 @contextmanager
 def as_service(last_words: str = "stopped") -> Iterator[None]:
     """Log what happens, and take SIGTERM or Ctrl-C as an ordinary way to end."""
     try:
-        from motefield_agents.services.service import log_to_standard_error
+        from motefield_agents.services.process import log_to_standard_error
 
         log_to_standard_error()
         yield
@@ -45,20 +77,16 @@ def agent_command(
         ),
     ] = None,
     host_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="In place of a scenario, a file that `deploy` wrote.")
+        Path | None, flag("FILE", "In place of a scenario, a file that `deploy` wrote.")
     ] = None,
-    name: Annotated[
-        str | None, typer.Option("--name", metavar="HOST", help="This host's name: h1, or its first --node.")
-    ] = None,
-    node: Annotated[list[str] | None, typer.Option(metavar="ID", help="Carry this node. Repeatable.")] = None,
-    hosts: Annotated[
-        int | None, typer.Option(metavar="N", help="Carry the share of --name, h1 to hN, among N hosts.")
-    ] = None,
+    name: Annotated[str | None, flag("HOST", "This host's name: h1, or its first --node.", "--name")] = None,
+    node: Annotated[list[str] | None, flag("ID", "Carry this node. Repeatable.")] = None,
+    hosts: Annotated[int | None, flag("N", "Carry the share of --name, h1 to hN, among N hosts.")] = None,
     problem: Annotated[
-        str | None, typer.Option(metavar="P", help="Add the nodes that this problem implies, such as relays.")
+        str | None, flag("P", "Add the nodes that this problem implies, such as relays.")
     ] = None,
     algorithm: Annotated[
-        list[str] | None, typer.Option(metavar="FILE.py:CLASS", help="An algorithm of your own. Repeatable.")
+        list[str] | None, flag("FILE.py:CLASS", "An algorithm of your own. Repeatable.")
     ] = None,
     broker: BrokerOption = DEFAULT_BROKER,
     network: NetworkOption = None,
@@ -86,7 +114,7 @@ def agent_command(
         )
 
 
-@with_groups
+@with_settings(SETTINGS)
 def coordinator_command(
     *,
     problem: Annotated[str, typer.Argument(metavar="PROBLEM", envvar="MOTEFIELD_PROBLEM")],
@@ -94,11 +122,10 @@ def coordinator_command(
     broker: BrokerOption = DEFAULT_BROKER,
     network: NetworkOption = None,
     hosts: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="How the nodes are spread, to name a host that is missing."),
+        int | None, flag("N", "How the nodes are spread, to name a host that is missing.")
     ] = None,
     wait: WaitOption = DEFAULT_WAIT,
-    settings: RunFlags,
+    settings: RunSettings,
     pace: PaceOption = 0.0,
     out: options.RecordOption = None,
     health_file: HealthFileOption = None,
@@ -132,9 +159,9 @@ def bridge_command(
     port: Annotated[
         str, typer.Argument(metavar="PORT", envvar="MOTEFIELD_PORT", help="Such as /dev/ttyUSB0 or COM3.")
     ],
-    name: Annotated[str, typer.Option("--name", metavar="HOST", help="The mote's name as a host.")],
-    network: Annotated[str, typer.Option(metavar="NAME", help="The name in every topic.")],
-    baud: Annotated[int, typer.Option(metavar="RATE", help="The port's speed.")] = 115200,
+    name: Annotated[str, flag("HOST", "The mote's name as a host.", "--name")],
+    network: Annotated[str, flag("NAME", "The name in every topic.")],
+    baud: Annotated[int, flag("RATE", "The port's speed.")] = 115200,
     broker: BrokerOption = DEFAULT_BROKER,
     wait: WaitOption = DEFAULT_WAIT,
     health_file: HealthFileOption = None,

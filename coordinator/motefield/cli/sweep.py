@@ -6,48 +6,33 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
-from motefield.cli import options, run_flags
+from motefield.cli import options
+from motefield.cli.options import flag
+from motefield.cli.run_flags import read_list, with_settings
+from motefield.coordination.settings import AXES, SHARED_IN_SWEEPS
 from motefield_protocol.errors import InputError
 
-T = TypeVar("T")
 _FULL_TABLE_COLUMNS = 120
 
 
-def _axis(flag: str, metavar: str, meaning: str) -> Any:
-    return typer.Option(flag, metavar=f"{metavar},…", help=meaning)
-
-
+@with_settings([*AXES, "parameters", *SHARED_IN_SWEEPS], lists=True, operate=False)
 def command(
+    *,
     problem: options.ProblemArgument,
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="Files, or examples' names.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where it is kept, and resumed from.")],
+    out: Annotated[Path, flag("DIR", "Where it is kept, and resumed from.")],
     algorithms: Annotated[
-        list[str] | None, _axis("--algorithm", "A", "Names, FILE.py:CLASS or central; or all built in.")
+        list[str] | None, flag("A,…", "Names, FILE.py:CLASS or central; or all built in.", "--algorithm")
     ] = None,
-    loss: Annotated[list[str] | None, _axis("--loss", "P", "Shares of messages that links lose.")] = None,
-    burst: Annotated[list[str] | None, _axis("--burst", "ROUNDS", "Mean lengths of a spell of loss.")] = None,
-    delay: Annotated[list[str] | None, _axis("--delay", "ROUNDS", "Extra rounds that messages take.")] = None,
-    jitter: Annotated[list[str] | None, _axis("--jitter", "ROUNDS", "Up to this many more.")] = None,
-    sleep: Annotated[list[str] | None, _axis("--sleep", "P", "Shares of rounds that nodes sleep.")] = None,
-    seed_count: Annotated[
-        int | None, typer.Option("--seeds", metavar="N", help="Run the seeds 0 to N−1; 5 by default.")
-    ] = None,
-    seeds: Annotated[list[str] | None, _axis("--seed", "S", "Run just these seeds.")] = None,
-    assignments: options.SetOption = None,
-    rounds: run_flags.RoundsOption = None,
-    tolerance: run_flags.ToleranceOption = None,
-    events: run_flags.EventOption = None,
-    operate: run_flags.OperateFlag = False,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs at a time; by default one a core.")
-    ] = None,
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask scheduler at tcp://host:port.")
-    ] = None,
+    settings: dict[str, Any],
+    seed_count: Annotated[int | None, flag("N", "Run the seeds 0 to N−1; 5 by default.", "--seeds")] = None,
+    seeds: Annotated[list[str] | None, flag("S,…", "Run just these seeds.", "--seed")] = None,
+    jobs: Annotated[int | None, flag("N", "Runs at a time; by default one a core.")] = None,
+    dask: Annotated[str | None, flag("ADDRESS", "Run on the Dask scheduler at tcp://host:port.")] = None,
     time_limit: Annotated[
         float | None, options.seconds("A run that takes longer is stopped, as failed.")
     ] = None,
@@ -71,18 +56,10 @@ def command(
                 problem,
                 scenarios,
                 out=out,
-                algorithms=_values("--algorithm", algorithms, str),
-                loss=_values("--loss", loss, options.read_number),
-                burst=_values("--burst", burst, options.read_number),
-                delay=_values("--delay", delay, int),
-                jitter=_values("--jitter", jitter, int),
-                sleep=_values("--sleep", sleep, options.read_number),
-                seeds=_values("--seed", seeds, int) or (DEFAULT_SEEDS if seed_count is None else seed_count),
-                parameters=options.read_assignments(assignments),
-                rounds=rounds,
-                tolerance=tolerance,
-                events=run_flags.read_events(events),
-                operate=operate,
+                algorithms=read_list("--algorithm", algorithms, str),
+                seeds=read_list("--seed", seeds, int)
+                or (DEFAULT_SEEDS if seed_count is None else seed_count),
+                **settings,
                 jobs=jobs,
                 dask=dask,
                 time_limit=time_limit,
@@ -99,17 +76,6 @@ def command(
     print_notes(sweep_notes(result))
     if not any(row["scored"] for row in result.table):
         raise typer.Exit(1)
-
-
-def _values(flag: str, texts: list[str] | None, kind: Callable[[str], T]) -> list[T]:
-    values = []
-    for text in texts or []:
-        try:
-            values += [kind(part.strip()) for part in text.strip().strip(",").split(",")]
-        except ValueError:
-            example = "whole numbers, as in 0,1,2" if kind is int else "numbers, as in 0,0.1,0.3"
-            raise InputError(f"{flag} {text}: expected {example}") from None
-    return values
 
 
 @contextmanager
@@ -140,9 +106,7 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 def report_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `run` or `sweep` wrote with --out.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write, if not beside what is read.")
-    ] = None,
+    out: Annotated[Path | None, flag("DIR", "Where to write, if not beside what is read.")] = None,
 ) -> None:
     """Write a run or a sweep as one HTML page, with figures and CSV files."""
     from motefield.cli.output import print_notes, printable

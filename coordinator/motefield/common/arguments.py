@@ -6,6 +6,7 @@ from motefield_protocol.errors import InputError
 
 MAX_EXACT = 2**53 - 1
 """The largest integer that every JSON reader keeps exact."""
+SEED_RULE = ("the seed must be from 0 to 2^53 − 1", lambda seed: 0 <= seed <= MAX_EXACT)
 
 
 def require(holds: bool, rule: str, value: object) -> None:
@@ -14,7 +15,7 @@ def require(holds: bool, rule: str, value: object) -> None:
 
 
 def check_seed(seed: int) -> None:
-    require(0 <= seed <= MAX_EXACT, "the seed must be from 0 to 2^53 − 1", seed)
+    require(SEED_RULE[1](seed), SEED_RULE[0], seed)
 
 
 def check_time_limit(seconds: float | None) -> None:

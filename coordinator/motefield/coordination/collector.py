@@ -1,26 +1,26 @@
-"""Put the hosts' reports of one stage together into whole rounds."""
+"""Put the hosts' reports of one phase together into whole rounds."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from motefield_protocol.codec import Reason
-from motefield_protocol.core.tally import Traffic
+from motefield_protocol.core.node import Overhead
 from motefield_protocol.messages import Ending, NodeReport, Peer, Report
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class RoundReport:
     """Every node of the living hosts after one round."""
 
     round: int
     nodes: dict[str, NodeReport]
-    traffic: Traffic
+    traffic: Overhead
 
 
 class Collector:
-    def __init__(self, stage: str, peers: Mapping[str, Peer], host_of: Mapping[str, str]) -> None:
-        self.stage = stage
+    def __init__(self, phase: str, peers: Mapping[str, Peer], host_of: Mapping[str, str]) -> None:
+        self.phase = phase
         self._hosts, self._peers = set(peers), dict(peers)
         self._host_of = host_of
         self._pending: dict[int, dict[str, Report]] = defaultdict(dict)
@@ -30,7 +30,7 @@ class Collector:
 
     def add(self, host: str, report: Report) -> Reason | None:
         """Keep a report, or return why it is ignored."""
-        if report.stage != self.stage or host not in self._peers or report.boot != self._peers[host].boot:
+        if report.stage != self.phase or host not in self._peers or report.boot != self._peers[host].boot:
             return "stale"
         if any(self._host_of.get(node) != host for node in report.nodes):
             return "malformed"
@@ -68,7 +68,7 @@ class Collector:
     def endings(self) -> list[Ending]:
         return [report.ending for _, report in sorted(self._finals.items()) if report.ending]
 
-    def whole_rounds(self) -> Iterator[Snapshot]:
+    def whole_rounds(self) -> Iterator[RoundReport]:
         """Yield, in order, the rounds that every host has now reported. Boards are not waited for."""
         for round in sorted(self._pending):
             reports = []
@@ -82,13 +82,13 @@ class Collector:
                 self._scored = round
                 for past in [past for past in self._pending if past <= round]:
                     del self._pending[past]
-                yield self._snapshot(round, filter(None, reports))
+                yield self._round_report(round, filter(None, reports))
 
-    def final(self) -> Snapshot:
-        return self._snapshot(max(ending.last_active for ending in self.endings), self._finals.values())
+    def final(self) -> RoundReport:
+        return self._round_report(max(ending.last_active for ending in self.endings), self._finals.values())
 
-    def _snapshot(self, round: int, reports: Iterable[Report]) -> Snapshot:
-        traffic = Traffic()
+    def _round_report(self, round: int, reports: Iterable[Report]) -> RoundReport:
+        traffic = Overhead()
         found: dict[str, NodeReport] = {}
         for report in reports:
             found |= report.nodes
@@ -101,7 +101,7 @@ class Collector:
         }
         own = [node.traffic for node in nodes.values() if node.traffic]
         if len(own) == len(nodes):  # summed by node, the joules do not depend on how the hosts were cut
-            traffic = Traffic()
+            traffic = Overhead()
             for part in own:
                 traffic.add(part)
-        return Snapshot(round, nodes, traffic)
+        return RoundReport(round, nodes, traffic)

@@ -1,10 +1,17 @@
-"""Make each host's order to start a stage. A host is told only of its own nodes and their neighbours."""
+"""Make each host's command to start a phase. A host is told only of its own nodes and their neighbours."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from typing import Any
 
-from motefield.coordination.links import link_pairs
-from motefield.coordination.settings import Job
+import numpy as np
+
+from motefield.common.arrays import Indices
+from motefield.coordination.job import Job
+from motefield.problems.problem import Emulation
+from motefield.scenario.links import LinkTable
 from motefield.scenario.model import Scenario
 from motefield_protocol.conditions import absent_nodes
 from motefield_protocol.core.node import Role
@@ -14,12 +21,13 @@ from motefield_protocol.models import Physics
 MAX_OPERATING_ROUNDS = 1_000_000
 _NODES_A_REPORT_ROUND = 200
 """Reports are a round further apart for each so many nodes, so that scoring keeps up."""
+MAX_LINKS = 1_000_000
 
 
-def start_orders(
+def start_commands(
     job: Job,
     network: Scenario,
-    stage: str,
+    phase: str,
     task: Decide | Adopt | Operate,
     host_of: Mapping[str, str],
     peers: Mapping[str, Peer],
@@ -27,7 +35,7 @@ def start_orders(
     absent: Collection[str] | None = None,
     moving: Collection[Role] = (),
 ) -> dict[str, Start]:
-    """`network` has the nodes of the living hosts. Those in `absent` are out when the stage begins."""
+    """`network` has the nodes of the living hosts. Those in `absent` are out when the phase begins."""
     deciding = isinstance(task, Decide)
     if deciding and job.algorithm:
         moving = job.algorithm.moves
@@ -40,6 +48,7 @@ def start_orders(
         for node in network.nodes
     }
     ids = list(contacts)
+    facts = {node.id: job.emulation.node_facts(network, node) for node in network.nodes}
     links: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for node in ids:
         links[host_of[node]][node] = []
@@ -57,30 +66,31 @@ def start_orders(
     partners = {host: {host_of[node] for node in known} for host, known in known_to.items()}
     if not isinstance(task, Adopt):
         _tie_boards(partners, peers)
-    orders = {}
+    commands = {}
     for host, own in links.items():
         own_task = task
         if isinstance(task, Adopt):
             own_task = Adopt(do="adopt", decisions={n: d for n, d in task.decisions.items() if n in own})
-        orders[host] = Start(
+        commands[host] = Start(
             order="start",
-            stage=stage,
+            stage=phase,
             task=own_task,
             problem=job.problem.name,
             physics=physics,
-            seed=job.seed,
-            max_rounds=job.rounds if deciding else MAX_OPERATING_ROUNDS,
+            seed=job.settings["seed"],
+            max_rounds=job.settings["rounds"] if deciding else MAX_OPERATING_ROUNDS,
             peers={name: peers[name] for name in sorted(partners[host])},
             horizon=len(links),
             contacts={node: contacts[node] for node in known_to[host]},
             links=own,
+            facts={node: facts[node] for node in own if facts[node]},
             events=[event for event in events if event.node in own],
             report_gap=(least_gap, 100) if deciding else (max(5, least_gap), 20),
             report_restarts=job.event_rounds if deciding else [],
-            patience=job.patience,
+            patience=job.settings["patience"],
             pace=job.pace,
         )
-    return orders
+    return commands
 
 
 def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> None:
@@ -94,3 +104,25 @@ def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> Non
         for host in set().union(*(partners[board] for board in hasty)):
             partners[host].add(hub)
             partners[hub].add(host)
+
+
+def link_pairs(network: Scenario, emulation: Emulation[Any], moving: Collection[Role] = ()) -> Indices:
+    """Return rows of two node indices, each link once. A node that moves may come to hear any other."""
+    fixed, room = LinkTable.of(network), MAX_LINKS
+    members = {role: np.flatnonzero([node.role is role for node in network.nodes]) for role in Role}
+    blocks: list[Indices] = [np.empty((0, 2), dtype=np.intp)]
+    for one, other in combinations_with_replacement(Role, 2):
+        ones, others = members[one], members[other]
+        if not (len(ones) and len(others) and emulation.has_link(one, other)):
+            continue
+        table = replace(fixed, physics=Physics()) if one in moving or other in moving else fixed
+        count = table.count(ones, others)
+        room -= (count - len(ones)) // 2 if one is other else count
+        if room < 0:
+            raise network.error(
+                f"a run has at most {MAX_LINKS:,} links; give the radios a shorter range", "radio"
+            )
+        for second, first, _ in table.pairs(others, ones):
+            pairs = np.column_stack([first, second])
+            blocks.append(pairs[first < second] if one is other else pairs)
+    return np.concatenate(blocks)

@@ -5,34 +5,25 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from hashlib import blake2b
+from typing import Any
 
 import orjson
 
-from motefield.coordination.collector import Collector, Snapshot
-from motefield.coordination.commands import start_orders
-from motefield.coordination.endpoint import Exchange
-from motefield.coordination.notes import run_notes
-from motefield.coordination.plan_overhead import central_price
-from motefield.coordination.results import Operation, RunResult, StopReason, operation_of, stop_reason_of
+from motefield.coordination import results
+from motefield.coordination.collector import Collector, RoundReport
+from motefield.coordination.commands import start_commands
+from motefield.coordination.endpoint import Endpoint
+from motefield.coordination.job import Job
+from motefield.coordination.plan_overhead import plan_overhead
 from motefield.coordination.roster import Roster
-from motefield.coordination.scoring import Scorer, Verdict
-from motefield.coordination.settings import Job
+from motefield.coordination.scoring import Assessment, Scorer, run_notes
+from motefield.scenario.files import scenario_data
 from motefield.scenario.model import Scenario
-from motefield.scenario.save import scenario_data
+from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus
 from motefield_protocol.conditions import absent_nodes
-from motefield_protocol.core.node import Role
-from motefield_protocol.core.tally import Traffic
+from motefield_protocol.core.node import Overhead, Role
 from motefield_protocol.errors import MotefieldError, RunError
-from motefield_protocol.messages import (
-    Adopt,
-    Decide,
-    Ending,
-    NodeReport,
-    Operate,
-    Progress,
-    RunStatus,
-)
 
 
 class Observer:
@@ -41,10 +32,10 @@ class Observer:
     def began(self, job: Job, network: Scenario) -> None:
         """The nodes have announced themselves."""
 
-    def saw(self, progress: Progress, nodes: Mapping[str, NodeReport]) -> None:
+    def saw(self, progress: messages.Progress, nodes: Mapping[str, messages.NodeReport]) -> None:
         """A round has been scored. A phase's last call may repeat a round, or go back a few idle ones."""
 
-    def ended(self, result: RunResult) -> None:
+    def ended(self, result: results.RunResult) -> None:
         """The run has its result."""
 
 
@@ -54,27 +45,29 @@ class Coordinator:
     def __init__(self, job: Job, network: str, observers: Sequence[Observer] = ()) -> None:
         self._job = job
         self._observers = observers
-        status = RunStatus(
+        status = messages.RunStatus(
             scenario=job.scenario.name,
             problem=job.problem.name,
             algorithm=job.algorithm_name,
             state="gathering",
         )
-        described = orjson.dumps([job.settings(), scenario_data(job.scenario)])
+        described = orjson.dumps([job.recorded(), scenario_data(job.scenario)])
         self._job_mark = blake2b(described, digest_size=4).hexdigest()
-        self._exchange = Exchange(network, Roster(job.scenario, self._job_mark), status, job.patience)
+        self._endpoint = Endpoint(
+            network, Roster(job.scenario, self._job_mark), status, job.settings["patience"]
+        )
         self._began = time.monotonic()
-        self._stages = 0
-        self._trace: list[Progress] = []
-        self._endings: list[Ending] = []
-        self._last_heard: dict[str, NodeReport] = {}
-        """Of the nodes whose hosts were lost in the latest stage."""
+        self._phases = 0
+        self._trace: list[messages.Progress] = []
+        self._endings: list[messages.Ending] = []
+        self._last_heard: dict[str, messages.NodeReport] = {}
+        """Of the nodes whose hosts were lost in the latest phase."""
         self._operation_notes: list[str] = []
         self._digest = blake2b(digest_size=16)
 
     def connected(self, bus: Bus, *, tidy: bool = False) -> AbstractAsyncContextManager[None]:
         """Call `run` within this. With `tidy`, the run's status does not stay on the broker afterwards."""
-        return self._exchange.connected(bus, tidy=tidy)
+        return self._endpoint.connected(bus, tidy=tidy)
 
     async def run(
         self,
@@ -82,120 +75,119 @@ class Coordinator:
         wait: float,
         expected_hosts: Mapping[str, str] | None = None,
         check_launch: Callable[[], None] = lambda: None,
-    ) -> RunResult:
+    ) -> results.RunResult:
         """`wait` is the seconds that nodes have to announce themselves; `check_launch` may raise meanwhile.
 
         `expected_hosts` maps nodes to hosts, only so that a missing host can be named.
         """
         try:
-            self._network = await self._exchange.gather(wait, expected_hosts or {}, check_launch)
-            if taken_over := self._exchange.roster.run_in_progress():
-                self._exchange.notes.append("This run was begun by an earlier coordinator, and taken over.")
+            self._network = await self._endpoint.gather(wait, expected_hosts or {}, check_launch)
+            if taken_over := self._endpoint.roster.run_in_progress():
+                self._endpoint.notes.append("This run was begun by an earlier coordinator, and taken over.")
             self._run = taken_over or self._job_mark + secrets.token_hex(3)
             result = await self._conduct()
         except MotefieldError:
-            self._exchange.close("failed")
+            self._endpoint.close("failed")
             raise
-        await self._exchange.finish()  # not when cancelled: another coordinator may take the run over
+        await self._endpoint.finish()  # not when cancelled: another coordinator may take the run over
         return result
 
-    async def _conduct(self) -> RunResult:
-        job, exchange = self._job, self._exchange
+    async def _conduct(self) -> results.RunResult:
+        job, endpoint = self._job, self._endpoint
         for observer in self._observers:
             observer.began(job, self._network)
-        exchange.update(state="solving", run=self._run)
+        endpoint.update(state="solving", run=self._run)
         self._scorer = Scorer(job, self._network)
         self._bases = {node.id for node in self._network.with_role(Role.BASE)}
         first = (await self._scorer.situation(self._present(0))).optimum
         if first and first.objective is None:
             raise RunError(" ".join([f"{job.problem.name} is {first.status} here.", *first.notes]))
-        exchange.update(state="deciding")
-        stop_reason: StopReason = "planned"
+        endpoint.update(state="deciding")
+        stop_reason: results.StopReason = "planned"
         if job.algorithm:
             decided = await self._play(job.decide_task(), self._network, self._score)
-            stop_reason = stop_reason_of(self._endings)
-            verdict = await self._score(decided, final=True, quiet=stop_reason != "out_of_rounds")
+            stop_reason = results.stop_reason_of(self._endings)
+            assessment = await self._score(decided, final=True, quiet=stop_reason != "out_of_rounds")
         else:
-            decided, verdict = await self._send_plans()
+            decided, assessment = await self._send_plans()
         operation = None
-        if job.operate and verdict.solution is not None:
-            exchange.update(state="operating")
-            operation = await self._operate(decided, verdict)
-        result = self._result(decided, verdict, stop_reason, operation)
+        if job.settings["operate"] and assessment.solution is not None:
+            endpoint.update(state="operating")
+            operation = await self._operate(decided, assessment)
+        result = self._result(decided, assessment, stop_reason, operation)
         for observer in self._observers:
             observer.ended(result)
         return result
 
     def _present(self, round: int) -> frozenset[str]:
-        gone = absent_nodes(self._network.events, round) | set(self._exchange.status.lost)
+        gone = absent_nodes(self._network.events, round) | set(self._endpoint.status.lost)
         return frozenset(node.id for node in self._network.nodes) - gone
 
     async def _play(
         self,
-        task: Decide | Adopt | Operate,
+        task: messages.Decide | messages.Adopt | messages.Operate,
         network: Scenario,
-        on_round: Callable[[Snapshot], Awaitable[object]],
+        on_round: Callable[[RoundReport], Awaitable[object]],
         *,
         absent: Collection[str] | None = None,
         moving: Collection[Role] = (),
-    ) -> Snapshot:
-        exchange = self._exchange
-        stage = f"{self._run}.{self._stages}"
-        self._stages += 1
-        host_of, peers = exchange.host_of, exchange.peers
+    ) -> RoundReport:
+        endpoint = self._endpoint
+        phase = f"{self._run}.{self._phases}"
+        self._phases += 1
+        host_of, peers = endpoint.host_of, endpoint.peers
         network = network.with_nodes(node for node in network.nodes if host_of[node.id] in peers)
-        orders = start_orders(self._job, network, stage, task, host_of, peers, absent=absent, moving=moving)
-        collector = Collector(stage, peers, host_of)
-        async for snapshot in exchange.play(collector, orders):
-            await on_round(snapshot)
+        commands = start_commands(
+            self._job, network, phase, task, host_of, peers, absent=absent, moving=moving
+        )
+        collector = Collector(phase, peers, host_of)
+        async for reported in endpoint.play(collector, commands):
+            await on_round(reported)
         self._endings += collector.endings
         self._last_heard = collector.last_heard_of_lost()
         final = collector.final()
-        outcome = {
-            node: report.model_dump(mode="json", exclude={"traffic", "surveyed_in"})
-            for node, report in final.nodes.items()
-        }
+        outcome = {node: _digested(report) for node, report in final.nodes.items()}
         self._digest.update(orjson.dumps(outcome, option=orjson.OPT_SORT_KEYS))
         return final
 
-    async def _send_plans(self) -> tuple[Snapshot, Verdict]:
+    async def _send_plans(self) -> tuple[RoundReport, Assessment]:
         """Send the central plan, and a new one after each scripted event."""
-        rounds, traffic = 0, Traffic()
+        rounds, traffic = 0, Overhead()
         for event_round in [0, *self._job.event_rounds]:
             rounds = max(rounds, event_round)
             present = self._present(event_round)
             situation = await self._scorer.situation(present)
             plan = self._scorer.plan(situation)
             if plan:
-                more_rounds, more = central_price(situation.network, self._job.emulation, plan)
+                more_rounds, more = plan_overhead(situation.network, self._job.emulation, plan)
                 rounds += more_rounds
                 traffic.add(more)
-            absent = self._exchange.host_of.keys() - present
+            absent = self._endpoint.host_of.keys() - present
             adopted = await self._play(
-                Adopt(do="adopt", decisions=plan), self._network, self._score, absent=absent
+                messages.Adopt(do="adopt", decisions=plan), self._network, self._score, absent=absent
             )
-            verdict = await self._score(Snapshot(rounds, adopted.nodes, traffic), final=True)
-        return Snapshot(rounds, adopted.nodes, traffic), verdict
+            assessment = await self._score(RoundReport(rounds, adopted.nodes, traffic), final=True)
+        return RoundReport(rounds, adopted.nodes, traffic), assessment
 
-    async def _score(self, snapshot: Snapshot, *, final: bool = False, quiet: bool = False) -> Verdict:
-        verdict = await self._scorer.judge(snapshot, final=final, quiet=quiet)
-        progress = Progress(
+    async def _score(self, reported: RoundReport, *, final: bool = False, quiet: bool = False) -> Assessment:
+        assessment = await self._scorer.assess(reported, final=final, quiet=quiet)
+        progress = messages.Progress(
             phase="deciding",
-            round=snapshot.round,
-            alive=self._count_alive(snapshot),
-            optimum=verdict.situation.best,
-            objective=verdict.score.objective if verdict.score else None,
-            gap=verdict.gap,
-            certified_gap=verdict.certified_gap,
-            messages=snapshot.traffic.messages,
-            bytes=snapshot.traffic.bytes,
-            joules=snapshot.traffic.joules,
+            round=reported.round,
+            alive=self._count_alive(reported),
+            optimum=assessment.situation.best,
+            objective=assessment.score.objective if assessment.score else None,
+            gap=assessment.gap,
+            certified_gap=assessment.certified_gap,
+            messages=reported.traffic.messages,
+            bytes=reported.traffic.bytes,
+            joules=reported.traffic.joules,
         )
-        self._note(progress, snapshot)
-        return verdict
+        self._note(progress, reported)
+        return assessment
 
-    async def _operate(self, decided: Snapshot, verdict: Verdict) -> Operation:
-        emulation, decisions, last = self._job.emulation, verdict.decisions, self._trace[-1]
+    async def _operate(self, decided: RoundReport, assessment: Assessment) -> results.Operation:
+        emulation, decisions, last = self._job.emulation, assessment.decisions, self._trace[-1]
         placed = {
             node.id: position
             for node in self._network.with_role(*emulation.placed)
@@ -203,19 +195,20 @@ class Coordinator:
         }
         touring = any(interval.base_position for one in decisions.values() for interval in one.intervals)
 
-        async def count(snapshot: Snapshot) -> None:
-            tallies = [report.tally for report in snapshot.nodes.values() if report.tally]
+        async def count(reported: RoundReport) -> None:
+            tallies = [report.tally for report in reported.nodes.values() if report.tally]
             now = {
                 "phase": "operating",
-                "round": snapshot.round,
-                "alive": self._count_alive(snapshot),
+                "round": reported.round,
+                "alive": self._count_alive(reported),
                 "time": max((tally.clock for tally in tallies), default=0.0),
                 "delivered": sum(tally.delivered for tally in tallies),
             }
-            self._note(last.model_copy(update=now), snapshot)
+            self._note(last.model_copy(update=now), reported)
 
+        time_step = emulation.time_step(assessment.situation.network, assessment.solution)
         final = await self._play(
-            Operate(do="operate", epoch=emulation.epoch(verdict.situation.network, verdict.solution)),
+            messages.Operate(do="operate", epoch=time_step),
             self._network.moved(placed),
             count,
             absent={node for node, report in decided.nodes.items() if not report.alive},
@@ -223,38 +216,35 @@ class Coordinator:
         )
         await count(final)
         vanished = {node: last for node, last in self._last_heard.items() if decided.nodes[node].alive}
-        operation, self._operation_notes = operation_of(final.nodes, vanished, emulation.traffic_unit)
+        operation, self._operation_notes = results.operation_of(final.nodes, vanished, emulation.traffic_unit)
         return operation
 
-    def _count_alive(self, snapshot: Snapshot) -> int:
-        return sum(report.alive and node not in self._bases for node, report in snapshot.nodes.items())
+    def _count_alive(self, reported: RoundReport) -> int:
+        return sum(report.alive and node not in self._bases for node, report in reported.nodes.items())
 
-    def _note(self, progress: Progress, snapshot: Snapshot) -> None:
-        # Hosts report a few idle rounds before they know that a stage is over.
-        while (
-            self._trace
-            and self._trace[-1].phase == progress.phase
-            and self._trace[-1].round >= progress.round
-        ):
-            self._trace.pop()
-        self._trace.append(progress)
-        self._exchange.update(progress=progress)
+    def _note(self, progress: messages.Progress, reported: RoundReport) -> None:
+        results.append_superseding(self._trace, progress, lambda point: point)
+        self._endpoint.update(progress=progress)
         for observer in self._observers:
-            observer.saw(progress, snapshot.nodes)
+            observer.saw(progress, reported.nodes)
 
     def _result(
-        self, decided: Snapshot, verdict: Verdict, stop_reason: StopReason, operation: Operation | None
-    ) -> RunResult:
-        situation, score, lost = verdict.situation, verdict.score, self._exchange.status.lost
-        notes = run_notes(self._job, verdict, stop_reason, lost, self._trace[-1]) + self._operation_notes
-        return RunResult(
+        self,
+        decided: RoundReport,
+        assessment: Assessment,
+        stop_reason: results.StopReason,
+        operation: results.Operation | None,
+    ) -> results.RunResult:
+        situation, score, lost = assessment.situation, assessment.score, self._endpoint.status.lost
+        notes = run_notes(self._job, assessment, stop_reason, lost, self._trace[-1]) + self._operation_notes
+        return results.RunResult(
             problem=self._job.problem.name,
             algorithm=self._job.algorithm_name,
             optimum=situation.best,
             bound=situation.optimum.bound if situation.optimum else None,
             objective=float(score.objective) if score else None,
-            gap=verdict.gap,
-            certified_gap=verdict.certified_gap,
+            gap=assessment.gap,
+            certified_gap=assessment.certified_gap,
             rounds=decided.round,
             **{name: getattr(decided.traffic, name) for name in ("messages", "bytes", "joules", "dropped")},
             stop_reason=stop_reason,
@@ -265,14 +255,22 @@ class Coordinator:
             optimal_values=situation.optimum.values if situation.optimum else None,
             cut_off=situation.cut_off,
             lost=lost,
-            rejected=self._exchange.rejected,
-            notes=notes + self._exchange.notes,
+            rejected=self._endpoint.rejected,
+            notes=notes + self._endpoint.notes,
             operation=operation,
             decisions={
                 node: decision.model_dump(mode="json", exclude_defaults=True)
-                for node, decision in verdict.decisions.items()
+                for node, decision in assessment.decisions.items()
             },
-            solution=None if verdict.solution is None else verdict.solution.model_dump(mode="json"),
+            solution=None if assessment.solution is None else assessment.solution.model_dump(mode="json"),
             trace=self._trace,
             scenario=situation.network,
         )
+
+
+def _digested(report: messages.NodeReport) -> dict[str, Any]:
+    """Return what a digest covers of a node's final report. Keys added since version 1 count only if used."""
+    data = report.model_dump(mode="json", exclude={"traffic", "surveyed_in", "spent"})
+    if report.decision and not report.decision.details:
+        del data["decision"]["details"]
+    return data

@@ -1,4 +1,4 @@
-"""The coordinator's end of the bus: it hears announcements and reports, and sends orders."""
+"""The coordinator's end of the bus: it hears announcements and reports, and sends commands."""
 
 import asyncio
 import logging
@@ -11,27 +11,14 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from motefield.coordination.collector import Collector, Snapshot
+from motefield.coordination.collector import Collector, RoundReport
 from motefield.coordination.loops import wait_until_set
 from motefield.coordination.roster import Roster
 from motefield.scenario.model import Scenario
+from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.codec import Reader, encode, least_packet_limit, send
 from motefield_protocol.errors import RunError, listing
-from motefield_protocol.messages import (
-    Close,
-    Fail,
-    HostStatus,
-    NodeState,
-    Peer,
-    Report,
-    Request,
-    RollCall,
-    RunStatus,
-    Start,
-    Wire,
-    run_of,
-)
 from motefield_protocol.silence import Silence
 from motefield_protocol.topics import Topics
 
@@ -45,27 +32,31 @@ _NAGLE = (
     "holds back small packets (Nagle's algorithm), which adds some 40 ms to a round; "
     "on Mosquitto, set `set_tcp_nodelay true`"
 )
-_STATUS, _NODE, _REPORT = TypeAdapter(HostStatus), TypeAdapter(NodeState), TypeAdapter(Report)
-_RUN, _REQUEST = TypeAdapter(RunStatus), TypeAdapter(Request)
+_STATUS, _NODE, _REPORT = (
+    TypeAdapter(messages.HostStatus),
+    TypeAdapter(messages.NodeState),
+    TypeAdapter(messages.Report),
+)
+_RUN, _REQUEST = TypeAdapter(messages.RunStatus), TypeAdapter(messages.Request)
 
 log = logging.getLogger("motefield")
 
 
-class Exchange:
-    def __init__(self, network: str, roster: Roster, status: RunStatus, patience: float) -> None:
+class Endpoint:
+    def __init__(self, network: str, roster: Roster, status: messages.RunStatus, patience: float) -> None:
         self.roster = roster
         self.status = status.model_copy(update={"boot": secrets.token_hex(4)})
         self.host_of: dict[str, str] = {}
-        self.peers: dict[str, Peer] = {}
+        self.peers: dict[str, messages.Peer] = {}
         """The hosts of the run that are not lost."""
         self._topics = Topics(network)
         self._patience = patience
         self._reader = Reader()
         self._silence = Silence(_OWN_NAME, ())
         self._collector: Collector | None = None
-        self._orders: Mapping[str, Start] = {}
+        self._commands: Mapping[str, messages.Start] = {}
         self._wake = asyncio.Event()
-        self._announced_at = self._ordered_at = time.monotonic()
+        self._announced_at = self._commanded_at = time.monotonic()
         self._echoed = False
         self._rival_beats: Counter[str | None] = Counter()
         """Of the coordinators that were here before our own first heartbeat came back."""
@@ -79,13 +70,7 @@ class Exchange:
         topics, self._bus = self._topics, bus
         subscriber = Subscriber(
             name="the coordinator",
-            filters=[
-                topics.status(None),
-                topics.node(None, None),
-                topics.report(None),
-                topics.run,
-                topics.requests,
-            ],
+            filters=[*topics.from_hosts, topics.run, topics.requests],
             on_message=self._on_message,
             on_connect=lambda connection: None,
         )
@@ -105,19 +90,15 @@ class Exchange:
         if not self._yielded:
             self._connection.publish(self._topics.run, encode(self.status), retain=True)
 
-    def order(self, host: str, order: Wire) -> None:
-        send(
-            self._connection,
-            self._topics.orders(host),
-            encode(order),
-            self.roster.statuses[host].packet_limit,
-        )
+    def command(self, host: str, command: messages.Wire) -> None:
+        limit = self.roster.statuses[host].packet_limit
+        send(self._connection, self._topics.orders(host), encode(command), limit)
 
     def close(self, state: str) -> None:
         """Tell the hosts to forget the run, and then whoever watches that it is over."""
         if run := self.status.run:
             for host in dict.fromkeys(self.host_of.values()):
-                self.order(host, Close(order="close", run=run))
+                self.command(host, messages.Close(order="close", run=run))
         self.update(state=state)
 
     async def finish(self) -> None:
@@ -151,7 +132,7 @@ class Exchange:
             if now - self._announced_at > _RESEND_SECONDS:
                 self._announced_at = now
                 for host in self.roster.online:
-                    self.order(host, RollCall(order="roll-call"))
+                    self.command(host, messages.RollCall(order="roll-call"))
             await asyncio.sleep(min(0.1, (now - began) / 100) + 0.002 + len(expected_hosts) * 2e-5)
         network, self.host_of, self.peers = self.roster.picture()
         self._check_packet_limits()
@@ -182,18 +163,20 @@ class Exchange:
                     "shorten the network's or the hosts' names"
                 )
 
-    async def play(self, collector: Collector, orders: Mapping[str, Start]) -> AsyncIterator[Snapshot]:
-        """Start a stage on every host, and yield its rounds as they are reported, until it has ended."""
-        self._collector, self._orders = collector, orders
-        self._ordered_at = time.monotonic()
-        for host, order in orders.items():
-            self.order(host, order)
+    async def play(
+        self, collector: Collector, commands: Mapping[str, messages.Start]
+    ) -> AsyncIterator[RoundReport]:
+        """Start a phase on every host, and yield its rounds as they are reported, until it has ended."""
+        self._collector, self._commands = collector, commands
+        self._commanded_at = time.monotonic()
+        for host, command in commands.items():
+            self.command(host, command)
         while True:
             self._wake.clear()
             self._check_hosts(collector)
             ended = not collector.awaited
-            for snapshot in collector.whole_rounds():
-                yield snapshot
+            for reported in collector.whole_rounds():
+                yield reported
             if ended:
                 return
             await wait_until_set(self._wake, _BEAT_SECONDS)
@@ -206,7 +189,7 @@ class Exchange:
             raise RunError(f"lost {self._bus}: no answer for {OUTAGE_PATIENCES * self._patience:g} s")
         if silent := [host for host in self._silence.longer_than(self._patience) if host in self.peers]:
             self._lose(silent, collector, f"which has not answered for {self._patience:g} s")
-        if given_up := self.roster.given_up(run_of(collector.stage), self.peers):
+        if given_up := self.roster.given_up(messages.run_of(collector.phase), self.peers):
             self._lose(given_up, collector, "which its peers have given up on")
 
     def _lose(self, hosts: Collection[str], collector: Collector, why: str) -> None:
@@ -222,19 +205,19 @@ class Exchange:
         while True:
             self.update()
             await asyncio.sleep(_BEAT_SECONDS)
-            self._silence.tick(_BEAT_SECONDS)
-            if time.monotonic() - self._ordered_at >= min(_RESEND_SECONDS, self._patience / 4):
-                self._ordered_at = time.monotonic()
-                for host, order in self._orders.items():
-                    if self._owes_an_answer(host):  # its order or its result may have been lost
-                        self.order(host, order)
+            self._silence.elapse(_BEAT_SECONDS)
+            if time.monotonic() - self._commanded_at >= min(_RESEND_SECONDS, self._patience / 4):
+                self._commanded_at = time.monotonic()
+                for host, command in self._commands.items():
+                    if self._owes_an_answer(host):  # its command or its result may have been lost
+                        self.command(host, command)
 
     def _owes_an_answer(self, host: str) -> bool:
         """Whether we wait for a host's result while, by its heartbeat, it is not working on it."""
         status, collector = self.roster.statuses[host], self._collector
         if collector is None or not collector.awaits(host):
             return False
-        return status.stage != collector.stage or status.state == "finished"
+        return status.stage != collector.phase or status.state == "finished"
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         read = self._reader.read
@@ -248,7 +231,7 @@ class Exchange:
                     self._on_run_status(run)
             case ["requests"]:
                 if (request := read(_REQUEST, topic, payload)) and request.fail in self.host_of:
-                    self.order(self.host_of[request.fail], Fail(order="fail", node=request.fail))
+                    self.command(self.host_of[request.fail], messages.Fail(order="fail", node=request.fail))
             case ["from", host, "status"] if host != _OWN_NAME:
                 if status := read(_STATUS, topic, payload):
                     self._on_host_status(host, status)
@@ -264,10 +247,10 @@ class Exchange:
             case ["from", host, "report"]:
                 if report := read(_REPORT, topic, payload):
                     if reason := self._collector.add(host, report) if self._collector else "stale":
-                        self._reader.reject(reason, topic, f"stage {report.stage}")
+                        self._reader.reject(reason, topic, f"phase {report.stage}")
                     self._wake.set()
 
-    def _on_run_status(self, status: RunStatus) -> None:
+    def _on_run_status(self, status: messages.RunStatus) -> None:
         if status.boot == self.status.boot:
             self._echoed = True
             self._silence.heard(_OWN_NAME)
@@ -280,7 +263,7 @@ class Exchange:
         elif not self._echoed or status.boot in self._rival_beats:
             self._rival_beats[status.boot] += 1
 
-    def _on_host_status(self, host: str, status: HostStatus) -> None:
+    def _on_host_status(self, host: str, status: messages.HostStatus) -> None:
         if not self.host_of:
             self.roster.note_status(host, status)
             return
@@ -289,7 +272,7 @@ class Exchange:
             return  # a host that starts afresh has no part in this run, and only silence loses one
         self.roster.note_status(host, status)
         if host not in self.peers:
-            if (run := self.status.run) and run_of(status.stage or "") == run:
-                self.order(host, Close(order="close", run=run))  # it is back, but too late
+            if (run := self.status.run) and messages.run_of(status.stage or "") == run:
+                self.command(host, messages.Close(order="close", run=run))  # it is back, but too late
         elif not self._owes_an_answer(host):
             self._silence.heard(host)

@@ -7,49 +7,41 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from motefield.coordination.links import link_pairs
+from motefield.coordination.commands import link_pairs
 from motefield.problems.problem import Emulation
-from motefield.scenario.links import positions_of
+from motefield.scenario.links import LinkTable
 from motefield.scenario.model import Scenario
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.core.node import Role
-from motefield_protocol.core.tally import Traffic
-from motefield_protocol.models import NodeFacts
+from motefield_protocol.core.links import message_sizes
+from motefield_protocol.core.node import Overhead, Role
+from motefield_protocol.models import Decision
 
 
-def central_price(
+def plan_overhead(
     network: Scenario, emulation: Emulation[Any], plan: Mapping[str, Decision]
-) -> tuple[int, Traffic]:
+) -> tuple[int, Overhead]:
     """Return the rounds and the traffic, one message a hop, on the paths that cost least energy.
 
     Messages are compact JSON, as an algorithm's are. Links are taken as perfect, and the paths as known.
     """
     nodes = network.nodes
     pairs = link_pairs(network, emulation)
-    senders, receivers = np.concatenate([pairs, pairs[:, ::-1]]).T
-    positions = positions_of(nodes)
-    distances = np.linalg.norm(positions[senders] - positions[receivers], axis=1)
-    costs = [
-        network.send_cost(nodes[sender].role, distance) + network.receive_cost
-        for sender, distance in zip(senders.tolist(), distances.tolist(), strict=True)
-    ]
-    downwards = sparse.csr_array((costs, (senders, receivers)), shape=(len(nodes), len(nodes)))
+    links = LinkTable.of(network).between(*np.concatenate([pairs, pairs[:, ::-1]]).T)
+    costs = links.send_cost + links.receive_cost
+    downwards = sparse.csr_array((costs, (links.sender, links.receiver)), shape=(len(nodes), len(nodes)))
     bases = [at for at, node in enumerate(nodes) if node.role is Role.BASE]
-    facts = [
-        node.model_dump_json(include=set(NodeFacts.model_fields), exclude_defaults=True) for node in nodes
-    ]
+    facts = [node.facts().model_dump_json(exclude_defaults=True) for node in nodes]
     parts = [
         plan[node.id].model_dump_json(exclude_defaults=True) if node.id in plan else "" for node in nodes
     ]
-    rounds, traffic = 0, Traffic()
+    rounds, traffic = 0, Overhead()
     for graph, texts in ((downwards.T.tocsr(), facts), (downwards, parts)):
         energy, previous, _ = dijkstra(graph, indices=bases, min_only=True, return_predecessors=True)
         hops = _count_hops(previous.tolist())
         rounds += max((count for count, text in zip(hops, texts, strict=True) if text), default=0)
-        for count, joules_a_bit, text in zip(hops, energy.tolist(), texts, strict=True):
-            if count and text:
-                size = len(text.encode())
-                traffic.add(Traffic(count, count * size, 8 * size * joules_a_bit))
+        sizes = message_sizes(map(str.encode, texts))
+        for count, joules_a_bit, size in zip(hops, energy.tolist(), sizes, strict=True):
+            if count and size:
+                traffic.add(Overhead(count, count * size, 8 * size * joules_a_bit))
     return rounds, traffic
 
 

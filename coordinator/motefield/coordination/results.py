@@ -1,32 +1,31 @@
-"""What a run gives back."""
+"""What a run gives back, as data and as tables that a person can read."""
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
-from motefield.common.tables import show
-from motefield.plots.convergence import draw_gaps, draw_survival
-from motefield.plots.figures import new_figure, save_figure
-from motefield.problems.problem import worst_served
-from motefield.problems.registry import load_problem
+from motefield.common.tables import Table, show, show_percent
+from motefield.plots.drawing import draw_gaps, draw_survival
+from motefield.plots.figures import Figure, new_figure, save_figure
+from motefield.problems.problem import Problem, load_problem, worst_served
 from motefield.scenario.model import Scenario
-from motefield_protocol.core.tally import Tally
+from motefield_protocol.core.node import Tally
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Ending, NodeReport, Progress
 
 _ROUNDING = 1e-6
 """The share of the data by which sums may differ, even in a board's single precision, without a note."""
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
+"""What results say of the control overhead."""
+T = TypeVar("T")
 StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Operation:
-    """What the nodes' own books say after operating: bits and seconds, or for relays packets and periods."""
+    """The nodes' own tallies after operating: bits and seconds, or for relays packets and periods."""
 
     first_death: float | None
     deaths: dict[str, float]
@@ -38,6 +37,10 @@ class Operation:
     generated: float
     delivered: float
     lost: float
+
+
+def ends_of(operation: Operation) -> list[float]:
+    return sorted([*operation.deaths.values(), *operation.failures.values()])
 
 
 def operation_of(
@@ -143,7 +146,7 @@ class RunResult:
         optional = ("values", "optimal_values", "operation")
         return {name: value for name, value in data.items() if value is not None or name not in optional}
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Draw the decided network, the gap by round and the nodes alive; save if a path is given."""
         problem = load_problem(self.problem)
         with new_figure(10, 5) as figure:
@@ -153,7 +156,70 @@ class RunResult:
             axes = right.subplots(2 if self.operation else 1, squeeze=False)[:, 0]
             draw_gaps(axes[0], {self.algorithm: self.trace}, certified=True)
             if self.operation and problem.emulation:
-                draw_survival(axes[1], self.trace, self.operation, problem.emulation.time_unit)
+                draw_survival(axes[1], self.trace, ends_of(self.operation), problem.emulation.time_unit)
         if path is not None:
             save_figure(figure, path)
         return figure
+
+
+def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progress]) -> None:
+    """Hosts report a few idle rounds before they know that a phase is over; its last entry goes back."""
+    now = progress_of(entry)
+    while kept and (last := progress_of(kept[-1])).phase == now.phase and last.round >= now.round:
+        kept.pop()
+    kept.append(entry)
+
+
+def run_progress_line(progress: Progress, problem: Problem[Any]) -> str:
+    if progress.phase == "operating" and problem.emulation:
+        time = show(progress.time, problem.emulation.time_unit)
+        delivered = show(progress.delivered, problem.emulation.traffic_unit)
+        return f"operating: {time}, {progress.alive} nodes alive, {delivered} delivered"
+    reached, best = show(progress.objective, problem.unit), show(progress.optimum, problem.unit)
+    return f"round {progress.round:,}: {reached} of {best}, gap {show_percent(progress.gap)}"
+
+
+def run_tables(result: RunResult) -> list[Table]:
+    problem = load_problem(result.problem)
+    certified = (
+        "" if result.certified_gap is None else f" (nodes certify {show_percent(result.certified_gap)})"
+    )
+    overhead = f"{result.messages:,} messages, {show(result.bytes, 'B')}, {show(result.joules, 'J')}"
+    worst = worst_served(result.values, result.optimal_values)
+    facts = [
+        ("central optimum", show(result.optimum, problem.unit)),
+        (problem.objective, show(result.objective, problem.unit)),
+        ("gap", show_percent(result.gap) + certified),
+        *([("worst node's gap", f"{show_percent(worst.gap)} ({worst.node})")] if worst else []),
+        ("rounds", f"{result.rounds:,}, {result.stop_reason.replace('_', ' ')}"),
+        ("control overhead", overhead),
+        ("digest", result.digest + ("" if result.repeatable else " (not repeatable)")),
+        ("ran in", f"{result.seconds:.1f} s"),
+    ]
+    tables = [Table(f"{result.problem} of {result.scenario.name}, by {result.algorithm}", ("", ""), facts)]
+    if result.values and result.optimal_values:
+        rows = [
+            (node, show(value, problem.unit), show(result.optimal_values.get(node), problem.unit))
+            for node, value in result.values.items()
+        ]
+        tables.append(Table("Each node", ("node", "decided", "optimal"), rows))
+    if result.operation and problem.emulation:
+        tables.append(
+            _operation_table(result.operation, problem.emulation.time_unit, problem.emulation.traffic_unit)
+        )
+    return tables
+
+
+def _operation_table(operation: Operation, time_unit: str, traffic_unit: str) -> Table:
+    rows = []
+    for verb, times in (("empty", operation.deaths), ("failed", operation.failures)):
+        together: dict[str, list[str]] = {}
+        for node, time in times.items():
+            together.setdefault(show(time, time_unit), []).append(node)
+        rows += [(f"{verb} at {time}", listing(nodes)) for time, nodes in together.items()]
+    if operation.cut_off:
+        rows.append(("cut off", listing(operation.cut_off)))
+    totals = [
+        (name, show(getattr(operation, name), traffic_unit)) for name in ("generated", "delivered", "lost")
+    ]
+    return Table("In operation, by the nodes' own batteries", ("", ""), [*totals, *rows])

@@ -1,20 +1,27 @@
-"""Score the nodes' decisions against the optimum of the network as it now is."""
+"""Score the nodes' decisions against the optimum of the network as it now is, with notes on the score."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from motefield.central.solving import AGREEMENT, SolveResult, solve, typed_solution
-from motefield.coordination.collector import Snapshot
+from motefield.common.registry import algorithms_of, family_of
+from motefield.common.tables import show, show_percent
+from motefield.coordination.collector import RoundReport
+from motefield.coordination.job import Job
 from motefield.coordination.loops import off_loop
-from motefield.coordination.settings import Job
-from motefield.problems.problem import Score
+from motefield.coordination.results import StopReason
+from motefield.problems.problem import Score, worst_served
+from motefield.scenario.document import Places
 from motefield.scenario.model import Scenario
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.errors import InputError
-from motefield_protocol.messages import NodeReport
+from motefield.scenario.validation import validate
+from motefield_protocol.errors import InputError, RunError, listing
+from motefield_protocol.messages import NodeReport, Progress
+from motefield_protocol.models import Decision, Radio
 
 _UNDECIDED = Decision()
+_NOTABLE_SHORTFALL = 0.05
 
 
 class Certificates:
@@ -70,7 +77,7 @@ class Situation:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
     situation: Situation
     decisions: dict[str, Decision]
     solution: Any = None
@@ -85,6 +92,8 @@ class Scorer:
         self._network = network
         self._situations: dict[frozenset[str], Situation] = {}
         self._certificates = Certificates()
+        family = family_of(job.problem.name)
+        self._details = family.load(family.details) if family.details else None
 
     async def situation(self, present: frozenset[str]) -> Situation:
         if present not in self._situations:
@@ -113,20 +122,86 @@ class Scorer:
             return {}
         return self._job.emulation.plan(situation.network, typed_solution(situation.optimum)[1])
 
-    async def judge(self, snapshot: Snapshot, *, final: bool, quiet: bool) -> Verdict:
+    def _read(self, node: str, decision: Decision) -> Decision:
+        """Check the family's own part of a decision, and fill in its defaults."""
+        if self._details is None:
+            return decision
+        try:
+            details = validate(self._details, decision.details, Places(f"the decision of node {node}"))
+        except InputError as error:
+            raise RunError(str(error)) from None
+        return decision.model_copy(update={"details": details.model_dump(mode="json")})
+
+    async def assess(self, reported: RoundReport, *, final: bool, quiet: bool) -> Assessment:
         """`quiet` says that every node has stopped by itself."""
-        nodes = snapshot.nodes
+        nodes = reported.nodes
         situation = await self.situation(frozenset(node for node, report in nodes.items() if report.alive))
         problem, network = self._job.problem, situation.network
         decisions = {node: report.decision for node, report in nodes.items() if report.decision}
-        usable = {node.id: decisions[node.id] for node in network.nodes if node.id in decisions}
-        certified = self._certificates.weakest(network, snapshot.round, nodes, quiet=quiet)
+        usable = {
+            node.id: self._read(node.id, decisions[node.id]) for node in network.nodes if node.id in decisions
+        }
+        certified = self._certificates.weakest(network, reported.round, nodes, quiet=quiet)
         realise = self._job.emulation.realise if final else self._job.emulation.preview
         solution = None if situation.best is None else realise(network, usable)
         if final and (unserved := self._job.emulation.unserved(network, solution)):
             situation = replace(situation, cut_off=situation.cut_off + unserved)
         if solution is None or situation.best is None:
-            return Verdict(situation, decisions)
+            return Assessment(situation, decisions)
         score = problem.check(network, solution)
         gap = problem.gap(score.objective, situation.best)
-        return Verdict(situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified)
+        return Assessment(
+            situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified
+        )
+
+
+def run_notes(
+    job: Job, assessment: Assessment, stop_reason: StopReason, lost: Sequence[str], last: Progress
+) -> list[str]:
+    situation, optimum = assessment.situation, assessment.situation.optimum
+    notes = list(optimum.notes) if optimum else []
+    if optimum and optimum.status == "feasible":
+        bound = show(optimum.bound, job.problem.unit)
+        notes.append(
+            f"The optimum is only the best that {optimum.method} found; the proven bound is {bound}."
+        )
+    if stop_reason == "stalled":
+        notes.append(_stalled(job))
+    worst = worst_served(assessment.score.values, optimum.values) if assessment.score and optimum else None
+    if worst and worst.gap > (assessment.gap or 0.0) + _NOTABLE_SHORTFALL:
+        notes.append(
+            f"The gap is that of the {job.problem.objective}. The worst-served node, {worst.node}, "
+            f"is {show_percent(worst.gap)} short of its own optimal value."
+        )
+    if situation.cut_off:
+        notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
+    if lost:
+        notes.append(f"Lost with their hosts: {listing(lost)}.")
+    if situation.best is None:
+        notes.append("What is left of the network has no optimum.")
+    elif assessment.score is None:
+        notes.append("The network cannot act on the nodes' decisions: some data would not reach a base.")
+    if not job.settings["operate"] and any(event.round is None for event in job.scenario.events):
+        notes.append("The network did not operate, so the events at a time or a period did not happen.")
+    notes += job.emulation.notes(assessment.decisions, assessment.score, last)
+    return notes + list(_stray_shares(job, assessment))
+
+
+def _stalled(job: Job) -> str:
+    note = "The nodes stopped short of the tolerance, as neither their answer nor their bound was improving."
+    if job.algorithm_name == "subgradient" and "admm" in algorithms_of(job.problem.name):
+        return f"{note} `--algorithm admm` usually gets closer."
+    return note
+
+
+def _stray_shares(job: Job, assessment: Assessment) -> Iterator[str]:
+    places = {node.id: node.position for node in (*job.scenario.nodes, *assessment.situation.network.nodes)}
+    radio = Radio() if job.emulation.placed else job.scenario.radio
+    strays = [
+        f"{node} to {hop}"
+        for node, decision in assessment.decisions.items()
+        for hop, share in decision.shares.items()
+        if share and (hop not in places or not radio.in_range(math.dist(places[node], places[hop])))
+    ]
+    if strays:
+        yield f"Shares for nodes that are no neighbours were ignored: {listing(strays)}."

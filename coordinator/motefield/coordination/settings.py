@@ -1,163 +1,182 @@
-"""Check what the user asked of a run, before anything is launched."""
+"""A run's settings, each declared once. Flags, keyword arguments, records and sweep axes come from here."""
 
+import inspect
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Annotated, Any, TypedDict, TypeVar, get_args, get_type_hints
 
-from motefield.common.arguments import MAX_EXACT, check_seed, require
-from motefield.problems.problem import Emulation, Problem
-from motefield.problems.registry import load_problem
-from motefield.scenario.document import Places
-from motefield.scenario.load import check_events
-from motefield.scenario.model import Scenario
-from motefield.scenario.validation import read_parameters, validate
-from motefield_agents.hosting.loading import BUILT_IN, check_algorithm, load_algorithm
+from motefield.common.arguments import MAX_EXACT, SEED_RULE, require
 from motefield_agents.kernel.algorithm import Algorithm
-from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.errors import InputError
-from motefield_protocol.messages import DEFAULT_PATIENCE, Decide
 
+F = TypeVar("F", bound=Callable[..., Any])
 CENTRAL = "central"
 
 
+@dataclass(frozen=True)
+class Setting:
+    metavar: str
+    meaning: str
+    default: Any = None
+    rule: tuple[str, Callable[[Any], bool]] | None = None
+    """What a value must be, in words and as a test. `LinkConditions` and `Event` check their own."""
+    unit: str = ""
+    """Of a number, whose flag may then give one: `s`, or `%` for a share."""
+    recorded: bool = True
+    """False if it changes no outcome, or if the record's scenario holds it."""
+    axis: str = ""
+    """If a sweep can vary it, the label of its axis."""
+    flag: str = ""
+    """The name of a repeatable flag. `read` turns its texts into the value, and `write` back."""
+    read: Callable[[Sequence[str]], Any] = list
+    write: Callable[[Any], Iterable[str]] = list
+
+
+def read_assignments(assignments: Sequence[str]) -> dict[str, str]:
+    parameters = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: expected NAME=VALUE")
+        parameters[name.strip().replace("-", "_")] = value.strip()
+    return parameters
+
+
+def _write_assignments(parameters: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={value}" for name, value in parameters.items()]
+
+
+def _read_events(texts: Sequence[str]) -> list[dict[str, Any]]:
+    events = []
+    for text in texts:
+        action, _, rest = text.partition(":")
+        node, _, when = rest.rpartition("@")
+        if not (node and when and action in ("fail", "return", "join")):
+            raise InputError(f"--event {text}: expected fail, return or join, as in fail:n7@500")
+        if periods := re.fullmatch(r"(.*?)\s*periods?", when):
+            events.append({action: node, "period": periods[1]})
+        else:
+            events.append({action: node, "time" if when[-1].isalpha() else "round": when})
+    return events
+
+
+def _write_events(events: Iterable[Any]) -> Iterable[str]:
+    for event in events:
+        action = "fail" if event.fail else "return" if event.returns else "join"
+        when = event.round or (f"{event.time!r}s" if event.time else f"{event.period}periods")
+        yield f"{action}:{event.node}@{when}"
+
+
+def _condition(metavar: str, meaning: str, axis: str, unit: str = "") -> Setting:
+    return Setting(metavar, meaning, unit=unit, recorded=False, axis=axis)
+
+
+_ROUNDS = ("rounds must be from 1 to 2^53 − 1", lambda rounds: 1 <= rounds <= MAX_EXACT)
+_TOLERANCE = ("the tolerance must be from 0 to under 1", lambda gap: 0 <= gap < 1)
+_PATIENCE = ("patience must be at least 1 second", lambda seconds: 1 <= seconds < math.inf)
+_SET = "Set a parameter of the method or algorithm. Repeatable."
+_EVENT = (
+    "fail, return or join in a round (fail:n7@500); or fail while operating "
+    "(fail:n7@20days, fail:r2@30periods). Repeatable."
+)
+
+
+class _Choice(TypedDict, total=False):
+    algorithm: Annotated[
+        str | type[Algorithm] | None,
+        Setting("A", "A name, FILE.py:CLASS, or central for the coordinator's own plan."),
+    ]
+    parameters: Annotated[
+        Mapping[str, Any] | None,
+        Setting("NAME=VALUE", _SET, flag="set", read=read_assignments, write=_write_assignments),
+    ]
+
+
 class Trial(TypedDict, total=False):
-    """The keyword arguments of `run` that apply alike to any algorithm."""
+    """The settings that apply alike to any algorithm."""
 
-    seed: int
-    rounds: int | None
-    tolerance: float | None
-    loss: float | None
-    burst: float | None
-    delay: int | None
-    jitter: int | None
-    sleep: float | None
-    events: Iterable[Mapping[str, Any]] | None
+    seed: Annotated[int, Setting("S", "Fixes everything that is left to chance.", 0, SEED_RULE)]
+    rounds: Annotated[int | None, Setting("MAX", "The most rounds to decide in.", rule=_ROUNDS)]
+    tolerance: Annotated[
+        float | None, Setting("GAP", "Nodes stop once they can certify this relative gap.", rule=_TOLERANCE)
+    ]
+    loss: Annotated[
+        float | None, _condition("P", "The share of messages that links lose.", "messages lost", "%")
+    ]
+    burst: Annotated[
+        float | None,
+        _condition("ROUNDS", "The mean length of a spell of loss.", "mean spell of loss (rounds)"),
+    ]
+    delay: Annotated[int | None, _condition("ROUNDS", "Extra rounds that messages take.", "delay (rounds)")]
+    jitter: Annotated[int | None, _condition("ROUNDS", "Up to this many more, by chance.", "jitter (rounds)")]
+    sleep: Annotated[
+        float | None, _condition("P", "The share of rounds that nodes sleep.", "rounds asleep", "%")
+    ]
+    events: Annotated[
+        Iterable[Mapping[str, Any]] | None,
+        Setting(
+            "ACTION:NODE@WHEN", _EVENT, recorded=False, flag="event", read=_read_events, write=_write_events
+        ),
+    ]
 
 
-class RunSettings(Trial, total=False):
+class RunSettings(_Choice, Trial, total=False):
     """The keyword arguments of `run` that say what is run, rather than where or how fast."""
 
-    algorithm: str | type[Algorithm] | None
-    parameters: Mapping[str, Any] | None
-    operate: bool
-    patience: float
+    operate: Annotated[bool, Setting("", "After deciding, run until the batteries die.", True)]
+    patience: Annotated[
+        float, Setting("S", "Seconds of silence until a host is lost.", 20.0, _PATIENCE, "s", recorded=False)
+    ]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """A run with every default filled in. The scenario holds the link conditions and events that apply."""
-
-    problem: Problem[Any]
-    emulation: Emulation[Any]
-    scenario: Scenario
-    algorithm_name: str
-    algorithm: type[Algorithm] | None
-    """None for the coordinator's own plan."""
-    parameters: dict[str, Any]
-    seed: int
-    rounds: int
-    tolerance: float
-    operate: bool
-    pace: float
-    patience: float
-
-    def settings(self) -> dict[str, Any]:
-        """Return what, with the scenario, fixes the outcome."""
-        names = ("parameters", "seed", "rounds", "tolerance", "operate")
-        head = {"problem": self.problem.name, "algorithm": self.algorithm_name}
-        return head | {name: getattr(self, name) for name in names}
-
-    def decide_task(self) -> Decide:
-        return Decide(
-            do="decide",
-            algorithm=self.algorithm_name,
-            parameters=self.parameters,
-            tolerance=self.tolerance,
-            conditions=self.scenario.links,
-        )
-
-    @property
-    def event_rounds(self) -> list[int]:
-        return sorted({event.round for event in self.scenario.events if event.round is not None})
+_HINTS = get_type_hints(RunSettings, include_extras=True)
+SETTINGS: dict[str, Setting] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
+AXES = tuple(name for name, setting in SETTINGS.items() if setting.axis)
+SHARED_IN_SWEEPS = tuple(
+    name for name in SETTINGS if name not in (*AXES, *_Choice.__annotations__, "seed", "patience")
+)
 
 
-def prepare(
-    problem: str,
-    scenario: Scenario,
-    *,
-    algorithm: str | type[Algorithm] | None = None,
-    seed: int = 0,
-    rounds: int | None = None,
-    tolerance: float | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    events: Iterable[Mapping[str, Any]] | None = None,
-    operate: bool = True,
-    pace: float = 0.0,
-    patience: float = DEFAULT_PATIENCE,
-    **conditions: float | None,
-) -> Job:
-    """`conditions` are fields of LinkConditions. They override the scenario's; `events` add to its own."""
-    definition = load_problem(problem)
-    if definition.emulation is None:
-        raise InputError(f"{problem} is solved centrally only: use `motefield solve`")
-    check_seed(seed)
-    require(rounds is None or 1 <= rounds <= MAX_EXACT, "rounds must be from 1 to 2^53 − 1", rounds)
-    require(tolerance is None or 0 <= tolerance < 1, "the tolerance must be from 0 to under 1", tolerance)
-    require(1 <= patience < math.inf, "patience must be at least 1 second", patience)
-    require(0 <= pace <= patience / 2, "the pace must be from 0 to half the patience", pace)
-    definition.validate(scenario)
-    own_events = len(scenario.events)
-    scenario = _with_imperfections(definition.emulation.cast(scenario), conditions, events or ())
-    if not operate and (timed := [one.node for one in scenario.events[own_events:] if one.round is None]):
-        raise InputError(f"{timed[0]} is to fail while operating, but here the network does not operate")
-    name, found = _find_algorithm(problem, algorithm)
-    if found is None and parameters:
-        raise InputError("the central plan has no parameters to set")
-    kind = found or Algorithm
-    last_event = max((event.round or 0 for event in scenario.events), default=0)
-    if rounds is not None and found and last_event >= rounds:
-        raise InputError(f"an event is set for round {last_event}, but the run ends with round {rounds}")
-    _check_event_clocks(scenario, definition.emulation)
-    return Job(
-        problem=definition,
-        emulation=definition.emulation,
-        scenario=scenario,
-        algorithm_name=name,
-        algorithm=found,
-        parameters=read_parameters(kind.Parameters, parameters or {}, name).model_dump(mode="json"),
-        seed=seed,
-        rounds=rounds or last_event + kind.default_rounds,
-        tolerance=kind.default_tolerance if tolerance is None else tolerance,
-        operate=operate,
-        pace=pace,
-        patience=patience,
-    )
+def kind_of(name: str) -> Any:
+    """Return the type of a setting's value, without None."""
+    hint = get_args(_HINTS[name])[0]
+    return (get_args(hint) or [hint])[0]
 
 
-def _find_algorithm(problem: str, asked: str | type[Algorithm] | None) -> tuple[str, type[Algorithm] | None]:
-    if asked is not None and not isinstance(asked, str):
-        name = f"{asked.__module__}:{asked.__qualname__}"
-        return name, check_algorithm(name, asked, problem)
-    name = asked or next(iter(BUILT_IN.get(problem, [CENTRAL])))
-    return name, None if name == CENTRAL else load_algorithm(name, problem)
+def checked(given: Mapping[str, Any], known: Iterable[str] = SETTINGS) -> dict[str, Any]:
+    """Return every setting, as given or by default. A name that is not `known` is a TypeError."""
+    if strays := given.keys() - set(known):
+        raise TypeError(f"got an unexpected keyword argument {min(strays)!r}")
+    for name, value in given.items():
+        if (rule := SETTINGS[name].rule) and value is not None:
+            require(rule[1](value), rule[0], value)
+    return {name: given.get(name, setting.default) for name, setting in SETTINGS.items()}
 
 
-def _with_imperfections(
-    scenario: Scenario, conditions: Mapping[str, float | None], events: Iterable[Mapping[str, Any]]
-) -> Scenario:
-    given = {name: value for name, value in conditions.items() if value is not None}
-    links = validate(LinkConditions, scenario.links.model_dump() | given, Places("link conditions"))
-    added = [validate(Event, event, Places(f"event {dict(event)}")) for event in events]
-    changed = scenario.model_copy(update={"links": links, "events": [*scenario.events, *added]})
-    check_events(changed)
-    return changed
+def as_flags(settings: Mapping[str, Any]) -> list[str]:
+    """Return the command-line arguments that give these settings."""
+    flags = []
+    for name, value in settings.items():
+        setting, flag = SETTINGS[name], name.replace("_", "-")
+        if setting.flag:
+            flags += [f"--{setting.flag}={text}" for text in setting.write(value)]
+        elif kind_of(name) is bool:
+            flags += [] if value == setting.default else [f"--{flag}" if value else f"--no-{flag}"]
+        elif value is not None:
+            flags.append(f"--{flag}={value}")
+    return flags
 
 
-def _check_event_clocks(scenario: Scenario, emulation: Emulation[Any]) -> None:
-    right, wrong = ("time", "period") if emulation.time_unit == "s" else ("period", "time")
-    for at, event in enumerate(scenario.events):
-        if getattr(event, wrong) is not None:
-            raise scenario.error(
-                f"this problem's events have a round or a {right}, not a {wrong}", "events", at
-            )
+def spelt_out(defaults: Mapping[str, Any]) -> Callable[[F], F]:
+    """Show a function's `**settings` one by one, to `help` and to a notebook's completion."""
+
+    def decorate(function: F) -> F:
+        signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+        *own, _ = signature.parameters.values()
+        added = [inspect.Parameter(name, keyword, default=default) for name, default in defaults.items()]
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
+        return function
+
+    return decorate

@@ -1,38 +1,106 @@
-"""Follow runs by what is said on the bus. It only listens, so it may come and go in the middle of a run."""
+"""A run's history, from a record or from the bus. A feed only listens, so it may come and go at any time."""
 
+import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Self
 
 from pydantic import TypeAdapter
 
-from motefield.dashboard.history import ENDED, Film
+from motefield.coordination.results import append_superseding
+from motefield.records.record import Frame, Record
 from motefield.scenario.model import MAX_NODES
+from motefield_protocol import messages
 from motefield_protocol.codec import Reader, encode
-from motefield_protocol.messages import HostStatus, NodeReport, NodeState, Report, Request, RunStatus
+from motefield_protocol.models import NodeFacts
 from motefield_protocol.topics import ANY, Topics
 
+ENDED = ("finished", "failed", "stopped", "unfinished")
+_MOST_NODE_STATES = 50_000
+_FEWEST_FRAMES, _MOST_FRAMES = 8, 1000
 SECONDS_UNTIL_SILENT = 10.0
-_STATUS, _NODE, _REPORT = TypeAdapter(RunStatus), TypeAdapter(NodeState), TypeAdapter(Report)
-_HOST = TypeAdapter(HostStatus)
-_GONE = NodeReport(alive=False)
+_STATUS, _NODE, _REPORT = (
+    TypeAdapter(messages.RunStatus),
+    TypeAdapter(messages.NodeState),
+    TypeAdapter(messages.Report),
+)
+_HOST = TypeAdapter(messages.HostStatus)
+_GONE = messages.NodeReport(alive=False)
+
+
+@dataclass(kw_only=True)
+class History:
+    scenario: str = ""
+    problem: str = ""
+    algorithm: str = ""
+    source: str
+    """The network's name on the bus, or the record's folder."""
+    state: str = "waiting"
+    """A state of RunStatus; `waiting` before one is heard; `stopped` or `unfinished` for a run cut short."""
+    nodes: dict[str, NodeFacts] = field(default_factory=dict)
+    trace: list[messages.Progress] = field(default_factory=list)
+    frames: list[Frame] = field(default_factory=list)
+    now: dict[str, messages.NodeReport] = field(default_factory=dict)
+    """The latest that is known of each node."""
+    key: str = field(default_factory=lambda: secrets.token_hex(4))
+    layout: int = 0
+    """Counts the changes to `nodes`, and `revision` every change, so that a page is sent only news."""
+    revision: int = 0
+    listed: bool = False
+    _stride: int = 1
+
+    @classmethod
+    def of_record(cls, record: Record) -> Self:
+        return cls(
+            scenario=record.scenario.name,
+            problem=record.settings["problem"],
+            algorithm=record.settings["algorithm"],
+            source=record.folder.resolve().name,
+            state=record.state,
+            nodes={node.id: node for node in record.scenario.nodes},
+            trace=record.trace,
+            frames=record.states,
+            now=record.states[-1].nodes if record.states else {},
+        )
+
+    def advance(self, progress: messages.Progress) -> None:
+        """Add a point to the trace and, now and then, a frame to go back to."""
+        append_superseding(self.trace, progress, lambda point: point)
+        if len(self.trace) % self._stride == 0:
+            append_superseding(self.frames, Frame(progress, dict(self.now)), lambda frame: frame.progress)
+        room = min(max(_MOST_NODE_STATES // max(1, len(self.nodes)), _FEWEST_FRAMES), _MOST_FRAMES)
+        if len(self.frames) > room:
+            self.frames, self._stride = self.frames[::2], 2 * self._stride
+
+    @property
+    def length(self) -> int:
+        """The number of places on the time slider. The last one is always the present."""
+        present_is_kept = bool(self.frames and self.trace and self.frames[-1].progress == self.trace[-1])
+        return len(self.frames) + (not present_is_kept)
+
+    def at(self, place: int) -> tuple[messages.Progress | None, Mapping[str, messages.NodeReport]]:
+        if place < self.length - 1:
+            return self.frames[place]
+        return self.trace[-1] if self.trace else None, self.now
 
 
 def filters(network: str | None) -> list[str]:
     """Return what to subscribe to, in order to follow one network or, with None, every network."""
     topics = Topics(network or "")
-    wanted = [topics.status(None), topics.node(None, None), topics.report(None), topics.run]
+    wanted = [*topics.from_hosts, topics.run]
     return wanted if network else [one.replace(topics.root, topics.root + ANY, 1) for one in wanted]
 
 
 class Feed:
-    """One network. Each run on it becomes a new film."""
+    """One network. Each run on it becomes a new history."""
 
     def __init__(self, network: str, publish: Callable[[str, bytes], None]) -> None:
-        self.film = Film(source=network)
+        self.history = History(source=network)
         self._topics = Topics(network)
         self._publish = publish
         self._reader = Reader()
-        self._announced: dict[tuple[str, str], NodeState] = {}
+        self._announced: dict[tuple[str, str], messages.NodeState] = {}
         """By host and node."""
         self._offline: set[str] = set()
         self._run: str | None = None
@@ -41,27 +109,29 @@ class Feed:
     @property
     def silent(self) -> bool:
         """Whether the coordinator's heartbeat has stopped in the middle of a run."""
-        expected = self.film.state not in ("waiting", *ENDED)
+        expected = self.history.state not in ("waiting", *ENDED)
         return expected and time.monotonic() - self._heard_at > SECONDS_UNTIL_SILENT
 
     @property
     def takes_requests(self) -> bool:
-        return self.film.state in ("deciding", "operating") and not self.silent
+        return self.history.state in ("deciding", "operating") and not self.silent
 
     def fail(self, node: str) -> None:
-        self._publish(self._topics.requests, encode(Request(fail=node)))
+        self._publish(self._topics.requests, encode(messages.Request(fail=node)))
 
     def stop(self) -> None:
-        if self.film.state not in ENDED:
-            self.film.state = "stopped"
-            self.film.revision += 1
+        if self.history.state not in ENDED:
+            self.history.state = "stopped"
+            self.history.revision += 1
 
     def hear(self, topic: str, payload: bytes) -> None:
         read = self._reader.read
         match self._topics.levels(topic):
             case ["run"] if not payload:
                 self.stop()
-            case ["from", host, "node", node] if not payload:  # the run is over, so the film keeps the node
+            case ["from", host, "node", node] if (
+                not payload
+            ):  # the run is over, so the history keeps the node
                 self._announced.pop((host, node), None)
             case ["run"] if status := read(_STATUS, topic, payload):
                 self._on_status(status)
@@ -82,60 +152,58 @@ class Feed:
             return
         self._offline.add(host)
         self._announced = {key: state for key, state in self._announced.items() if key[0] != host}
-        if self.film.state in ("waiting", "gathering"):
+        if self.history.state in ("waiting", "gathering"):
             self._take_announced()
 
     def _take_announced(self) -> None:
-        self.film.nodes, self.film.now = {}, {}
-        self.film.layout += 1
-        self.film.revision += 1
+        self.history.nodes, self.history.now = {}, {}
+        self.history.layout += 1
+        self.history.revision += 1
         for state in self._announced.values():
             self._on_state(state, afresh=True)
 
-    def _on_status(self, status: RunStatus) -> None:
+    def _on_status(self, status: messages.RunStatus) -> None:
         self._heard_at = time.monotonic()
-        restarted = self.film.state in ENDED and status.state not in ENDED
+        restarted = self.history.state in ENDED and status.state not in ENDED
         if restarted or (self._run and status.run != self._run):
-            self.film = Film(source=self._topics.network)
+            self.history = History(source=self._topics.network)
             self._take_announced()
-        film, self._run = self.film, status.run
-        film.scenario, film.problem, film.algorithm = status.scenario, status.problem, status.algorithm
-        film.state = status.state
-        film.now |= dict.fromkeys(status.lost, _GONE)
-        if status.progress and film.trace[-1:] != [status.progress]:
-            film.advance(status.progress)
-        film.revision += 1
+        history, self._run = self.history, status.run
+        history.scenario, history.problem, history.algorithm = (
+            status.scenario,
+            status.problem,
+            status.algorithm,
+        )
+        history.state = status.state
+        history.now |= dict.fromkeys(status.lost, _GONE)
+        if status.progress and history.trace[-1:] != [status.progress]:
+            history.advance(status.progress)
+        history.revision += 1
 
-    def _on_state(self, state: NodeState, *, afresh: bool = False) -> None:
-        film, facts = self.film, state.initial or state
-        known = film.nodes.get(state.id)
-        if known and film.state in ENDED:
+    def _on_state(self, state: messages.NodeState, *, afresh: bool = False) -> None:
+        history, facts = self.history, state.initial or state
+        known = history.nodes.get(state.id)
+        if known and history.state in ENDED:
             return  # hosts that outlive a run go on to other things
         if not known or (known.position, known.role) != (facts.position, facts.role):
-            film.layout += 1
-        film.nodes[state.id] = facts
-        before = film.now.get(state.id) or NodeReport()
+            history.layout += 1
+        history.nodes[state.id] = facts
+        before = history.now.get(state.id) or messages.NodeReport()
         # While operating, reports say where data really goes; a node's state has only its plan.
         decision = before.decision if before.tally and before.decision else state.decision
-        film.now[state.id] = (
-            NodeReport()
-            if afresh
-            else NodeReport(
-                alive=state.alive,
-                decision=decision,
-                battery=state.battery,
-                position=None if state.position == facts.position else state.position,
-                tally=before.tally,
-            )
+        moved = None if state.position == facts.position else state.position
+        now = messages.NodeReport(
+            alive=state.alive, decision=decision, battery=state.battery, position=moved, tally=before.tally
         )
-        film.revision += 1
+        history.now[state.id] = messages.NodeReport() if afresh else now
+        history.revision += 1
 
-    def _on_report(self, report: Report) -> None:
-        now = self.film.now
+    def _on_report(self, report: messages.Report) -> None:
+        now = self.history.now
         for node, state in report.nodes.items():
             if node in now:
                 keeps_decision = state.tally and not state.decision
                 now[node] = (
                     state.model_copy(update={"decision": now[node].decision}) if keeps_decision else state
                 )
-        self.film.revision += 1
+        self.history.revision += 1

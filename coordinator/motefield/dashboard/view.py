@@ -1,39 +1,124 @@
-"""A film as the data that the page draws. Quantities are worded here, as the command line words them."""
+"""The runs that a dashboard knows of, as the data that its page draws, in the command line's words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
+from motefield.common.registry import problems
 from motefield.common.tables import show, show_percent
-from motefield.dashboard.history import Film
-from motefield.problems.registry import PROBLEMS, load_problem
-from motefield.records.flows import flows_of
-from motefield.records.record import position_of, shares_at
+from motefield.dashboard.feed import Feed, History
+from motefield.problems.problem import Emulation, load_problem
+from motefield.records.record import flows_of, position_of, shares_at
 from motefield_protocol.core.node import Role
 from motefield_protocol.messages import NodeReport, Progress
 from motefield_protocol.models import NodeFacts
+from motefield_protocol.quantities import Model
 
+_MOST_HISTORIES, _MOST_NETWORKS = 6, 64
 _DENSE_POINTS, _SPARSE_POINTS = 200, 800
 _MOST_HOPS_LISTED = 6
 _CHARTED = ("round", "gap", "certified_gap", "messages", "alive", "time")
 
 
-class Wording(NamedTuple):
+class Query(Model):
+    run: str | None = None
+    """A history's key; without it, the newest run."""
+    place: int | None = None
+    """On the time slider; without it, the present."""
+    node: str | None = None
+    layout: str = ""
+    """The stamps of the layout and of the view that the page already has."""
+    stamp: str = ""
+
+
+class Catalogue:
+    def __init__(self) -> None:
+        self.histories: list[History] = []
+        self.feeds: dict[str, Feed] = {}
+        self.waiting_for = "Waiting for a run to start."
+        """What a page says while there is nothing to show."""
+
+    def hear(self, topic: str, payload: bytes, publish: Callable[[str, bytes], None]) -> None:
+        network = unquote(topic.split("/")[1])
+        feed = self.feeds.pop(network, None) or Feed(network, publish)
+        self.feeds[network] = feed  # in order of last word, so that the longest silent is forgotten first
+        if len(self.feeds) > _MOST_NETWORKS:
+            del self.feeds[next(iter(self.feeds))]
+        feed.hear(topic, payload)
+        history = feed.history
+        if (history.nodes or history.problem) and not history.listed:
+            history.listed = True
+            self.histories = [*self.histories, history][-_MOST_HISTORIES:]
+
+    def forget(self, network: str) -> None:
+        """Keep the network's histories, but expect no more of it."""
+        if feed := self.feeds.pop(network, None):
+            feed.stop()
+
+    def feed_of(self, key: str) -> Feed | None:
+        return next((feed for feed in self.feeds.values() if feed.history.key == key), None)
+
+    def answer(self, query: Query) -> dict[str, Any]:
+        if not self.histories:
+            return {"notice": self.waiting_for}
+        history = (
+            next((history for history in self.histories if history.key == query.run), None)
+            or self._foremost()
+        )
+        feed = self.feed_of(history.key)
+        last = history.length - 1
+        place = last if query.place is None else min(max(query.place, 0), last)
+        answer: dict[str, Any] = {
+            "runs": [(one.key, _title(one)) for one in self.histories],
+            "run": history.key,
+            "title": _title(history),
+            "source": history.source,
+            "state": history.state,
+            "notice": "No word from the coordinator or the broker." if feed and feed.silent else "",
+            "commands": bool(feed and feed.takes_requests),
+            "length": history.length,
+            "place": place,
+            "layout": f"{history.key}.{history.layout}",
+            "stamp": f"{history.key}.{history.revision}.{place}.{query.node}",
+        }
+        if answer["layout"] != query.layout:
+            answer["nodes"] = layout_of(history)
+        if answer["stamp"] != query.stamp:
+            answer |= {"moment": moment_of(history, place, query.node), "charts": charts_of(history)}
+        return answer
+
+    def _foremost(self) -> History:
+        """A broker may retain what dead runs left, so one that is going comes before a newer one."""
+        going = {feed.history.key for feed in self.feeds.values() if feed.takes_requests}
+        return max(
+            reversed(self.histories), key=lambda history: (history.key in going, bool(history.problem))
+        )
+
+
+def _title(history: History) -> str:
+    if not history.problem:
+        return f"the nodes of {history.source}, waiting for a coordinator"
+    return f"{history.problem} of {history.scenario}, by {history.algorithm}"
+
+
+class Display(NamedTuple):
     objective: str = "objective"
     unit: str = ""
     time_unit: str = "s"
     traffic_unit: str = "b"
+    emulation: Emulation[Any] | None = None
 
 
 @cache
-def _wording(name: str) -> Wording:
-    if name not in PROBLEMS or not (emulation := (problem := load_problem(name)).emulation):
-        return Wording()
-    return Wording(problem.objective, problem.unit, emulation.time_unit, emulation.traffic_unit)
+def _display_of(name: str) -> Display:
+    if name not in problems() or not (emulation := (problem := load_problem(name)).emulation):
+        return Display()
+    return Display(problem.objective, problem.unit, emulation.time_unit, emulation.traffic_unit, emulation)
 
 
-def layout_of(film: Film) -> dict[str, Any]:
-    nodes = film.nodes.values()
+def layout_of(history: History) -> dict[str, Any]:
+    nodes = history.nodes.values()
     return {
         "ids": [node.id for node in nodes],
         "roles": [node.role.value for node in nodes],
@@ -42,33 +127,33 @@ def layout_of(film: Film) -> dict[str, Any]:
     }
 
 
-def moment_of(film: Film, place: int, chosen: str | None) -> dict[str, Any]:
+def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any]:
     """Return the network, the figures and the chosen node at one place on the time slider."""
-    progress, reports = film.at(place)
-    words, nodes = _wording(film.problem), list(film.nodes.values())
-    if not film.trace and not reports:  # a run killed before its first round
-        reports = dict.fromkeys(film.nodes, NodeReport())
+    progress, reports = history.at(place)
+    display, nodes = _display_of(history.problem), list(history.nodes.values())
+    if not history.trace and not reports:  # a run killed before its first round
+        reports = dict.fromkeys(history.nodes, NodeReport())
     states = [reports.get(node.id) or NodeReport(alive=False) for node in nodes]
     time = progress.time if progress else None
     positions = (position_of(node, state) for node, state in zip(nodes, states, strict=True))
     return {
         "progress": progress and progress.model_dump(),
-        "caption": _caption(progress, words),
-        "figures": _figures(film, progress, words),
+        "caption": _caption(progress, display),
+        "figures": _figures(history, progress, display),
         "alive": [int(state.alive) for state in states],
         "charge": [_charge(node, state) for node, state in zip(nodes, states, strict=True)],
         "moved": [(at, *spot[:2]) for at, spot in enumerate(positions) if spot != nodes[at].position],
-        "flows": flows_of(nodes, reports, time, two_tier=words.time_unit == "periods"),
-        "node": _describe(film.nodes[chosen], reports, time, words) if chosen in film.nodes else None,
+        "flows": flows_of(nodes, reports, time, display.emulation),
+        "node": _describe(history.nodes[chosen], reports, time, display) if chosen in history.nodes else None,
     }
 
 
-def charts_of(film: Film) -> dict[str, Any]:
+def charts_of(history: History) -> dict[str, Any]:
     phases = {
-        phase: _thinned([point for point in film.trace if point.phase == phase])
+        phase: _thinned([point for point in history.trace if point.phase == phase])
         for phase in ("deciding", "operating")
     }
-    return {"time_unit": _wording(film.problem).time_unit} | {
+    return {"time_unit": _display_of(history.problem).time_unit} | {
         phase: {name: [getattr(point, name) for point in points] for name in _CHARTED}
         for phase, points in phases.items()
     }
@@ -88,25 +173,25 @@ def _charge(node: NodeFacts, state: NodeReport) -> float | None:
     return round(left / node.battery, 3) if node.battery else 0.0
 
 
-def _caption(progress: Progress | None, words: Wording) -> str:
+def _caption(progress: Progress | None, display: Display) -> str:
     if progress is None:
         return "before the first round"
     if progress.phase == "deciding":
         return f"deciding, round {progress.round:,}"
-    return f"operating, {show(progress.time, words.time_unit)}"
+    return f"operating, {show(progress.time, display.time_unit)}"
 
 
-def _figures(film: Film, progress: Progress | None, words: Wording) -> list[tuple[str, str, str]]:
+def _figures(history: History, progress: Progress | None, display: Display) -> list[tuple[str, str, str]]:
     """Return each headline figure as (label, value, remark)."""
     now = progress or Progress(phase="deciding", round=0, alive=0)
-    total = sum(node.role is not Role.BASE for node in film.nodes.values())
+    total = sum(node.role is not Role.BASE for node in history.nodes.values())
     certified = "" if now.certified_gap is None else f"nodes certify {show_percent(now.certified_gap)}"
     clock = ("round", f"{now.round:,}", "")
     if now.phase == "operating":
-        delivered = f"{show(now.delivered, words.traffic_unit)} delivered"
-        clock = ("emulated time", show(now.time, words.time_unit), delivered)
+        delivered = f"{show(now.delivered, display.traffic_unit)} delivered"
+        clock = ("emulated time", show(now.time, display.time_unit), delivered)
     return [
-        (words.objective, show(now.objective, words.unit), f"optimum {show(now.optimum, words.unit)}"),
+        (display.objective, show(now.objective, display.unit), f"optimum {show(now.optimum, display.unit)}"),
         ("gap to the optimum", show_percent(now.gap), certified),
         clock,
         ("messages", f"{now.messages:,}", f"{show(now.bytes, 'B')}, {show(now.joules, 'J')}"),
@@ -115,13 +200,13 @@ def _figures(film: Film, progress: Progress | None, words: Wording) -> list[tupl
 
 
 def _describe(
-    node: NodeFacts, reports: Mapping[str, NodeReport], time: float | None, words: Wording
+    node: NodeFacts, reports: Mapping[str, NodeReport], time: float | None, display: Display
 ) -> dict[str, Any]:
     state = reports.get(node.id) or NodeReport(alive=False)
     decision, tally, charge = state.decision, state.tally, _charge(node, state)
     condition = "alive" if state.alive else "out of the network"
     if tally and tally.died_at is not None:
-        condition = f"{'failed' if tally.failed else 'empty'} at {show(tally.died_at, words.time_unit)}"
+        condition = f"{'failed' if tally.failed else 'empty'} at {show(tally.died_at, display.time_unit)}"
     elif state.alive and tally and tally.cut_off:
         condition = "cut off from every base"
     x, y, z = position_of(node, state)
@@ -143,5 +228,5 @@ def _describe(
             facts.append(("sends to", ", ".join(listed)))
     for name in ("generated", "delivered", "lost"):
         if amount := getattr(tally, name, 0):
-            facts.append((name, show(amount, words.traffic_unit)))
+            facts.append((name, show(amount, display.traffic_unit)))
     return {"id": node.id, "alive": state.alive, "facts": facts}

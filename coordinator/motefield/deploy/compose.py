@@ -1,11 +1,14 @@
-"""The Compose file of a deployment."""
+"""A deployment's Compose file, and the build context of its images: this very Motefield."""
 
+import json
 from collections.abc import Iterable, Sequence
+from importlib import import_module, metadata
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from motefield.deploy.naming import BROKER, COORDINATOR, DASHBOARD
+from motefield.deploy.logins import BROKER, COORDINATOR, DASHBOARD
 
 ALGORITHM_FOLDER = "/config/algorithm"
 _HEALTH_FILE = "/tmp/healthy"
@@ -13,6 +16,7 @@ _HEARD_LATELY = f"find {_HEALTH_FILE} -mmin -0.25 | grep -q ."
 _DASHBOARD_PORT = 8750
 # The default is repeated here, since Compose 1 passes an unset argument as an empty one.
 _BUILD_ARGUMENTS = {"BASE_IMAGE": "${BASE_IMAGE:-python:3.12-slim}", "AGENT_PACKAGES": "${AGENT_PACKAGES:-}"}
+_FOLDERS = {"motefield_protocol": "protocol", "motefield_agents": "agents", "motefield": "coordinator"}
 
 
 def compose_file(
@@ -101,3 +105,44 @@ def _check(command: str) -> dict[str, Any]:
 def _literal(text: str) -> str:
     """Keep Compose from reading a user's `$` as a variable."""
     return text.replace("$", "$$")
+
+
+def build_context() -> dict[str, bytes]:
+    """Return its files by path. They are laid out as in a checkout, so that one Dockerfile serves both."""
+    files = {"Dockerfile": _dockerfile().read_bytes(), "pyproject.toml": _project().encode()}
+    files["coordinator/motefield/deploy/Dockerfile"] = files["Dockerfile"]  # as in a wheel
+    for package, folder in _FOLDERS.items():
+        root = Path(import_module(package).__path__[0])
+        for path in sorted(root.rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                files[f"{folder}/{path.relative_to(root.parent).as_posix()}"] = path.read_bytes()
+    return files
+
+
+def _dockerfile() -> Path:
+    """A wheel carries it beside this module; a checkout has it at the root."""
+    packaged = Path(__file__).with_name("Dockerfile")
+    return packaged if packaged.exists() else Path(__file__).parents[3] / "Dockerfile"
+
+
+def _project() -> str:
+    about = metadata.metadata("motefield")
+    needs = [need for need in metadata.requires("motefield") or [] if "extra ==" not in need]
+    packages = [f"{folder}/{package}" for package, folder in _FOLDERS.items()]
+    return f"""\
+[build-system]
+requires = ["hatchling"]
+build-backend = "hatchling.build"
+
+[project]
+name = "motefield"
+version = "{about["Version"]}"
+requires-python = "{about["Requires-Python"]}"
+dependencies = {json.dumps(needs, indent=4)}
+
+[project.scripts]
+motefield = "motefield.cli:main"
+
+[tool.hatch.build.targets.wheel]
+packages = {json.dumps(packages)}
+"""

@@ -7,20 +7,18 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from motefield.central.checking import check
-from motefield.coordination.settings import Job, RunSettings, prepare
-from motefield.deploy import broker_files
-from motefield.deploy.compose import ALGORITHM_FOLDER, compose_file
-from motefield.deploy.image import build_context
-from motefield.deploy.naming import COORDINATOR, DASHBOARD, assign_hosts
+from motefield.common.registry import algorithms_of
+from motefield.coordination.job import Job, prepare
+from motefield.coordination.settings import RunSettings, as_flags
+from motefield.deploy import logins
+from motefield.deploy.compose import ALGORITHM_FOLDER, build_context, compose_file
 from motefield.deploy.services import FilePath, network_name
-from motefield.launch.hosts import import_target
-from motefield.problems.registry import load_problem
-from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield.launch.processes import import_target
+from motefield.problems.problem import load_problem
+from motefield.scenario.files import ScenarioSource, load_scenario, scenario_yaml
 from motefield.scenario.model import Scenario
-from motefield.scenario.save import scenario_yaml
-from motefield_agents.hosting.loading import BUILT_IN
-from motefield_agents.services.service import HostFile
-from motefield_protocol.conditions import Event
+from motefield_agents.services.process import HostFile
+from motefield_protocol.conditions import LinkConditions
 from motefield_protocol.errors import InputError
 
 MAX_CONTAINERS = 256
@@ -56,7 +54,7 @@ def write_deployment(
     given = load_scenario(scenario)
     job = prepare(problem or _first_problem(given), given, pace=pace, **settings)
     name = network_name(network, given)
-    spread, devices = assign_hosts(job.scenario, hosts)
+    spread, devices = logins.assign_hosts(job.scenario, hosts)
     if len(spread) > MAX_CONTAINERS:
         raise InputError(
             f"a project has at most {MAX_CONTAINERS} agent containers, not {len(spread)}; give fewer hosts"
@@ -65,15 +63,15 @@ def write_deployment(
     folder = Path(f"{slug}-deployment" if out is None else out)
     carried = {host: [node.id for node in nodes] for host, nodes in spread.items()}
     nodes_of = carried | {device: [node] for device, node in devices.items()}
-    passwords = {login: broker_files.new_password() for login in (COORDINATOR, DASHBOARD, *nodes_of)}
+    passwords = {login: logins.new_password() for login in (logins.COORDINATOR, logins.DASHBOARD, *nodes_of)}
     own_algorithm, algorithm_files = _own_algorithm(job)
-    run = _arguments(job, given, own_algorithm or job.algorithm_name, settings.get("parameters") or {}, hosts)
+    run = _arguments(job, settings, own_algorithm or job.algorithm_name, hosts)
     files: dict[str, str | bytes] = {
         ".gitignore": "secrets/\n",
         "scenario.yaml": scenario_yaml(given),
-        "broker/mosquitto.conf": broker_files.CONFIGURATION,
-        "broker/acl": broker_files.access_list(name, nodes_of),
-        "secrets/passwords": broker_files.password_file(passwords),
+        "broker/mosquitto.conf": logins.CONFIGURATION,
+        "broker/acl": logins.access_list(name, nodes_of),
+        "secrets/passwords": logins.password_file(passwords),
         **{f"secrets/{login}.password": password for login, password in passwords.items()},
         **{
             f"hosts/{host}.json": HostFile(version=1, network=name, host=host, nodes=nodes).text()
@@ -101,7 +99,7 @@ def _first_problem(scenario: Scenario) -> str:
 
 def _own_algorithm(job: Job) -> tuple[str | None, dict[str, bytes]]:
     """Return the user's algorithm as the containers see it, and the file that gives it to them."""
-    if job.algorithm is None or job.algorithm_name in BUILT_IN.get(job.problem.name, {}):
+    if job.algorithm is None or job.algorithm_name in algorithms_of(job.problem.name):
         return None, {}
     place, _, class_name = (import_target(job) or "").rpartition(":")
     if not place.endswith(".py"):
@@ -110,27 +108,15 @@ def _own_algorithm(job: Job) -> tuple[str | None, dict[str, bytes]]:
     return f"{ALGORITHM_FOLDER}/{name}:{class_name}", {f"algorithm/{name}": Path(place).read_bytes()}
 
 
-def _arguments(
-    job: Job, given: Scenario, algorithm: str, parameters: Mapping[str, Any], hosts: int | None
-) -> list[str]:
+def _arguments(job: Job, given: Mapping[str, Any], algorithm: str, hosts: int | None) -> list[str]:
     """Return the arguments that make `motefield coordinator` prepare this very job."""
-    flags: dict[str, Any] = {"algorithm": algorithm, "hosts": hosts}
-    flags |= {name: getattr(job, name) for name in ("seed", "rounds", "tolerance", "pace", "patience")}
-    flags |= {name: value for name, value in job.scenario.links if value != getattr(given.links, name)}
-    return [
-        job.problem.name,
-        "/config/scenario.yaml",
-        *(f"--{name}={value}" for name, value in flags.items() if value is not None),
-        *(f"--set={name}={value}" for name, value in parameters.items()),
-        *(f"--event={_event_text(event)}" for event in job.scenario.events[len(given.events) :]),
-        *([] if job.operate else ["--no-operate"]),
-    ]
-
-
-def _event_text(event: Event) -> str:
-    action = "fail" if event.fail else "return" if event.returns else "join"
-    when = event.round or (f"{event.time!r}s" if event.time else f"{event.period}periods")
-    return f"{action}:{event.node}@{when}"
+    # What the user left unsaid stays with the scenario and the algorithm, whose files may be edited.
+    unsaid = {name: given.get(name) for name in LinkConditions.model_fields}
+    flags = as_flags(
+        {**job.settings, **unsaid, "algorithm": algorithm, "parameters": given.get("parameters") or {}}
+    )
+    spread = [] if hosts is None else [f"--hosts={hosts}"]
+    return [job.problem.name, "/config/scenario.yaml", *flags, *spread, f"--pace={job.pace}"]
 
 
 def _write(folder: Path, files: Mapping[str, str | bytes]) -> None:

@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import TypeAlias, Unpack
 
 from motefield.coordination.coordinator import Coordinator, Observer
+from motefield.coordination.job import prepare
 from motefield.coordination.loops import block_on
 from motefield.coordination.results import RunResult
-from motefield.coordination.settings import RunSettings, prepare
-from motefield.launch.hosts import spread_nodes
+from motefield.coordination.settings import RunSettings
+from motefield.launch.processes import spread_nodes
 from motefield.launch.running import ProgressRelay
-from motefield.problems.registry import load_problem
+from motefield.problems.problem import load_problem
 from motefield.records.recorder import recording
-from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
-from motefield_agents.services.service import HostFile, check_name, open_bus
+from motefield_agents.services.process import HostFile, check_name, open_bus
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
 from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.messages import Progress
-from motefield_protocol.models import NodeFacts
 from motefield_protocol.topics import Topics
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -118,8 +118,7 @@ def serve_bridge(
     health_file: FilePath | None = None,
 ) -> None:
     """Join the mote on a serial port to a network as host `name`, until interrupted."""
-    from motefield_agents.services.bridge import Bridge
-    from motefield_agents.services.serial_lines import SerialLines
+    from motefield_agents.services.bridge import Bridge, SerialLines
 
     bridge = Bridge(check_name("network", network), check_name("host", name), SerialLines(port, baud))
     with suppress(KeyboardInterrupt):
@@ -136,15 +135,14 @@ def _share_of(
 ) -> HostFile:
     if problem is not None and (emulation := (definition := load_problem(problem)).emulation):
         definition.validate(scenario)
-        scenario = emulation.cast(scenario)
+        scenario = emulation.with_implied_nodes(scenario)
     if nodes and hosts is not None:
         raise InputError("name the nodes, or say among how many hosts they are spread, but not both")
     if nodes:
         by_id = {node.id: node for node in scenario.nodes}
         if strangers := [node for node in nodes if node not in by_id]:
             raise scenario.error(unknown("node", strangers[0], by_id))
-        fields = set(NodeFacts.model_fields)
-        carried = [NodeFacts(**by_id[node].model_dump(include=fields)) for node in dict.fromkeys(nodes)]
+        carried = [by_id[node].facts() for node in dict.fromkeys(nodes)]
     else:
         spread = spread_nodes(scenario, 1 if hosts is None else hosts)
         if len(spread) > 1 and name not in spread:

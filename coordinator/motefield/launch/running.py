@@ -2,60 +2,46 @@
 
 import os
 import secrets
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from motefield.coordination.coordinator import Coordinator, Observer
+from motefield.coordination.job import Job, prepare
 from motefield.coordination.loops import block_on
 from motefield.coordination.results import RunResult
-from motefield.coordination.settings import Job, prepare
-from motefield.launch.broker import embedded_broker
-from motefield.launch.hosts import hosts_as_processes, hosts_as_tasks, import_target, spread_nodes
+from motefield.coordination.settings import RunSettings, checked, spelt_out
+from motefield.launch import processes
+from motefield.problems.problem import Emulation, load_problem
 from motefield.records.recorder import recording
-from motefield.scenario.load import ScenarioSource, load_scenario
-from motefield_agents.kernel.algorithm import Algorithm
+from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield_protocol.bus.address import BrokerAddress
-from motefield_protocol.bus.base import Bus
-from motefield_protocol.bus.memory import MemoryBus
+from motefield_protocol.bus.base import Bus, MemoryBus
 from motefield_protocol.errors import InputError, listing, unknown
-from motefield_protocol.messages import DEFAULT_PATIENCE, NodeReport, Progress
+from motefield_protocol.messages import NodeReport, Progress
 
 if TYPE_CHECKING:
     from motefield.dashboard.server import Dashboard
 
 _SECONDS_TO_ANNOUNCE = 60.0
-_WATCHABLE_PACE = 0.02
-_SLOWER_PACES = {"relay-assignment": 0.1}  # it has a tenth of the rounds
 MAX_HOST_PROCESSES = 256
 
 
+@spelt_out(checked({}))
 def run(
     problem: str,
     scenario: ScenarioSource,
     *,
-    algorithm: str | type[Algorithm] | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    seed: int = 0,
-    rounds: int | None = None,
-    tolerance: float | None = None,
-    loss: float | None = None,
-    burst: float | None = None,
-    delay: int | None = None,
-    jitter: int | None = None,
-    sleep: float | None = None,
-    events: Iterable[Mapping[str, Any]] | None = None,
-    operate: bool = True,
     bus: str = "mqtt",
     broker: str | None = None,
     hosts: int = 1,
     network: str | None = None,
     pace: float | None = None,
-    patience: float = DEFAULT_PATIENCE,
     out: str | os.PathLike[str] | None = None,
     dashboard: "Dashboard | None" = None,
     progress: Callable[[Progress], None] | None = None,
+    **settings: Unpack[RunSettings],
 ) -> RunResult:
     """Let the scenario's nodes solve `problem` among themselves, score them, and operate the network.
 
@@ -66,30 +52,13 @@ def run(
     a notebook too.
     """
     if pace is None:
-        pace = _SLOWER_PACES.get(problem, _WATCHABLE_PACE) if dashboard else 0.0
-    job = prepare(
-        problem,
-        load_scenario(scenario),
-        algorithm=algorithm,
-        parameters=parameters,
-        seed=seed,
-        rounds=rounds,
-        tolerance=tolerance,
-        loss=loss,
-        burst=burst,
-        delay=delay,
-        jitter=jitter,
-        sleep=sleep,
-        events=events,
-        operate=operate,
-        pace=pace,
-        patience=patience,
-    )
+        pace = (load_problem(problem).emulation or Emulation).watching_pace if dashboard else 0.0
+    job = prepare(problem, load_scenario(scenario), pace=pace, **settings)
     with ExitStack() as stack:
         observers: list[Observer] = [] if out is None else [stack.enter_context(recording(out, job))]
         if progress:
             observers.append(ProgressRelay(progress))
-        return block_on(launch(job, Venue(bus, broker, hosts, network), observers, dashboard))
+        return block_on(launch(job, Infrastructure(bus, broker, hosts, network), observers, dashboard))
 
 
 class ProgressRelay(Observer):
@@ -101,7 +70,7 @@ class ProgressRelay(Observer):
 
 
 @dataclass(frozen=True)
-class Venue:
+class Infrastructure:
     """Where a run takes place. None of it changes the outcome."""
 
     bus: str = "mqtt"
@@ -117,7 +86,7 @@ class Venue:
             raise InputError("the memory bus takes no broker")
         if self.bus == "mqtt" and self.hosts > MAX_HOST_PROCESSES:
             raise InputError(f"a run starts at most {MAX_HOST_PROCESSES} host processes, not {self.hosts}")
-        if self.bus == "mqtt" and self.hosts > 1 and import_target(job) is None:
+        if self.bus == "mqtt" and self.hosts > 1 and processes.import_target(job) is None:
             raise InputError(f"{job.algorithm_name} must be in a file of its own to run on several hosts")
         external = [node.id for node in job.scenario.nodes if node.external]
         if external and not (self.broker and self.network):
@@ -127,22 +96,25 @@ class Venue:
 
 
 async def launch(
-    job: Job, venue: Venue, observers: Sequence[Observer] = (), dashboard: "Dashboard | None" = None
+    job: Job,
+    infrastructure: Infrastructure,
+    observers: Sequence[Observer] = (),
+    dashboard: "Dashboard | None" = None,
 ) -> RunResult:
-    venue.check(job)
-    spread = spread_nodes(job.scenario, venue.hosts)
-    network = venue.network or secrets.token_hex(4)
+    infrastructure.check(job)
+    spread = processes.spread_nodes(job.scenario, infrastructure.hosts)
+    network = infrastructure.network or secrets.token_hex(4)
     coordinator = Coordinator(job, network, observers)
     async with AsyncExitStack() as stack:
         bus: Bus = MemoryBus()
         address = None
-        if venue.bus == "mqtt":
+        if infrastructure.bus == "mqtt":
             from motefield_protocol.bus.mqtt import MqttBus
 
-            if venue.broker:
-                address = BrokerAddress.parse(venue.broker)
+            if infrastructure.broker:
+                address = BrokerAddress.parse(infrastructure.broker)
             else:
-                address = await stack.enter_async_context(embedded_broker())
+                address = await stack.enter_async_context(processes.embedded_broker())
             bus = MqttBus(address)
         if dashboard:
             from motefield.dashboard.server import watching
@@ -150,10 +122,12 @@ async def launch(
             await stack.enter_async_context(watching(dashboard, bus, network))
         # Connected first, so that a bad broker is one error, and announcements are heard as they come.
         await stack.enter_async_context(coordinator.connected(bus, tidy=True))
-        if address and import_target(job):
-            hosts = hosts_as_processes(job, network, spread, address, tidy=bool(venue.broker))
+        if address and processes.import_target(job):
+            hosts = processes.hosts_as_processes(
+                job, network, spread, address, tidy=bool(infrastructure.broker)
+            )
         else:
-            hosts = hosts_as_tasks(job, network, spread, bus)
+            hosts = processes.hosts_as_tasks(job, network, spread, bus)
         return await coordinator.run(
             check_launch=await stack.enter_async_context(hosts),
             wait=_SECONDS_TO_ANNOUNCE,

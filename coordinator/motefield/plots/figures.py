@@ -11,7 +11,10 @@ from motefield.common.files import check_writable, write_atomically
 from motefield_protocol.errors import InputError
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:
+    Axes = Figure = Any
 
 FORMATS = ("png", "svg", "pdf")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -33,7 +36,7 @@ def literal(text: str) -> str:
 
 
 @contextmanager
-def new_figure(width: float = 6.5, height: float = 5.0) -> Iterator["Figure"]:
+def new_figure(width: float = 6.5, height: float = 5.0) -> Iterator[Figure]:
     """Yield a figure, sized in inches, to draw on in Motefield's style."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -42,7 +45,7 @@ def new_figure(width: float = 6.5, height: float = 5.0) -> Iterator["Figure"]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
-def make_room(figure: "Figure", width: float, height: float) -> None:
+def make_room(figure: Figure, width: float, height: float) -> None:
     """Give a drawing this size in inches. If it is a panel of a larger figure, that grows around it."""
     whole = figure.get_figure(root=True)
     assert whole
@@ -55,7 +58,7 @@ def check_figure_path(path: Path) -> None:
     check_writable(path)
 
 
-def save_figure(figure: "Figure", path: str | os.PathLike[str], *, dpi: int = 160) -> None:
+def save_figure(figure: Figure, path: str | os.PathLike[str], *, dpi: int = 160) -> None:
     import matplotlib
 
     target, content = Path(path), io.BytesIO()

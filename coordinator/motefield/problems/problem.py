@@ -3,26 +3,30 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar
+from functools import cache
+from typing import Any, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel
 
+from motefield.common.registry import family_of
 from motefield.common.tables import Table
-from motefield.scenario.model import Scenario
+from motefield.plots.figures import Figure
+from motefield.scenario.model import Node, Scenario
 from motefield.scenario.validation import read_parameters
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import RunError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+from motefield_protocol.messages import Progress
+from motefield_protocol.models import Decision, NodeFacts, Shares
 
 S = TypeVar("S", bound=BaseModel)
 P = TypeVar("P", bound=BaseModel)
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unknown"]
+Flows: TypeAlias = dict[str, dict[str, float]]
+"""Sender to receiver to b/s. A link that carries nothing is left out."""
+PROVEN_GAP = 1e-6
+"""How near its bound an optimal answer is, unless the user gives an epsilon."""
 
 
 class CheckError(RunError):
@@ -105,7 +109,8 @@ def worst_served(values: Mapping[str, float] | None, optimal: Mapping[str, float
 
 @dataclass(frozen=True, kw_only=True)
 class Problem(Generic[S]):
-    name: str
+    name: str = ""
+    """Filled in from its family, by `load_problem`."""
     objective: str
     """What is optimized, as a label: `lifetime`, `packets delivered`."""
     unit: str
@@ -122,7 +127,7 @@ class Problem(Generic[S]):
     check: Callable[[Scenario, S], Score]
     """Works from the scenario alone, shares no code with the solvers, and raises CheckError."""
     describe: Callable[[Scenario, S], list[Table]]
-    draw: Callable[["Figure", Scenario, S], None]
+    draw: Callable[[Figure, Scenario, S], None]
     place: Callable[[Scenario, S], Scenario] | None = None
     """Returns the scenario with the solution's positions in it, for `--write`."""
     emulation: "Emulation[S] | None" = None
@@ -143,19 +148,29 @@ class Emulation(ABC, Generic[S]):
     time_unit = "s"
     """What operation's clock counts: `s` or `periods`."""
 
+    event_key = "time"
+    """The key that dates an event on that clock: `time` or `period`."""
+
+    watching_pace = 0.02
+    """The least seconds that a round takes while a dashboard shows it."""
+
     placed: frozenset[Role] = frozenset()
     """The roles whose positions the problem chooses."""
 
     epsilon: float | None = None
     """The gap to which the optimum that scores a run is solved, where the default is too coarse."""
 
-    def cast(self, scenario: Scenario) -> Scenario:
+    def with_implied_nodes(self, scenario: Scenario) -> Scenario:
         """Return the scenario with every node that needs an agent, adding any that the problem implies."""
         return scenario
 
-    def talks(self, one: Role, other: Role) -> bool:
+    def has_link(self, one: Role, other: Role) -> bool:
         """Whether nodes of these roles have a link when they are in range. Must be symmetric."""
         return True
+
+    def node_facts(self, scenario: Scenario, node: Node) -> dict[str, Any]:
+        """Return what a node knows of itself beyond the common facts, as JSON. It must be the node's own."""
+        return {}
 
     def cut_off(self, scenario: Scenario) -> list[str]:
         """Return the nodes that must be left out, after failures, for the rest to be a valid input."""
@@ -180,6 +195,37 @@ class Emulation(ABC, Generic[S]):
         """Like `realise`, for the rounds before the last, where only the objective need be right."""
         return self.realise(scenario, decisions)
 
-    def epoch(self, scenario: Scenario, solution: S) -> float:
+    def time_step(self, scenario: Scenario, solution: S) -> float:
         """Return the emulated time that a round of operation covers at first."""
         return 1.0
+
+    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+        """Return what a user must know to read this family's figures rightly. `last` ends the trace."""
+        return []
+
+    @staticmethod
+    def outflow(
+        node: NodeFacts, rate: float | None, shares: Shares, bases: Sequence[NodeFacts]
+    ) -> tuple[float, Shares]:
+        """Return what a map shows a node putting in, and its next hops. An unknown rate counts as 1."""
+        return (1.0 if rate is None else rate) * node.generates, shares
+
+
+@cache
+def load_problem(name: str) -> Problem[Any]:
+    family = family_of(name)
+    problem: Problem[Any] = family.load(family.problems[name])
+    return replace(problem, name=name)
+
+
+def verdict(
+    objective: float, bound: float, options: Options, unsettled: int = 0
+) -> tuple[Status, tuple[str, ...]]:
+    """Return the status and its notes. `unsettled` counts the sources whose level was never found."""
+    gap = 1 - objective / bound
+    cause = "The solver ran out of precision" if options.time_left() else "The time limit was reached"
+    if gap > (options.epsilon or PROVEN_GAP):
+        return "feasible", (f"{cause}; the answer is within {100 * gap:.3g}% of its bound.",)
+    if unsettled:
+        return "feasible", (f"{cause}; {unsettled} of the sources may be able to do better.",)
+    return "optimal", ()

@@ -1,54 +1,40 @@
 """Read a run's record, whether the run finished, failed, was killed or is still going."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
+import numpy as np
 from pydantic import TypeAdapter
 
-from motefield.coordination.results import RunResult
+from motefield.coordination.results import OVERHEAD_KEYS, RunResult, append_superseding
+from motefield.problems.problem import Emulation
+from motefield.records import storage
 from motefield.records.recorder import RESULT, SCENARIO, STATES, TRACE
-from motefield.records.storage import (
-    RUN_HEAD,
-    make_folder,
-    parse_object,
-    read_head,
-    reading,
-    whole_lines,
-    write_csv,
-)
-from motefield.scenario.load import load_scenario
+from motefield.scenario.files import load_scenario
 from motefield.scenario.model import Scenario
-from motefield_protocol.core.decision import Decision
-from motefield_protocol.core.node import Position
+from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.messages import NodeReport, Progress
-from motefield_protocol.models import NodeFacts
+from motefield_protocol.models import Decision, NodeFacts
 from motefield_protocol.quantities import Model
 
 T = TypeVar("T")
 _WHEN = ("phase", "round", "time")
-_BOOKS = ("generated", "delivered", "lost", "died_at")
-_OUTCOME = (
-    "optimum",
-    "objective",
-    "gap",
-    "certified_gap",
-    "rounds",
-    "messages",
-    "bytes",
-    "joules",
-    "dropped",
-)
+_TALLIED = ("generated", "delivered", "lost", "died_at")
+_OUTCOME = ("optimum", "objective", "gap", "certified_gap", *OVERHEAD_KEYS, "dropped")
 _COLUMNS = {
     "trace": (*_WHEN, *(name for name in Progress.model_fields if name not in _WHEN)),
-    "nodes": (*_WHEN, "node", "role", "x", "y", "z", "alive", "battery", "rate", *_BOOKS),
+    "nodes": (*_WHEN, "node", "role", "x", "y", "z", "alive", "battery", "rate", *_TALLIED),
     "links": (*_WHEN, "sender", "receiver", "share"),
     "result": ("problem", "scenario", "algorithm", "seed", *_OUTCOME, "stop_reason", "digest", "worst_gap"),
 }
+_MOST_HOPS = 1000
+_FAINTEST = 1e-4
+"""A flow under this share of what its sender sends is not drawn."""
 
 
 class Frame(NamedTuple):
@@ -94,9 +80,9 @@ class Record:
 
     def export_csv(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write each table of `rows` to a CSV file in `folder`, and return the files."""
-        make_folder(Path(folder))
+        storage.make_folder(Path(folder))
         return [
-            write_csv(Path(folder, f"{table}.csv"), columns, self._rows(table))
+            storage.write_csv(Path(folder, f"{table}.csv"), columns, self._rows(table))
             for table, columns in _COLUMNS.items()
         ]
 
@@ -127,7 +113,7 @@ class Record:
                     "alive": report.alive,
                     "battery": node.battery if report.battery is None else report.battery,
                     "rate": node.rate if decision.rate is None else decision.rate,
-                    **{name: getattr(report.tally, name, None) for name in _BOOKS},
+                    **{name: getattr(report.tally, name, None) for name in _TALLIED},
                 }
 
     def _link_rows(self) -> Iterator[dict[str, Any]]:
@@ -161,8 +147,8 @@ def shares_at(decision: Decision, time: float | None) -> dict[str, float]:
 def load_record(folder: str | os.PathLike[str]) -> Record:
     """Return the record that `run` wrote to `folder`, as far as the run got."""
     path = Path(folder)
-    head = read_head(path, RUN_HEAD)
-    with reading(path / RUN_HEAD):
+    head = storage.read_head(path, storage.RUN_HEAD)
+    with storage.reading(path / storage.RUN_HEAD):
         settings = _Settings.model_validate(head["settings"]).model_dump()
         started, versions = str(head["started"]), dict(head["versions"])
     scenario = load_scenario(path / SCENARIO)
@@ -186,8 +172,8 @@ def load_record(folder: str | os.PathLike[str]) -> Record:
 def _read_result(
     path: Path, scenario: Scenario, trace: list[Progress]
 ) -> tuple[RunResult | None, str | None]:
-    with reading(path):
-        data = parse_object(path.read_bytes())
+    with storage.reading(path):
+        data = storage.parse_object(path.read_bytes())
         if "error" in data:
             return None, str(data["error"])
         scored = set(data["scored_nodes"])
@@ -199,18 +185,18 @@ def _read_result(
 
 
 def _read_trace(path: Path) -> Iterator[Progress]:
-    for place, line in whole_lines(path):
-        with reading(place):
-            point = Progress.model_validate(parse_object(line))
+    for place, line in storage.whole_lines(path):
+        with storage.reading(place):
+            point = Progress.model_validate(storage.parse_object(line))
         yield point
 
 
 def _read_frames(path: Path) -> Iterator[Frame]:
     """A line has only the nodes that changed since the line before; null for one lost with its host."""
     nodes: dict[str, NodeReport] = {}
-    for place, line in whole_lines(path):
-        with reading(place):
-            data = parse_object(line)
+    for place, line in storage.whole_lines(path):
+        with storage.reading(place):
+            data = storage.parse_object(line)
             progress = Progress.model_validate(data["progress"])
             nodes = dict(nodes)
             for node, state in dict(data["nodes"]).items():
@@ -228,9 +214,36 @@ def _without_superseded(entries: Iterable[T], progress_of: Callable[[T], Progres
     return kept
 
 
-def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progress]) -> None:
-    """Hosts report a few idle rounds before they know that a phase is over; its last entry goes back."""
-    now = progress_of(entry)
-    while kept and (last := progress_of(kept[-1])).phase == now.phase and last.round >= now.round:
-        kept.pop()
-    kept.append(entry)
+def flows_of(
+    nodes: Sequence[NodeFacts],
+    reports: Mapping[str, NodeReport],
+    time: float | None,
+    emulation: Emulation[Any] | None,
+) -> list[tuple[int, int, float]]:
+    """Return (sender, receiver, amount) among the living, by place in `nodes`."""
+    living = {node.id: at for at, node in enumerate(nodes) if node.id in reports and reports[node.id].alive}
+    bases = [nodes[at] for at in living.values() if nodes[at].role is Role.BASE]
+    own = np.zeros(len(nodes))
+    links: list[tuple[int, int, float]] = []
+    for name, at in living.items():
+        node, decision = nodes[at], reports[name].decision
+        shares = shares_at(decision, time) if decision else {}
+        rate = node.rate if decision is None or decision.rate is None else decision.rate
+        own[at], shares = (emulation or Emulation).outflow(node, rate, shares, bases)
+        links += [(at, living[hop], share) for hop, share in shares.items() if hop in living]
+    links = [link for link in links if link[2] >= _FAINTEST]
+    if not links:
+        return []
+    senders, receivers, parts = map(np.array, zip(*links, strict=True))
+    # Each pass carries the data one hop further. Half-made decisions may have loops that never drain.
+    sent = own
+    for _ in range(min(len(nodes) + 50, _MOST_HOPS)):
+        sent, before = own + np.bincount(receivers, parts * sent[senders], len(nodes)), sent
+        if (sent - before <= 1e-4 * sent).all():
+            break
+    amounts = parts * np.minimum(sent, own.sum())[senders]
+    return [
+        (sender, receiver, float(f"{amount:.4g}"))
+        for (sender, receiver, _), amount in zip(links, amounts.tolist(), strict=True)
+        if amount > 0
+    ]

@@ -9,25 +9,16 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from motefield.coordination.coordinator import Observer
+from motefield.coordination.job import Job
 from motefield.coordination.results import RunResult
-from motefield.coordination.settings import Job
-from motefield.records.storage import (
-    RUN_HEAD,
-    append_line,
-    check_unused,
-    indented,
-    make_folder,
-    new_head,
-    taken_name,
-    write_json,
-)
+from motefield.records import storage
+from motefield.scenario.files import save_scenario
 from motefield.scenario.model import Scenario
-from motefield.scenario.save import save_scenario
 from motefield_protocol.errors import InputError, MotefieldError, RunError
 from motefield_protocol.messages import NodeReport, Progress
 
 SCENARIO, TRACE, STATES, RESULT = "scenario.yaml", "trace.jsonl", "states.jsonl", "result.json"
-RECORD_FILES = (RUN_HEAD, SCENARIO, TRACE, STATES, RESULT)
+RECORD_FILES = (storage.RUN_HEAD, SCENARIO, TRACE, STATES, RESULT)
 BYTES_A_HALVING = 4_000_000
 """Each time a phase's node states have taken this much more, they are kept half as often."""
 
@@ -51,8 +42,10 @@ def recording(out: str | os.PathLike[str], job: Job, *, beside: bool = False) ->
     over a run, the first free one of `out`, `out/run-2`, `out/run-3`, … is used instead.
     """
     folder = Path(out)
-    if beside and taken_name(folder, RECORD_FILES):
-        folder = next(later for n in count(2) if not taken_name(later := Path(out, f"run-{n}"), RECORD_FILES))
+    if beside and storage.taken_name(folder, RECORD_FILES):
+        folder = next(
+            later for n in count(2) if not storage.taken_name(later := Path(out, f"run-{n}"), RECORD_FILES)
+        )
     recorder = Recorder(folder, job)
     try:
         yield recorder
@@ -69,11 +62,11 @@ class Recorder(Observer):
     def __init__(self, folder: Path, job: Job) -> None:
         self.folder = folder
         self._made_folder = not folder.exists()
-        make_folder(folder)
-        check_unused(folder, RECORD_FILES)
+        storage.make_folder(folder)
+        storage.check_unused(folder, RECORD_FILES)
         try:
-            with (folder / RUN_HEAD).open("xb") as head:  # exclusive, in case two runs start together
-                head.write(indented(new_head(settings=job.settings())))
+            with (folder / storage.RUN_HEAD).open("xb") as head:  # exclusive, in case two runs start together
+                head.write(storage.indented(storage.new_head(settings=job.recorded())))
             self._trace: BinaryIO = (folder / TRACE).open("xb", buffering=0)
             self._states: BinaryIO = (folder / STATES).open("xb", buffering=0)
         except OSError as error:
@@ -108,7 +101,7 @@ class Recorder(Observer):
                 self._write_round(progress, nodes)
 
     def _write_round(self, progress: Progress, nodes: Mapping[str, NodeReport]) -> None:
-        append_line(self._trace, progress.model_dump(exclude_none=True))
+        storage.append_line(self._trace, progress.model_dump(exclude_none=True))
         if progress.phase != self._phase:
             self._write_states()  # a phase's last states are always kept
             self._phase, self._phase_bytes = progress.phase, 0
@@ -128,7 +121,7 @@ class Recorder(Observer):
                     mode="json", exclude_defaults=True, exclude={"digest", "surveyed_in"}
                 )
         line = {"progress": progress.model_dump(exclude_none=True), "nodes": changed}
-        self._phase_bytes += append_line(self._states, line)
+        self._phase_bytes += storage.append_line(self._states, line)
         self._written, self._skipped = nodes, 0
 
     def ended(self, result: RunResult) -> None:
@@ -138,12 +131,12 @@ class Recorder(Observer):
         if not self.write_error:  # a result would make a record with holes pass for a whole one
             with self._writing():
                 scored = [node.id for node in result.scenario.nodes]
-                write_json(self.folder / RESULT, result.to_dict() | {"scored_nodes": scored})
+                storage.write_json(self.folder / RESULT, result.to_dict() | {"scored_nodes": scored})
 
     def failed(self, error: MotefieldError) -> None:
         if self._began and not self.result:
             with suppress(MotefieldError):  # a full disk must not hide the first error
-                write_json(self.folder / RESULT, {"error": str(error)})
+                storage.write_json(self.folder / RESULT, {"error": str(error)})
 
     def close(self) -> None:
         with self._trace, self._states, suppress(MotefieldError):

@@ -1,19 +1,16 @@
 """The scenario: a network and the models that apply to it, in SI base units."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
-from motefield.problems.actuators.section import Service
-from motefield.problems.indoor.section import Building
-from motefield.problems.spectrum.section import Spectrum
+from motefield.common.registry import families
 from motefield.scenario.document import Places
 from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import InputError
 from motefield_protocol.models import NodeFacts, Physics
-from motefield_protocol.quantities import Coordinate, Length
 
 FORMAT_VERSION = 1
 MAX_NODES = 200_000
@@ -23,28 +20,36 @@ class MissingInputError(InputError):
     """The scenario may be sound, but lacks a key that this problem needs."""
 
 
-class Node(NodeFacts):
+class _AnyNode(NodeFacts):
     external: bool = False
-    # In a building, a node is a rectangular area of sensors centred on (x, y).
-    floor: Annotated[int, Field(ge=1)] | None = None
-    length: Length = 0.0
-    width: Length = 0.0
-    height: Length = 0.0
-    # In the spectrum problems, the bands that it may use.
-    bands: list[str] | None = None
 
 
-class Scenario(Physics):
-    """Make one with `load_scenario`. Role defaults are already applied to `nodes`."""
-
+class _AnyScenario(Physics):
     version: Literal[1] = 1
     name: str = "scenario"
     links: LinkConditions = LinkConditions()
     events: list[Event] = []
-    stops: list[tuple[Coordinate, Coordinate]] = []
-    building: Building | None = None
-    service: Service | None = None
-    spectrum: Spectrum | None = None
+
+
+def _extended(model: type, kind: str) -> type:
+    """Return a subclass with the keys of every problem family, in the order of the families."""
+    added = [family.load(target) for family in families() if (target := getattr(family, kind))]
+    return type(model.__name__, (*reversed(added), model), {"__module__": __name__})
+
+
+if not TYPE_CHECKING:
+    _AnyNode, _AnyScenario = _extended(_AnyNode, "node_keys"), _extended(_AnyScenario, "scenario_keys")
+
+
+class Node(_AnyNode):
+    def facts(self) -> NodeFacts:
+        """Return what its agent is given, and announces."""
+        return NodeFacts(**self.model_dump(include=set(NodeFacts.model_fields)))
+
+
+class Scenario(_AnyScenario):
+    """Make one with `load_scenario`. Role defaults are already applied to `nodes`."""
+
     nodes: Annotated[list[Node], Field(max_length=MAX_NODES)] = []
 
     _places: Places | None = PrivateAttr(None)

@@ -5,36 +5,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from motefield.central.solving import SolveResult, solve
-from motefield.coordination.results import RunResult
-from motefield.coordination.settings import CENTRAL, Trial, prepare
+from motefield.common.registry import algorithms_of
+from motefield.common.tables import Table, show, show_percent
+from motefield.coordination.job import prepare
+from motefield.coordination.results import OVERHEAD_KEYS, RunResult
+from motefield.coordination.settings import CENTRAL, Trial, checked
 from motefield.launch.running import run
-from motefield.plots.convergence import draw_gaps, gap_percent
-from motefield.plots.figures import literal, new_figure, save_figure
-from motefield.problems.problem import worst_served
-from motefield.problems.registry import load_problem
-from motefield.scenario.load import ScenarioSource, load_scenario
-from motefield_agents.hosting.loading import BUILT_IN
+from motefield.plots.drawing import draw_gaps, gap_percent
+from motefield.plots.figures import Figure, literal, new_figure, save_figure
+from motefield.problems.problem import load_problem, worst_served
+from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield_agents.kernel.algorithm import Algorithm
 from motefield_protocol.errors import InputError, listing
 from motefield_protocol.messages import Progress
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_RUN_KEYS = (
-    "objective",
-    "gap",
-    "worst_gap",
-    "certified_gap",
-    "rounds",
-    "messages",
-    "bytes",
-    "joules",
-    "stop_reason",
-)
+_RUN_KEYS = ("objective", "gap", "worst_gap", "certified_gap", *OVERHEAD_KEYS, "stop_reason")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +30,7 @@ class Comparison:
     problem: str
     optimum: float | None
     runs: list[RunResult]
-    """The central plan with its price, then each distributed algorithm."""
+    """The central plan with its overhead, then each distributed algorithm."""
     baselines: list[SolveResult]
     """Other central methods; for a problem that does not run on the bus, the default one first."""
 
@@ -71,7 +59,7 @@ class Comparison:
         """Return what `--json` prints."""
         return {"problem": self.problem, "optimum": self.optimum, "rows": self.rows()}
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Draw each algorithm's gap by round, with the baselines as levels; save if a path is given."""
         with new_figure(6.5, 4) as figure:
             axes = figure.subplots()
@@ -102,8 +90,7 @@ def compare(
 
     `trial` is as for `run`: seed, rounds, tolerance, link conditions and events. No network operates.
     """
-    if strays := trial.keys() - Trial.__optional_keys__:
-        raise TypeError(f"compare() got an unexpected keyword argument {min(strays)!r}")
+    checked(trial, Trial.__annotations__)
     definition, network = load_problem(problem), load_scenario(scenario)
     runs = []
     if definition.emulation:
@@ -112,7 +99,7 @@ def compare(
                 f"only emulated nodes can be compared, but these are external: {listing(external)}"
             )
         trial["events"] = list(trial.get("events") or ())
-        chosen = list(dict.fromkeys([CENTRAL, *BUILT_IN.get(problem, ()), *algorithms]))
+        chosen = list(dict.fromkeys([CENTRAL, *algorithms_of(problem), *algorithms]))
         # Every name is checked before the first run, so that a slip costs no time.
         names = [prepare(problem, network, algorithm=one).algorithm_name for one in chosen]
         for one, name in zip(chosen, names, strict=True):
@@ -130,3 +117,27 @@ def compare(
     ]
     optimum = runs[0].optimum if runs else baselines[0].objective
     return Comparison(problem=problem, optimum=optimum, runs=runs, baselines=baselines)
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    problem = load_problem(comparison.problem)
+    gaps = {"gap": "gap"}
+    if any(row["worst_gap"] is not None for row in comparison.rows()):
+        gaps["worst_gap"] = "worst node's gap"
+    rows = [
+        (
+            row["name"],
+            row["kind"],
+            show(row["objective"], problem.unit),
+            *(show_percent(row[gap]) for gap in gaps),
+            *("–" if row[count] is None else f"{row[count]:,}" for count in ("rounds", "messages")),
+            show(row["bytes"], "B"),
+            show(row["joules"], "J"),
+            (row["stop_reason"] or "–").replace("_", " "),
+        )
+        for row in comparison.rows()
+    ]
+    columns = ("", "kind", problem.objective, *gaps.values(), "rounds", "messages", "bytes", "energy", "stop")
+    return Table(
+        f"{comparison.problem}: the optimum is {show(comparison.optimum, problem.unit)}", columns, rows
+    )

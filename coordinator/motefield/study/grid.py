@@ -9,19 +9,21 @@ from itertools import product
 from math import prod
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import orjson
+from pydantic import BeforeValidator
 
-from motefield.coordination.settings import CENTRAL, prepare
-from motefield.problems.registry import load_problem
-from motefield.scenario.load import ScenarioSource, load_scenario
+from motefield.common.registry import algorithms_of
+from motefield.coordination.job import prepare
+from motefield.coordination.settings import AXES, CENTRAL, SETTINGS
+from motefield.problems.problem import load_problem
+from motefield.scenario.files import ScenarioSource, load_scenario, scenario_data
 from motefield.scenario.model import Scenario
-from motefield.scenario.save import scenario_data
-from motefield_agents.hosting.loading import BUILT_IN, load_algorithm
+from motefield_agents.hosting.loading import load_algorithm, parameter_model
 from motefield_protocol.errors import InputError, listing, unknown
 
-CONDITIONS = ("loss", "burst", "delay", "jitter", "sleep")
+CELL_COLUMNS = ("scenario", "algorithm", *AXES)
 MAX_RUNS = 100_000
 
 
@@ -30,15 +32,21 @@ class Cell(NamedTuple):
 
     scenario: str
     algorithm: str
-    loss: float
-    burst: float | None
-    delay: int
-    jitter: int
-    sleep: float
+    levels: tuple[int | float | None, ...]
+    """One for each of AXES."""
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "Cell":
-        return cls._make(row[name] for name in cls._fields)
+        """A sweep that was stored before an axis was added ran with its default."""
+        return cls(
+            row["scenario"], row["algorithm"], tuple(row.get(name, SETTINGS[name].default) for name in AXES)
+        )
+
+    def row(self) -> dict[str, Any]:
+        return dict(zip(CELL_COLUMNS, (self.scenario, self.algorithm, *self.levels), strict=True))
+
+
+StoredCell = Annotated[Cell, BeforeValidator(Cell.of)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +88,8 @@ def build_grid(
 ) -> Grid:
     if load_problem(problem).emulation is None:
         raise InputError(f"{problem} is solved centrally only, so there is no run to repeat")
-    algorithms = list(dict.fromkeys(algorithms or BUILT_IN.get(problem, [CENTRAL])))
-    levels: list[Sequence[Any]] = [conditions.get(name) or [None] for name in CONDITIONS]
+    algorithms = list(dict.fromkeys(algorithms or algorithms_of(problem) or [CENTRAL]))
+    levels: list[Sequence[Any]] = [conditions.get(name) or [None] for name in AXES]
     count = len(sources) * len(algorithms) * prod(map(len, levels)) * len(seeds)
     if not 1 <= count <= MAX_RUNS:
         raise InputError(f"a sweep has from 1 to {MAX_RUNS:,} runs, but this one has {count:,}")
@@ -97,10 +105,10 @@ def build_grid(
             parameters=defaults.get(algorithm, {}) | own[algorithm],
             seed=min(seeds) if min(seeds) < 0 else max(seeds),  # whichever may be out of range
             **options,
-            **dict(zip(CONDITIONS, values, strict=True)),
+            **dict(zip(AXES, values, strict=True)),
         )
-        cells.append(Cell(name, algorithm, *(getattr(job.scenario.links, one) for one in CONDITIONS)))
-        filled[algorithm] = job.parameters
+        cells.append(Cell(name, algorithm, tuple(job.settings[one] for one in AXES)))
+        filled[algorithm] = job.settings["parameters"]
     return Grid(
         problem=problem,
         scenarios=scenarios,
@@ -131,7 +139,7 @@ def _share_out(
 ) -> dict[str, dict[str, Any]]:
     """Give each parameter to the algorithms that have it."""
     known = {
-        name: [] if name == CENTRAL else list(load_algorithm(name, problem).Parameters.model_fields)
+        name: [] if name == CENTRAL else list(parameter_model(load_algorithm(name, problem)).model_fields)
         for name in algorithms
     }
     every = sorted(set().union(*known.values()))

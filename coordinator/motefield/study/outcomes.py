@@ -10,32 +10,24 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter
 
-from motefield.records.storage import (
-    SWEEP_HEAD,
-    make_folder,
-    migrated_parameters,
-    parse_object,
-    read_head,
-    reading,
-    whole_lines,
-    write_csv,
-)
-from motefield.study.grid import Cell
+from motefield.coordination.results import OVERHEAD_KEYS
+from motefield.records import storage
+from motefield.study.grid import CELL_COLUMNS, Cell, StoredCell
 
 RUNS = "runs.jsonl"
 CONFIDENCE = 0.95
-_FIRST_MEASURES = ("objective", "gap", "rounds", "messages", "bytes", "joules", "first_death", "delivered")
+_FIRST_MEASURES = ("objective", "gap", *OVERHEAD_KEYS, "first_death", "delivered")
 _FIRST_KEYS = ("optimum", "bound", *_FIRST_MEASURES, "certified_gap", "stop_reason", "digest", "notes")
 # Later columns come last, for programs that read the CSV files by position.
 MEASURES = (*_FIRST_MEASURES, "worst_gap")
 RUN_KEYS = (*_FIRST_KEYS, "worst_gap")
-_RUN_COLUMNS = (*Cell._fields, "seed", *_FIRST_KEYS, "error", "worst_gap")
+_RUN_COLUMNS = (*CELL_COLUMNS, "seed", *_FIRST_KEYS, "error", "worst_gap")
 
 
 class _Line(BaseModel):
     """What a line of runs.jsonl must have, beside a value for each of RUN_KEYS."""
 
-    cell: Cell
+    cell: StoredCell
     seed: int
     curve: list[tuple[int, float | None]] = []
     notes: list[str] = []
@@ -54,7 +46,7 @@ class Head(BaseModel):
     parameters: dict[str, dict[str, Any]]
     sources: dict[str, str | None]
     seeds: list[int]
-    cells: list[Cell]
+    cells: list[StoredCell]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,11 +70,11 @@ class Sweep:
 
     def export_csv(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write table.csv and runs.csv to `folder`, and return them."""
-        make_folder(Path(folder))
+        storage.make_folder(Path(folder))
         runs = (run | {"notes": " ".join(run["notes"])} for run in self.runs)
         return [
-            write_csv(Path(folder, "table.csv"), list(self.table[0]), self.table),
-            write_csv(Path(folder, "runs.csv"), _RUN_COLUMNS, runs),
+            storage.write_csv(Path(folder, "table.csv"), list(self.table[0]), self.table),
+            storage.write_csv(Path(folder, "runs.csv"), _RUN_COLUMNS, runs),
         ]
 
 
@@ -97,12 +89,12 @@ def mean_and_interval(values: Sequence[float]) -> tuple[float | None, float | No
 
 
 def read_sweep_head(folder: Path) -> Head:
-    data = read_head(folder, SWEEP_HEAD)
-    with reading(folder / SWEEP_HEAD):
+    data = storage.read_head(folder, storage.SWEEP_HEAD)
+    with storage.reading(folder / storage.SWEEP_HEAD):
         head = Head.model_validate(data)
         if not head.cells:
             raise ValueError("it has no cells")
-    head.parameters = {name: migrated_parameters(name, own) for name, own in head.parameters.items()}
+    head.parameters = {name: storage.migrated_parameters(name, own) for name, own in head.parameters.items()}
     return head
 
 
@@ -112,13 +104,13 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     head = read_sweep_head(path)
     numbers = TypeAdapter(list[float | None])
     found = {}
-    for place, text in whole_lines(path / RUNS):
-        with reading(place):
-            data = parse_object(text)
+    for place, text in storage.whole_lines(path / RUNS):
+        with storage.reading(place):
+            data = storage.parse_object(text)
             line = _Line.model_validate(data)
             numbers.validate_python([data.get(name) for name in MEASURES], strict=True)
         outcome = {name: data.get(name) for name in (*RUN_KEYS, "error")} | {"notes": line.notes}
-        found[line.cell, line.seed] = (line.cell._asdict() | {"seed": line.seed} | outcome, line.curve)
+        found[line.cell, line.seed] = (line.cell.row() | {"seed": line.seed} | outcome, line.curve)
     by_cell = {
         cell: [found[cell, seed] for seed in head.seeds if (cell, seed) in found] for cell in head.cells
     }
@@ -135,7 +127,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
 
 
 def _summarise(cell: Cell, runs: list[dict[str, Any]]) -> dict[str, Any]:
-    row = cell._asdict() | {
+    row = cell.row() | {
         "runs": len(runs),
         "failed": sum(run["error"] is not None for run in runs),
         "scored": sum(run["objective"] is not None for run in runs),

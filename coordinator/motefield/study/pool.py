@@ -1,6 +1,6 @@
-"""Carry out a sweep's orders on this machine's cores or on a Dask cluster.
+"""Carry out a sweep's jobs on this machine's cores or on a Dask cluster.
 
-Either way a thread hands each order to a worker process of its own. So a run that crashes or hangs takes
+Either way a thread hands each job to a worker process of its own. So a run that crashes or hangs takes
 only that process with it, and it is known which run it was.
 """
 
@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
-from motefield.launch.children import start_child
+from motefield.launch.processes import start_child
 from motefield_protocol.errors import InputError, RunError
 
 K = TypeVar("K")
@@ -34,7 +34,7 @@ _workers: dict[tuple[str, int], subprocess.Popen[bytes]] = {}
 _stopped_sweeps: set[str] = set()
 
 
-class _Venue(NamedTuple):
+class _Backend(NamedTuple):
     executor: Executor
     most_submitted: int
     check: Callable[[], None]
@@ -45,20 +45,20 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _carry_out(sweep: str, order: dict[str, Any], time_limit: float | None) -> dict[str, Any]:
+def _carry_out(sweep: str, job: dict[str, Any], time_limit: float | None) -> dict[str, Any]:
     key = (sweep, threading.get_ident())
     with _lock:
         if sweep in _stopped_sweeps:
             return {"error": "the sweep was stopped"}
         if fresh := key not in _workers or _workers[key].poll() is not None:
-            command = [sys.executable, "-P", "-m", "motefield.study.worker", order["arguments"]["problem"]]
+            command = [sys.executable, "-P", "-m", "motefield.study.worker", job["arguments"]["problem"]]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             _workers[key] = start_child(command, env=_ONE_THREAD | dict(os.environ), **pipes)
         worker = _workers[key]
     # Starting up is no part of a run's time. If it were, a short limit would fail every run in turn.
     if fresh and "error" in (greeting := _ask(worker, b"", _SECONDS_FOR_A_WORKER)):
         return greeting
-    return _ask(worker, orjson.dumps(order, option=orjson.OPT_APPEND_NEWLINE), time_limit)
+    return _ask(worker, orjson.dumps(job, option=orjson.OPT_APPEND_NEWLINE), time_limit)
 
 
 def _ask(worker: subprocess.Popen[bytes], line: bytes, time_limit: float | None) -> dict[str, Any]:
@@ -100,16 +100,16 @@ def _stop_workers(sweep: str) -> None:
 
 
 @contextmanager
-def _on_this_machine(sweep: str, jobs: int) -> Iterator[_Venue]:
+def _on_this_machine(sweep: str, jobs: int) -> Iterator[_Backend]:
     with ThreadPoolExecutor(jobs, "sweep") as executor:
         try:
-            yield _Venue(executor, 2 * jobs, lambda: None)
+            yield _Backend(executor, 2 * jobs, lambda: None)
         finally:
             _stop_workers(sweep)
 
 
 @contextmanager
-def _on_dask(sweep: str, address: str) -> Iterator[_Venue]:
+def _on_dask(sweep: str, address: str) -> Iterator[_Backend]:
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -130,7 +130,7 @@ def _on_dask(sweep: str, address: str) -> Iterator[_Venue]:
             client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         except TimeoutError:
             raise RunError(f"the Dask cluster has had no worker for {_SECONDS_FOR_A_WORKER} s") from None
-        yield _Venue(client.get_executor(pure=False), _MOST_SUBMITTED, check)
+        yield _Backend(client.get_executor(pure=False), _MOST_SUBMITTED, check)
     except Exception:
         check()  # Dask has many ways of saying so
         raise
@@ -141,22 +141,22 @@ def _on_dask(sweep: str, address: str) -> Iterator[_Venue]:
 
 
 def carry_out_all(
-    orders: Iterable[tuple[K, dict[str, Any]]], *, jobs: int, dask: str | None, time_limit: float | None
+    work: Iterable[tuple[K, dict[str, Any]]], *, jobs: int, dask: str | None, time_limit: float | None
 ) -> Generator[tuple[K, dict[str, Any]], None, None]:
-    """Yield each order's key with its outcome, as they finish. Closing the generator ends the workers."""
-    sweep, waiting = secrets.token_hex(8), iter(orders)
+    """Yield each job's key with its outcome, as they finish. Closing the generator ends the workers."""
+    sweep, waiting = secrets.token_hex(8), iter(work)
     running: dict[Future[dict[str, Any]], K] = {}
-    with _on_dask(sweep, dask) if dask else _on_this_machine(sweep, jobs) as venue:
+    with _on_dask(sweep, dask) if dask else _on_this_machine(sweep, jobs) as backend:
         while True:
-            venue.check()
-            for key, order in islice(waiting, venue.most_submitted - len(running)):
-                running[venue.executor.submit(_carry_out, sweep, order, time_limit)] = key
+            backend.check()
+            for key, job in islice(waiting, backend.most_submitted - len(running)):
+                running[backend.executor.submit(_carry_out, sweep, job, time_limit)] = key
             if not running:
                 return
             for future in wait(running, 1.0, FIRST_COMPLETED).done:
                 try:
                     outcome = future.result()
                 except Exception as error:  # such as a Dask worker that died, or has no Motefield
-                    venue.check()
+                    backend.check()
                     outcome = {"error": repr(error)}
                 yield running.pop(future), outcome

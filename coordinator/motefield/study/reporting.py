@@ -11,14 +11,15 @@ import jinja2
 
 from motefield.common.files import write_atomically
 from motefield.common.tables import Table, show, show_percent
-from motefield.coordination.summaries import run_progress_line, run_tables
+from motefield.coordination.results import run_progress_line, run_tables
 from motefield.plots.figures import FORMATS, save_figure
-from motefield.problems.registry import load_problem
+from motefield.problems.problem import load_problem
 from motefield.records.record import Record, load_record
 from motefield.records.storage import SWEEP_HEAD, make_folder
+from motefield.study.grid import CELL_COLUMNS
 from motefield.study.outcomes import Sweep, load_sweep
-from motefield.study.run_figures import Exhibit, run_exhibits
-from motefield.study.sweep_figures import MOST_SCENARIOS, sweep_exhibits
+from motefield.study.run_figures import CaptionedFigure, run_figures
+from motefield.study.sweep_figures import MOST_SCENARIOS, sweep_figures
 from motefield.study.wording import show_level, sweep_notes, sweep_table
 
 _PRINT_DPI = 300
@@ -33,7 +34,7 @@ class _Page:
     headlines: list[tuple[str, str]]
     lead: list[Table]
     """The tables that come before the figures."""
-    exhibits: Iterable[Exhibit]
+    figures: Iterable[CaptionedFigure]
     details: list[Table]
 
 
@@ -48,7 +49,7 @@ def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None
     make_folder(target)
     make_folder(target / "figures")
     study.export_csv(target / "csv")
-    figures = [_save(exhibit, target / "figures") for exhibit in page.exhibits]
+    figures = [_save(captioned, target / "figures") for captioned in page.figures]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     text = template.render(page=page, figures=figures, most_rows=_MOST_ROWS)
@@ -56,13 +57,13 @@ def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None
     return target / "report.html"
 
 
-def _save(exhibit: Exhibit, folder: Path) -> dict[str, Any]:
+def _save(captioned: CaptionedFigure, folder: Path) -> dict[str, Any]:
     for kind in FORMATS:
-        save_figure(exhibit.figure, folder / f"{exhibit.name}.{kind}", dpi=_PRINT_DPI)
-        exhibit.figure.set_layout_engine("none")  # laid out once, which is most of the work
-    picture = base64.b64encode((folder / f"{exhibit.name}.svg").read_bytes()).decode()
-    wide = exhibit.figure.get_figwidth() > 5
-    return {"name": exhibit.name, "caption": exhibit.caption, "picture": picture, "wide": wide}
+        save_figure(captioned.figure, folder / f"{captioned.name}.{kind}", dpi=_PRINT_DPI)
+        captioned.figure.set_layout_engine("none")  # laid out once, which is most of the work
+    picture = base64.b64encode((folder / f"{captioned.name}.svg").read_bytes()).decode()
+    wide = captioned.figure.get_figwidth() > 5
+    return {"name": captioned.name, "caption": captioned.caption, "picture": picture, "wide": wide}
 
 
 def _facts(title: str, facts: Mapping[str, Any]) -> Table:
@@ -113,7 +114,7 @@ def _run_page(record: Record) -> _Page:
         notes=notes,
         headlines=headlines,
         lead=[],
-        exhibits=run_exhibits(record),
+        figures=run_figures(record),
         details=[*tables, *settings],
     )
 
@@ -124,8 +125,7 @@ def _sweep_page(sweep: Sweep) -> _Page:
     if len(head.scenarios) > MOST_SCENARIOS:
         notes.append(f"Only the first {MOST_SCENARIOS} scenarios have figures of their own.")
     levels = {
-        name: list(dict.fromkeys(show_level(name, row[name]) for row in sweep.table))
-        for name in head.cells[0]._fields
+        name: list(dict.fromkeys(show_level(name, row[name]) for row in sweep.table)) for name in CELL_COLUMNS
     }
     parameters = {f"parameters of {name}": values for name, values in head.parameters.items() if values}
     problem = load_problem(sweep.problem)
@@ -134,7 +134,7 @@ def _sweep_page(sweep: Sweep) -> _Page:
     headlines += [
         ("scenarios", f"{len(head.scenarios):,}"),
         ("algorithms", f"{len(head.parameters):,}"),
-        ("link conditions", f"{len({cell[2:] for cell in head.cells}):,}"),
+        ("link conditions", f"{len({cell.levels for cell in head.cells}):,}"),
         ("seeds", f"{len(head.seeds):,}"),
     ]
     return _Page(
@@ -143,7 +143,7 @@ def _sweep_page(sweep: Sweep) -> _Page:
         notes=notes,
         headlines=headlines,
         lead=[replace(table, title=basis.capitalize())],
-        exhibits=sweep_exhibits(sweep),
+        figures=sweep_figures(sweep),
         details=[
             _facts("Settings", levels | {"seeds": head.seeds} | head.options | parameters),
             _facts("Software", head.versions),

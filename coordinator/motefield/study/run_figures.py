@@ -1,22 +1,16 @@
 """The figures of one run, each the size of one column of a paper, or of two."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from motefield.coordination.results import operation_of
-from motefield.plots.convergence import SMALLEST_GAP, draw_gaps, draw_survival
-from motefield.plots.figures import COLOURS, new_figure
-from motefield.plots.network import draw_flows, draw_nodes
-from motefield.problems.registry import load_problem
-from motefield.records.flows import flows_of
-from motefield.records.record import Frame, Record, position_of
+from motefield.coordination.results import ends_of, operation_of
+from motefield.plots.drawing import SMALLEST_GAP, draw_flows, draw_gaps, draw_nodes, draw_survival
+from motefield.plots.figures import COLOURS, Axes, Figure, new_figure
+from motefield.problems.problem import Emulation, load_problem
+from motefield.records.record import Frame, Record, flows_of, position_of
 from motefield_protocol.core.node import Role
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 COLUMN = (3.5, 2.6)
 """Inches."""
@@ -26,13 +20,13 @@ _MOST_BATTERY_LINES = 60
 _DAY = 86400
 
 
-class Exhibit(NamedTuple):
+class CaptionedFigure(NamedTuple):
     name: str
     caption: str
-    figure: "Figure"
+    figure: Figure
 
 
-def run_exhibits(record: Record) -> Iterator[Exhibit]:
+def run_figures(record: Record) -> Iterator[CaptionedFigure]:
     problem, result = load_problem(record.settings["problem"]), record.result
     time_unit = problem.emulation.time_unit if problem.emulation else "s"
     with new_figure(PAGE_WIDTH, 4.6) as figure:
@@ -40,14 +34,14 @@ def run_exhibits(record: Record) -> Iterator[Exhibit]:
             problem.draw(figure, result.scenario, problem.solution_type.model_validate(result.solution))
             caption = "The network, as it decided."
         else:
-            _draw_last_state(figure.subplots(), record, two_tier=time_unit == "periods")
+            _draw_last_state(figure.subplots(), record, problem.emulation)
             caption = "The living nodes and their flows, where the record ends."
-    yield Exhibit("network", caption, figure)
+    yield CaptionedFigure("network", caption, figure)
 
     if deciding := [point for point in record.trace if point.phase == "deciding"]:
         with new_figure(*COLUMN) as figure:
             draw_gaps(figure.subplots(), {short_name(record.settings["algorithm"]): deciding}, certified=True)
-        yield Exhibit("gap", f"How far acting on the decisions falls short. {FLOOR_REMARK}", figure)
+        yield CaptionedFigure("gap", f"How far acting on the decisions falls short. {FLOOR_REMARK}", figure)
         with new_figure(*COLUMN) as figure:
             axes = figure.subplots()
             rounds, messages = zip(*((one.round, one.messages) for one in deciding), strict=True)
@@ -56,18 +50,18 @@ def run_exhibits(record: Record) -> Iterator[Exhibit]:
             axes.set(xlabel="round", ylabel="messages sent")
             axes.yaxis.set_major_formatter("{x:,.0f}")
             axes.grid(alpha=0.3)
-        yield Exhibit("messages", "The price of deciding. A broadcast is one message.", figure)
+        yield CaptionedFigure("messages", "The control overhead. A broadcast is one message.", figure)
 
     if frames := [frame for frame in record.states if frame.progress.phase == "operating"]:
         with new_figure(*COLUMN) as figure:
             operation = result.operation if result else operation_of(frames[-1].nodes, {}, "")[0]
             assert operation
-            draw_survival(figure.subplots(), [frames[-1].progress], operation, time_unit)
-        yield Exhibit("alive", "Nodes alive while the network operates.", figure)
+            draw_survival(figure.subplots(), [frames[-1].progress], ends_of(operation), time_unit)
+        yield CaptionedFigure("alive", "Nodes alive while the network operates.", figure)
     if frames and any(node.battery and node.role is not Role.BASE for node in record.scenario.nodes):
         with new_figure(*COLUMN) as figure:
             caption = _draw_batteries(figure.subplots(), record, frames, time_unit)
-        yield Exhibit("batteries", caption, figure)
+        yield CaptionedFigure("batteries", caption, figure)
 
 
 def short_name(algorithm: str) -> str:
@@ -75,14 +69,14 @@ def short_name(algorithm: str) -> str:
     return algorithm.rpartition(":")[2]
 
 
-def _draw_last_state(axes: "Axes", record: Record, *, two_tier: bool) -> None:
+def _draw_last_state(axes: Axes, record: Record, emulation: Emulation[Any] | None) -> None:
     scenario = record.scenario
     nodes = scenario.nodes
     if record.states:
         progress, reports = record.states[-1]
         living = [node for node in nodes if node.id in reports and reports[node.id].alive]
         positions = {node.id: position_of(node, reports[node.id]) for node in living}
-        flows = flows_of(living, reports, progress.time, two_tier=two_tier)
+        flows = flows_of(living, reports, progress.time, emulation)
         draw_flows(axes, positions, ((living[one].id, living[other].id, rate) for one, other, rate in flows))
         nodes = scenario.with_nodes(living).moved(positions).nodes
     draw_nodes(axes, nodes)
@@ -90,7 +84,7 @@ def _draw_last_state(axes: "Axes", record: Record, *, two_tier: bool) -> None:
         axes.legend()
 
 
-def _draw_batteries(axes: "Axes", record: Record, frames: list[Frame], time_unit: str) -> str:
+def _draw_batteries(axes: Axes, record: Record, frames: list[Frame], time_unit: str) -> str:
     """Draw the charge left over time, and return the caption."""
     capacity = {
         one.id: one.battery for one in record.scenario.nodes if one.battery and one.role is not Role.BASE

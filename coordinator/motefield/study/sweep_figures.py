@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from motefield.plots.convergence import SMALLEST_GAP
-from motefield.plots.figures import COLOURS, literal, new_figure
-from motefield.study.grid import CONDITIONS, Cell
+from motefield.coordination.settings import AXES, SETTINGS
+from motefield.plots.drawing import SMALLEST_GAP
+from motefield.plots.figures import COLOURS, Axes, literal, new_figure
+from motefield.study.grid import Cell
 from motefield.study.outcomes import CONFIDENCE, Sweep
-from motefield.study.run_figures import COLUMN, FLOOR_REMARK, PAGE_WIDTH, Exhibit, short_name
+from motefield.study.run_figures import COLUMN, FLOOR_REMARK, PAGE_WIDTH, CaptionedFigure, short_name
 from motefield.study.wording import show_level, varying
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Row: TypeAlias = Mapping[str, Any]
 MOST_SCENARIOS = 6
@@ -22,13 +20,6 @@ _MOST_PANELS = 12
 _MARKERS = "os^Dv<>P"
 _LINES = ("-", "--", ":", "-.")
 _LOG_FROM_RATIO = 30
-_AXIS_LABELS = {
-    "loss": "messages lost (%)",
-    "burst": "mean spell of loss (rounds)",
-    "delay": "delay (rounds)",
-    "jitter": "jitter (rounds)",
-    "sleep": "rounds asleep (%)",
-}
 _MEASURES = {
     "gap": "gap to the optimum (%)",
     "worst_gap": "worst node's gap (%)",
@@ -38,22 +29,22 @@ _MEASURES = {
 }
 
 
-def sweep_exhibits(sweep: Sweep) -> Iterator[Exhibit]:
+def sweep_figures(sweep: Sweep) -> Iterator[CaptionedFigure]:
     names = list(sweep._head.parameters)
     short = list(map(short_name, names))
     labels = dict(zip(names, short if len(set(short)) == len(short) else names, strict=True))
     scenarios = list(sweep._head.scenarios)
     across_scenarios = len(scenarios) > 1 and not varying(sweep.table)
     if across_scenarios:
-        yield from _measure_exhibits(sweep.table, "scenario", labels, "", "")
+        yield from _measure_figures(sweep.table, "scenario", labels, "", "")
     for number, scenario in enumerate(scenarios[:MOST_SCENARIOS], 1):
         rows = [row for row in sweep.table if row["scenario"] == scenario]
         suffix, place = (f"-{number}", f" of {scenario}") if len(scenarios) > 1 else ("", "")
         if not across_scenarios:
             axis = max(varying(rows), key=lambda name: len({row[name] for row in rows}), default="algorithm")
-            yield from _measure_exhibits(rows, axis, labels, suffix, place)
+            yield from _measure_figures(rows, axis, labels, suffix, place)
         if any(row["scored"] for row in rows):
-            yield _convergence_exhibit(sweep, rows, labels, suffix, place)
+            yield _convergence_figure(sweep, rows, labels, suffix, place)
 
 
 def _grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[str, list[Row]]:
@@ -65,9 +56,9 @@ def _grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[str, list[Row]]:
     return groups
 
 
-def _measure_exhibits(
+def _measure_figures(
     rows: Sequence[Row], axis: str, labels: Mapping[str, str], suffix: str, place: str
-) -> Iterator[Exhibit]:
+) -> Iterator[CaptionedFigure]:
     for measure, label in _MEASURES.items():
         if any(row[measure] is not None for row in rows):
             with new_figure(*COLUMN) as figure:
@@ -76,11 +67,13 @@ def _measure_exhibits(
                 axes.set_ylabel(label)
             subject = label.partition(" (")[0].capitalize()
             caption = f"{subject}{place}: means over seeds, with {CONFIDENCE:.0%} confidence intervals."
-            yield Exhibit(measure + suffix, f"{caption} {FLOOR_REMARK}" if floored else caption, figure)
+            yield CaptionedFigure(
+                measure + suffix, f"{caption} {FLOOR_REMARK}" if floored else caption, figure
+            )
 
 
 def _draw_measure(
-    axes: "Axes", rows: Sequence[Row], axis: str, measure: str, labels: Mapping[str, str]
+    axes: Axes, rows: Sequence[Row], axis: str, measure: str, labels: Mapping[str, str]
 ) -> bool:
     """Returns whether a gap was raised to the floor of a logarithmic axis."""
     scale, floor = (100, SMALLEST_GAP) if measure in ("gap", "worst_gap") else (1, 0.0)
@@ -128,13 +121,14 @@ def _draw_measure(
 
 
 def _lay_out_axis(
-    axes: "Axes", rows: Sequence[Row], axis: str, labels: Mapping[str, str]
+    axes: Axes, rows: Sequence[Row], axis: str, labels: Mapping[str, str]
 ) -> tuple[dict[Any, float], bool]:
     """Set the x axis, and return each level's place on it and whether levels are numbers."""
     levels = list(dict.fromkeys(row[axis] for row in rows))
-    axes.set_xlabel(_AXIS_LABELS.get(axis, ""))
-    if axis in CONDITIONS and None not in levels:
-        places = {level: level * (100 if axis in ("loss", "sleep") else 1) for level in levels}
+    in_percent = axis in AXES and SETTINGS[axis].unit == "%"
+    axes.set_xlabel(SETTINGS[axis].axis + " (%)" * in_percent if axis in AXES else "")
+    if axis in AXES and None not in levels:
+        places = {level: level * (100 if in_percent else 1) for level in levels}
         if len(levels) <= 6:
             axes.set_xticks(list(places.values()))
         return places, True
@@ -146,16 +140,16 @@ def _lay_out_axis(
     return {level: at for at, level in enumerate(levels)}, False
 
 
-def _legend(axes: "Axes", handles: Sequence[Any], names: Sequence[str], columns: int) -> None:
+def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str], columns: int) -> None:
     spacing: dict[str, Any] = {"fontsize": 8, "columnspacing": 1.2, "handletextpad": 0.5}
     axes.figure.legend(
         handles, list(map(literal, names)), loc="outside upper center", ncols=columns, **spacing
     )
 
 
-def _convergence_exhibit(
+def _convergence_figure(
     sweep: Sweep, rows: Sequence[Row], labels: Mapping[str, str], suffix: str, place: str
-) -> Exhibit:
+) -> CaptionedFigure:
     every = _grouped(rows, varying(rows))
     panels = list(every.items())[:_MOST_PANELS]
     lengths = [max(1, row["rounds"]) for row in rows if row["rounds"] is not None]
@@ -186,10 +180,10 @@ def _convergence_exhibit(
         f"The gap by round{place}: the median and range over seeds. A mark is where the last run stopped."
     )
     rest = f" The first {_MOST_PANELS} conditions are shown." if len(every) > _MOST_PANELS else ""
-    return Exhibit(f"convergence{suffix}", f"{caption} {FLOOR_REMARK}{rest}", figure)
+    return CaptionedFigure(f"convergence{suffix}", f"{caption} {FLOOR_REMARK}{rest}", figure)
 
 
-def _draw_curves(axes: "Axes", curves: Sequence[Sequence[tuple[int, float | None]]], style: int) -> Any:
+def _draw_curves(axes: Axes, curves: Sequence[Sequence[tuple[int, float | None]]], style: int) -> Any:
     """A run that has stopped keeps its last gap. One with no score yet counts as the worst."""
     rounds = np.unique([max(1, round) for curve in curves for round, _ in curve])
     gaps = []

@@ -6,24 +6,23 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from motefield.common.tables import Table, show
-from motefield.coordination.settings import CENTRAL
-from motefield.problems.registry import load_problem
-from motefield.study.grid import CONDITIONS
+from motefield.coordination.settings import AXES, CENTRAL, SETTINGS
+from motefield.problems.problem import load_problem
 from motefield.study.outcomes import CONFIDENCE, Sweep
 
 _MOST_ERRORS = _MOST_NOTES = 5
 
 
-def varying(rows: Iterable[Mapping[str, Any]], names: Iterable[str] = CONDITIONS) -> list[str]:
+def varying(rows: Iterable[Mapping[str, Any]], names: Iterable[str] = AXES) -> list[str]:
     every = list(rows)
     return [name for name in names if len({row[name] for row in every}) > 1]
 
 
 def show_level(name: str, value: Any) -> str:
     """Return a cell's scenario, algorithm or level of a link condition as text."""
-    if name in ("loss", "sleep"):
+    if name in AXES and SETTINGS[name].unit == "%":
         return f"{100 * value:g}%"
-    return "none" if value is None else f"{value:g}" if name in CONDITIONS else str(value)
+    return "none" if value is None else f"{value:g}" if name in AXES else str(value)
 
 
 def show_estimate(mean: float | None, half_width: float | None, unit: str = "") -> str:
@@ -47,7 +46,7 @@ def show_estimate(mean: float | None, half_width: float | None, unit: str = "") 
 
 def sweep_table(sweep: Sweep, *, narrow: bool = False) -> Table:
     problem, rows = load_problem(sweep.problem), sweep.table
-    in_use = [name for name in CONDITIONS if any(row[name] for row in rows)]
+    in_use = [name for name in AXES if any(row[name] for row in rows)]
     keys = [*varying(rows, ["scenario"]), "algorithm", *in_use]
     measures = {
         "objective": (problem.objective, problem.unit),
@@ -91,7 +90,7 @@ def sweep_notes(sweep: Sweep) -> list[str]:
         notes.append(f"{count} of {total} runs failed, of {algorithm}: {error}")
     if len(errors) > _MOST_ERRORS:
         notes.append(f"In all, {errors.total()} runs failed; runs.csv has each cause.")
-    if any(row["algorithm"] == CENTRAL and any(row[name] for name in CONDITIONS) for row in sweep.table):
+    if any(row["algorithm"] == CENTRAL and any(row[name] for name in AXES) for row in sweep.table):
         notes.append("Link conditions do not apply to the central plan, which is priced on perfect links.")
     if unscored := sum(run["objective"] is None and not run["error"] for run in sweep.runs):
         notes.append(

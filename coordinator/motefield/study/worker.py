@@ -12,7 +12,7 @@ from typing import Any
 import orjson
 
 from motefield.launch.running import run
-from motefield.problems.registry import load_problem
+from motefield.problems.problem import load_problem
 from motefield.study.grid import source_fingerprint
 from motefield.study.outcomes import RUN_KEYS
 from motefield_protocol.errors import MotefieldError, RunError
@@ -21,13 +21,13 @@ from motefield_protocol.messages import Progress
 _CURVE_STEP = 1.05
 
 
-def carry_out(order: dict[str, Any]) -> dict[str, Any]:
-    arguments = order["arguments"]
-    if os.path.isdir(order["folder"]):  # a cluster's machine may not have it
-        os.chdir(order["folder"])
-    if order["version"] != version("motefield"):
-        raise RunError(f"the worker has Motefield {version('motefield')}, not {order['version']}")
-    if order["source"] != source_fingerprint(arguments["algorithm"]):
+def carry_out(job: dict[str, Any]) -> dict[str, Any]:
+    arguments = job["arguments"]
+    if os.path.isdir(job["folder"]):  # a cluster's machine may not have it
+        os.chdir(job["folder"])
+    if job["version"] != version("motefield"):
+        raise RunError(f"the worker has Motefield {version('motefield')}, not {job['version']}")
+    if job["source"] != source_fingerprint(arguments["algorithm"]):
         raise RunError(f"{arguments['algorithm']} has changed since the sweep began, or the worker lacks it")
     result = run(**arguments, bus="memory")
     found = result.to_dict() | (vars(result.operation) if result.operation else {})
@@ -46,17 +46,17 @@ def _curve(trace: Sequence[Progress]) -> list[tuple[int, float | None]]:
 
 def main() -> None:
     # The pipes are taken for ourselves, so that an algorithm may print, or even ask for input.
-    with os.fdopen(os.dup(0), "rb") as orders, os.fdopen(os.dup(1), "wb") as answers:
+    with os.fdopen(os.dup(0), "rb") as jobs, os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         load_problem(sys.argv[1])  # its solvers take longer to import than many a run takes
         answers.write(b"{}\n")
         answers.flush()
-        for line in orders:
-            order = orjson.loads(line)
-            sys.path += [place for place in order["path"] if place not in sys.path]
+        for line in jobs:
+            job = orjson.loads(line)
+            sys.path += [place for place in job["path"] if place not in sys.path]
             try:
-                answer = carry_out(order)
+                answer = carry_out(job)
             except Exception as error:
                 answer = {"error": str(error) if isinstance(error, MotefieldError) else repr(error)}
             answers.write(orjson.dumps(answer, option=orjson.OPT_APPEND_NEWLINE))

@@ -1,1 +1,1 @@
-"""Publish and subscribe: `base` says what a bus is, `mqtt` and `memory` are the two kinds."""
+"""Publish and subscribe: `base` says what a bus is and has one in memory, and `mqtt` has the real one."""

@@ -1,4 +1,4 @@
-"""The one module that talks to aiomqtt. It adds reconnection and resubscription."""
+"""The one module that talks to paho. It drives it from the event loop, and adds reconnection."""
 
 import asyncio
 import logging
@@ -7,12 +7,14 @@ import secrets
 import socket
 import ssl
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
-import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
 
 from motefield_protocol.bus.address import BrokerAddress
 from motefield_protocol.bus.base import Connection, Subscriber
@@ -28,16 +30,13 @@ _FIRST_PACKET_LIMIT, _LEAST_PACKET_LIMIT = 1_000_000, 4096
 _SECONDS_TO_REFUSE = 2.0
 _UNUSED_FILTER = "motefield/unused"
 _NAGLE_TRIALS, _NAGLE_DELAYS, _NAGLE_SECONDS, _SECONDS_FOR_TRIALS = 100, 4, 0.03, 1.0
-_REFUSED_LOGIN = (4, 5, 134, 135)
+_REFUSED_LOGIN = (134, 135)
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 if hasattr(socket, "TCP_USER_TIMEOUT"):
     # The keepalive would take longer than a run's patience to notice a link that died without a word.
     _SOCKET_OPTIONS.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 8000))
 
 log = logging.getLogger("motefield")
-# aiomqtt warns of every broken connection, which we report once and mend.
-_library_log = logging.getLogger("motefield.mqtt")
-_library_log.setLevel(logging.CRITICAL)
 
 
 @dataclass(frozen=True)
@@ -96,19 +95,19 @@ class _MqttConnection:
         if self._channel:
             if len(payload) > self._largest[0]:
                 self._largest = (len(payload), time.monotonic())
-            self._channel.publish(topic, payload, retain=retain)
+            self._channel.client.publish(topic, payload, retain=retain)
 
     async def flush(self) -> None:
         """Wait until the broker has read all that we sent. Closing a socket sooner can discard that."""
         if self._channel:
-            with suppress(aiomqtt.MqttError):
+            with suppress(OSError):
                 await self._channel.round_trip()
 
     async def holds_back_packets(self) -> bool:
         # Of two answers, the second then waits until we acknowledge the first, which TCP delays by 40 ms.
         # On a busy machine that happens in only some of the trials.
         delays, give_up = 0, time.monotonic() + _SECONDS_FOR_TRIALS
-        with suppress(aiomqtt.MqttError, OSError):
+        with suppress(OSError):
             for _ in range(_NAGLE_TRIALS):
                 if (channel := self._channel) and delays < _NAGLE_DELAYS and time.monotonic() < give_up:
                     channel.delay_acknowledgements()
@@ -131,11 +130,9 @@ class _MqttConnection:
         while not self.closing:
             try:
                 await self._serve()
-            except aiomqtt.MqttError as error:
+            except OSError as error:
                 if not self.opened.is_set():
-                    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _REFUSED_LOGIN:
-                        raise RunError(f"{self._bus} refused the login of {self._subscriber.name}") from None
-                    if time.monotonic() >= give_up or "CERTIFICATE_VERIFY_FAILED" in str(error):
+                    if time.monotonic() >= give_up or isinstance(error, ssl.SSLCertVerificationError):
                         raise RunError(f"cannot reach {self._bus}: {error}") from None
                 elif self._channel and not self.closing:
                     log.warning("%s has lost %s; reconnecting", self._subscriber.name, self._bus)
@@ -146,103 +143,122 @@ class _MqttConnection:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _serve(self) -> None:
-        async with self._client() as client:
-            channel = _Channel(client)
-            if filters := [(pattern, 0) for pattern in self._subscriber.filters]:
-                granted = await client.subscribe(filters)
-                if any(getattr(code, "value", code) == 0x80 for code in granted):
-                    raise RunError(f"{self._bus} refused a subscription of {self._subscriber.name}")
+        address, subscriber = self._bus.address, self._subscriber
+        client = paho.Client(CallbackAPIVersion.VERSION2, self._identifier, reconnect_on_failure=False)
+        client.connect_timeout = _CONNECT_SECONDS
+        if address.username is not None:
+            client.username_pw_set(address.username, address.password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        if subscriber.will:
+            client.will_set(*subscriber.will, retain=True)
+        await asyncio.to_thread(client.connect, address.host, address.port, _KEEPALIVE_SECONDS)
+        channel = _Channel(client, subscriber.on_message)
+        try:
+            if (answer := await channel.answer(0, _CONNECT_SECONDS)).is_failure:
+                if answer.value in _REFUSED_LOGIN and not self.opened.is_set():
+                    raise RunError(f"{self._bus} refused the login of {subscriber.name}")
+                raise ConnectionError(str(answer))
+            if filters := [(pattern, 0) for pattern in subscriber.filters]:
+                granted = await channel.answer(client.subscribe(filters)[1], _CONNECT_SECONDS)
+                if any(code.is_failure for code in granted):
+                    raise RunError(f"{self._bus} refused a subscription of {subscriber.name}")
             self._channel = channel
-            tasks = [
-                asyncio.create_task(channel.read(self._subscriber.on_message), name="MQTT reader"),
-                asyncio.create_task(channel.watch(), name="MQTT watcher"),
-            ]
-            try:
-                self._subscriber.on_connect(self)
-                self.opened.set()
-                await asyncio.gather(*tasks)
-            finally:
-                channel.broken.cancel()
-                for task in tasks:
-                    task.cancel()
-
-    def _client(self) -> aiomqtt.Client:
-        address, will = self._bus.address, self._subscriber.will
-        return aiomqtt.Client(
-            address.host,
-            address.port,
-            username=address.username,
-            password=address.password,
-            identifier=self._identifier,
-            protocol=aiomqtt.ProtocolVersion.V311,
-            will=aiomqtt.Will(*will, retain=True) if will else None,
-            tls_context=self._tls,
-            timeout=_CONNECT_SECONDS,
-            keepalive=_KEEPALIVE_SECONDS,
-            logger=_library_log,
-            socket_options=_SOCKET_OPTIONS,
-        )
+            subscriber.on_connect(self)
+            self.opened.set()
+            await channel.deliver()
+        finally:
+            channel.close()
 
 
 class _Channel:
-    """Carries one connection's messages on the paho client inside aiomqtt's.
+    """One connected paho client, whose socket the event loop watches. A broken one raises OSError."""
 
-    aiomqtt spends a task and several turns of the loop on each message, which is most of a small round. It
-    also reads one message a turn, so a listener that shares its loop with many senders would never catch up.
-    """
+    def __init__(self, client: paho.Client, on_message: Callable[[str, bytes], None]) -> None:
+        stream = client.socket()
+        if not isinstance(stream, socket.socket):
+            raise ConnectionError("the connection is broken")
+        self.client, self._stream, self._on_message = client, stream, on_message
+        self._loop = loop = asyncio.get_running_loop()
+        self._received: list[paho.MQTTMessage] = []
+        self._delivering = False
+        self._ended: asyncio.Future[Exception] = loop.create_future()
+        self._answers: dict[int | None, asyncio.Future[Any]] = defaultdict(loop.create_future)
+        for option in _SOCKET_OPTIONS:
+            stream.setsockopt(*option)
+        client.on_message = lambda _, __, message: self._received.append(message)
+        # The one private name, and a shortcut only: paho's own dispatch adds 5 to 10% to a host of one
+        # agent, and leaves a reference cycle for each message.
+        client._handle_on_message = lambda message: self._received.append(message)  # type: ignore[method-assign]
+        client.on_connect = lambda _, __, ___, code, ____: self._answered(0, code)
+        client.on_subscribe = client.on_unsubscribe = lambda _, __, mid, codes, ___: self._answered(
+            mid, codes
+        )
+        client.on_socket_register_write = lambda *_: loop.add_writer(stream, client.loop_write)
+        client.on_socket_unregister_write = self._stop_writing
+        client.on_socket_close = lambda *_: self._end(ConnectionError("the connection is broken"))
+        loop.add_reader(stream, self._read)
 
-    def __init__(self, client: aiomqtt.Client) -> None:
-        self._client = client
-        self._paho = paho = client._client
-        self._received: list[MQTTMessage] = []
-        self._arrived = asyncio.Event()
-        loop = asyncio.get_running_loop()
-        self.broken: asyncio.Future[None] = loop.create_future()
-        # paho's own dispatch leaves a reference cycle for each message, and a host rarely collects those.
-        paho._handle_on_message = self._keep  # type: ignore[method-assign]
-        paho.on_message = lambda _, __, message: self._keep(message)  # should paho rename that method
-        paho.on_publish = None
-        paho.on_socket_register_write = lambda _, __, stream: loop.add_writer(stream, paho.loop_write)
+    def _stop_writing(self, *_: object) -> None:
+        self._loop.remove_writer(self._stream)
 
-    def publish(self, topic: str, payload: bytes, *, retain: bool) -> None:
-        self._paho.publish(topic, payload, retain=retain)
+    def _answered(self, mid: int, codes: Any) -> None:
+        if not self._answers[mid].done():
+            self._answers[mid].set_result(codes)
 
-    def delay_acknowledgements(self) -> None:
-        """Linux does so by itself only once a connection is busy."""
-        if isinstance(stream := self._paho.socket(), socket.socket) and hasattr(socket, "TCP_QUICKACK"):
-            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+    def _end(self, cause: Exception) -> None:
+        if not self._ended.done():
+            self._loop.remove_reader(self._stream)
+            self._stop_writing()
+            self._ended.set_result(cause)
+
+    async def answer(self, mid: int | None, seconds: float) -> Any:
+        """Return the broker's answer to the request with this id; 0 is for the connection itself."""
+        await asyncio.wait([self._answers[mid], self._ended], timeout=seconds, return_when="FIRST_COMPLETED")
+        if (answer := self._answers.pop(mid)).done():
+            return answer.result()
+        raise ConnectionError("the connection is broken" if self._ended.done() else "no answer")
 
     async def round_trip(self) -> float:
         """Return the time at which the broker answers a request that changes nothing."""
-        answer = asyncio.ensure_future(self._client.unsubscribe(_UNUSED_FILTER, timeout=_FLUSH_SECONDS))
-        try:
-            await asyncio.wait([answer, self.broken], return_when=asyncio.FIRST_COMPLETED)
-            if not answer.done():
-                raise aiomqtt.MqttError("the connection is broken")
-            answer.result()
-        finally:
-            answer.cancel()
+        await self.answer(self.client.unsubscribe(_UNUSED_FILTER)[1], _FLUSH_SECONDS)
         return time.monotonic()
 
-    async def read(self, on_message: Callable[[str, bytes], None]) -> None:
-        while True:
-            await self._arrived.wait()
-            count = 0
-            while count < len(self._received) < _MOST_READ_AT_ONCE:
+    def delay_acknowledgements(self) -> None:
+        """Linux does so by itself only once a connection is busy."""
+        if hasattr(socket, "TCP_QUICKACK"):
+            self._stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+
+    async def deliver(self) -> None:
+        """Pass messages on, and keep the connection alive, until it breaks or the listener raises."""
+        self._delivering = True
+        self._read()
+        while not (await asyncio.wait([self._ended], timeout=1))[0]:
+            self.client.loop_misc()
+        raise self._ended.result()
+
+    def _read(self) -> None:
+        """paho reads a packet at a time, at which pace a listener among many senders would never catch up."""
+        try:
+            for _ in range(_MOST_READ_AT_ONCE):
                 count = len(self._received)
-                self._paho.loop_read()
-            self._arrived.clear()
-            received, self._received = self._received, []
-            for message in received:
-                on_message(message.topic, bytes(message.payload))
+                if self.client.loop_read() or count == len(self._received):
+                    break
+            if isinstance(self._stream, ssl.SSLSocket) and not self._ended.done() and self._stream.pending():
+                self._loop.call_soon(self._read)  # already decrypted, so the socket will not say so
+            if self._delivering:
+                received, self._received = self._received, []
+                for message in received:
+                    self._on_message(message.topic, bytes(message.payload))
+        except Exception as error:
+            self._end(error)
 
-    async def watch(self) -> None:
-        """Raise MqttError when the connection breaks."""
-        await anext(self._client.messages)
-
-    def _keep(self, message: MQTTMessage) -> None:
-        self._received.append(message)
-        self._arrived.set()
+    def close(self) -> None:
+        """Say goodbye, so that the broker does not publish the will."""
+        self.client.disconnect()
+        self.client.loop_write()
+        self._end(ConnectionError("the connection is closed"))
+        self._stream.close()
 
 
 def _tls_context(address: BrokerAddress) -> ssl.SSLContext | None:

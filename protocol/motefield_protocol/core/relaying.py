@@ -12,27 +12,23 @@ A relay sends at the power P* that delivers most for each joule, and its battery
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, TypeVar
-
-from pydantic import Field
+from typing import TypeVar
 
 from motefield_protocol.core.node import Role
-from motefield_protocol.quantities import BitRate, Model, Positive, PositiveLength, Watts
 
 Relay = TypeVar("Relay")
 
 _LEAST_LOSS = 1e-100  # stands for the path loss over no distance, which cannot be divided by
 
 
-class RelayingModel(Model):
-    wavelength: PositiveLength
-    noise: Watts
-    path_loss_exponent: Annotated[Positive, Field(le=10)]
-    # With fewer bits the model pays a relay to send at no power and let the base guess.
-    packet_bits: Annotated[int, Field(ge=8)]
-    bit_rate: Annotated[BitRate, Field(gt=0)]
-    edge_power: Watts
-    receive_power: Watts
+class RelayingModel:
+    wavelength: float
+    noise: float
+    path_loss_exponent: float
+    packet_bits: int
+    bit_rate: float
+    edge_power: float
+    receive_power: float
 
     @property
     def rho(self) -> float:

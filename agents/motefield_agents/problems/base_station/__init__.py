@@ -1,5 +1,10 @@
-"""Distributed base placement: `algorithm` is what every node runs, and `search` is the base's own part."""
+"""Base placement on the nodes: `self_placement` is what every node runs, and `search` is the base's part."""
 
-from motefield_agents.problems.base_station.self_placement import MovingBase
+from motefield_agents.problems import Programs
 
-__all__ = ["MovingBase"]
+PROGRAMS = Programs(
+    __name__,
+    algorithms={"base-placement": {"self-placement": ".self_placement:MovingBase"}, "mobile-base": {}},
+    behaviours="..routing.behaviours:BEHAVIOURS",
+    bodies={"operate": "advert or data"},
+)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from motefield_agents.kernel.arithmetic import add_up
-from motefield_protocol.models import Area
+from motefield_protocol.core.links import Area
 
 Point: TypeAlias = tuple[float, float]
 
@@ -65,10 +65,7 @@ class Search:
         self._returning = False
 
     def allowed(self, point: Point) -> Point:
-        if self._area is None:
-            return point
-        (left, right), (bottom, top) = self._area.x, self._area.y
-        return min(max(point[0], left), right), min(max(point[1], bottom), top)
+        return point if self._area is None else self._area.nearest(*point)
 
     def next_point(self, trial: Trial, *, hurry: bool = False) -> Point:
         """Return where to go after this trial; its own point to stay. In a hurry, go to the best so far."""
@@ -141,12 +138,8 @@ def _centre(polygon: list[Point]) -> Point:
     lengths = [math.dist(*side) for side in sides]
     if not (total := add_up(lengths)):
         return polygon[0]
-    x, y = (
-        add_up(
-            length * (one[axis] + other[axis]) for length, (one, other) in zip(lengths, sides, strict=True)
-        )
-        for axis in (0, 1)
-    )
+    pieces = list(zip(lengths, sides, strict=True))
+    x, y = (add_up(length * (one[axis] + other[axis]) for length, (one, other) in pieces) for axis in (0, 1))
     return x / (2 * total), y / (2 * total)
 
 

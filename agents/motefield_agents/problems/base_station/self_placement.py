@@ -1,21 +1,19 @@
 """`self-placement`: the base moves itself, by the prices and flows that its neighbours report."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from pydantic import Field
-
+from motefield_agents.kernel.algorithm import Decision, parameter
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import NodeView
-from motefield_agents.kernel.synchroniser import SILENCE, Heard, Talk
+from motefield_agents.kernel.synchroniser import SILENCE, Heard, Procedure
 from motefield_agents.problems.base_station.search import Point, Search, Trial
 from motefield_agents.problems.routing.evaluation import first_snapshot
-from motefield_agents.problems.routing.primal_dual import PrimalDual
-from motefield_agents.problems.routing.subproblem import open_stage
-from motefield_agents.problems.routing.supervisor import Member, Supervised
-from motefield_protocol.core.decision import Decision
+from motefield_agents.problems.routing.splitting import PrimalDual
+from motefield_agents.problems.routing.subproblem import open_subproblem
+from motefield_agents.problems.routing.supervisor import Supervised, Supervisor
 from motefield_protocol.core.node import Role
-from motefield_protocol.quantities import Model
 
 _SHELF = 0.05
 """The base is on a shelf if the distance to it accounts for less than this share of the priced energy."""
@@ -24,7 +22,7 @@ _TRIALS_IN_HAND = 3
 
 
 class _Standing(NamedTuple):
-    """The best that the audits at one position have shown."""
+    """The best that the evaluations at one position have shown."""
 
     lifetime: float
     bound: float
@@ -32,18 +30,20 @@ class _Standing(NamedTuple):
     """This node's energy price in the proof of the bound, scaled so that Σ p_i·B_i = 1."""
 
 
-def _refine(member: Member, standing: _Standing, gap: float, ticks: float = math.inf) -> Talk[_Standing]:
-    """Improve the routing in force until it is within the gap of its bound, or the ticks are used up."""
-    assert member.iteration
+def _refine(
+    supervisor: Supervisor, standing: _Standing, gap: float, iterations: float = math.inf
+) -> Procedure[_Standing]:
+    """Improve the routing in force until it is within the gap of its bound, or the iterations are used up."""
+    assert supervisor.optimizer
     lifetime, bound, price = standing
-    while lifetime < (1 - gap) * bound and member.stage_ticks < ticks:
-        snapshot, findings = yield from member.audit_next()
-        totals = findings.totals
+    while lifetime < (1 - gap) * bound and supervisor.subproblem_iterations < iterations:
+        snapshot, evaluation = yield from supervisor.evaluate_next()
+        totals = evaluation.totals
         if totals.bound < bound:
             bound, price = totals.bound, snapshot.price / totals.worth
         if totals.level > lifetime:
-            lifetime, member.flows = totals.level, findings.flows(totals.level)
-        member.iteration.review(totals, max(bound, lifetime))
+            lifetime, supervisor.flows = totals.level, evaluation.flows(totals.level)
+        supervisor.optimizer.review(totals, max(bound, lifetime))
     return _Standing(lifetime, bound, price)
 
 
@@ -70,12 +70,11 @@ class MovingBase(Supervised):
     moves = frozenset({Role.BASE})
     default_tolerance = 0.005
 
-    class Parameters(Model):
-        trials: Annotated[int, Field(ge=1, description="The most positions to try.")] = 30
-        trial_gap: Annotated[
-            float, Field(gt=0, lt=1, description="The routing's gap at which a trial ends.")
-        ] = 0.02
-        trial_ticks: Annotated[int, Field(ge=1, description="The ticks after which it ends anyway.")] = 1000
+    @dataclass(frozen=True)
+    class Parameters:
+        trials: int = parameter(30, "The most positions to try.", ge=1)
+        trial_gap: float = parameter(0.02, "The routing's gap at which a trial ends.", gt=0, lt=1)
+        trial_ticks: int = parameter(1000, "The iterations after which it ends anyway.", ge=1)
 
     parameters: Parameters
 
@@ -90,42 +89,46 @@ class MovingBase(Supervised):
             return Decision(position=self.node.position)
         return Decision(shares=super().decision().shares)
 
-    def supervise(self, member: Member) -> Talk[None]:
-        node, began = self.node, member.round
+    def supervise(self, supervisor: Supervisor) -> Procedure[None]:
+        node, began = self.node, supervisor.round
         is_base = node.role is Role.BASE
         if is_base:
             yield from self._go_to(self._search.allowed(self._point))
-        if not (yield from member.survey(node.rate, chooses_rate=False)):
+        if not (yield from supervisor.survey(node.rate, chooses_rate=False)):
             if is_base:
                 yield from self._go_to(self._search.next_point(Trial(self._point)))
             return
 
-        stage = yield from open_stage(node, active=member.connected, demand=node.rate, flows=member.flows)
-        findings = yield from member.begin(stage)
-        member.iteration = self._routing.start(stage, findings, findings.totals.bound)
-        totals = findings.totals
-        standing = _Standing(totals.level, totals.bound, first_snapshot(stage).price / totals.worth)
-        standing = yield from _refine(
-            member, standing, self.parameters.trial_gap, self.parameters.trial_ticks
+        local = yield from open_subproblem(
+            node, active=supervisor.connected, demand=node.rate, flows=supervisor.flows
         )
-        reports, bottleneck = yield from self._report(member, standing.price)
+        evaluation = yield from supervisor.begin(local)
+        supervisor.optimizer = self._routing.start(local, evaluation, evaluation.totals.bound)
+        totals = evaluation.totals
+        standing = _Standing(totals.level, totals.bound, first_snapshot(local).price / totals.worth)
+        standing = yield from _refine(
+            supervisor, standing, self.parameters.trial_gap, self.parameters.trial_ticks
+        )
+        reports, bottleneck = yield from self._report(supervisor, standing.price)
         if is_base:
             trial = Trial(
                 self._point, self._neighbour_points, totals.demand, standing.lifetime, standing.bound
             )
             trial = self._with_way_up(trial, reports, bottleneck)
-            self._longest_trial = max(self._longest_trial, member.round - began)
-            hurry = member.round + _TRIALS_IN_HAND * self._longest_trial > node.max_rounds
+            self._longest_trial = max(self._longest_trial, supervisor.round - began)
+            hurry = supervisor.round + _TRIALS_IN_HAND * self._longest_trial > node.max_rounds
             yield from self._go_to(self._search.next_point(trial, hurry=hurry))
-        yield from _refine(member, standing, node.tolerance)
-        yield from member.cancel_cycles()
+        yield from _refine(supervisor, standing, node.tolerance)
+        yield from supervisor.cancel_cycles()
 
-    def _report(self, member: Member, price: float) -> Talk[tuple[Heard, Point]]:
+    def _report(self, supervisor: Supervisor, price: float) -> Procedure[tuple[Heard, Point]]:
         """Return the neighbours' reports, and the mean of all positions weighted by p_i·B_i."""
         node = self.node
-        worth = price * node.battery if member.connected else 0.0
-        (x, y), _ = yield from member.tree.combine([worth * along for along in self._point])
-        volume = add_up(flow for hop, flow in member.flows.items() if node.neighbours[hop].role is Role.BASE)
+        worth = price * node.battery if supervisor.connected else 0.0
+        (x, y), _ = yield from supervisor.tree.combine([worth * along for along in self._point])
+        volume = add_up(
+            flow for hop, flow in supervisor.flows.items() if node.neighbours[hop].role is Role.BASE
+        )
         reports = yield [price, volume] if volume else SILENCE
         return reports, (x, y)
 
@@ -137,7 +140,7 @@ class MovingBase(Supervised):
     def _point(self) -> Point:
         return self.node.position[:2]
 
-    def _go_to(self, point: Point) -> Talk[None]:
+    def _go_to(self, point: Point) -> Procedure[None]:
         """Return at once if the base is there. Otherwise move, and wait for the generation that follows."""
         if point != self._point:
             self.node.position = (*point, self.node.position[2])
@@ -152,7 +155,7 @@ class MovingBase(Supervised):
         for neighbour, report in zip(self.node.neighbours.values(), reports, strict=True):
             if report and neighbour.distance:
                 price, volume = report
-                bill = price * volume * (neighbour.cost - energy.tx_fixed)
+                bill = price * volume * (self.node.incoming[neighbour.id].send_cost - energy.tx_fixed)
                 pull = bill * energy.path_loss_exponent / neighbour.distance**2
                 along_x += pull * (neighbour.position[0] - x)
                 along_y += pull * (neighbour.position[1] - y)

@@ -8,7 +8,7 @@ number of rounds, in each of which a sensor sends one report of the bits that it
 from collections.abc import Sequence
 from typing import Final
 
-from motefield_agents.kernel.behaviour import Behaviour
+from motefield_agents.kernel.behaviour import DATA, Behaviour
 from motefield_agents.kernel.program import Message, Outbox
 from motefield_protocol.core.node import Role
 
@@ -27,11 +27,11 @@ class Sensor(_Indoors):
         if round > REPORTS:
             return {}
         node, tally, power = self.node, self.tally, self.decision.power or 0.0
-        start, end = tally.clock, min(round * self.epoch, self.fails_at)
-        drained = power > 0 and node.battery <= power * (end - start)
+        start, end = tally.clock, min(round * self.time_step, self.fails_at)
+        drained = power > 0 and self.battery.left <= power * (end - start)
         if drained:
-            end = start + node.battery / power
-        node.battery = 0.0 if drained else node.battery - power * (end - start)
+            end = start + self.battery.left / power
+        self.battery.draw(self.battery.left if drained else power * (end - start), DATA)
         bits = (node.rate or NOMINAL_RATE) * (end - start) if node.generates else 0.0
         base = next((base for base in self.decision.shares if base in node.neighbours), None)
         tally.generated += bits
@@ -55,8 +55,8 @@ class Base(_Indoors):
             self.tally.delivered += heard
             self.tally.lost += bits - heard
             self.tally.clock = max(self.tally.clock, end)
-        self.done = self.fails_at > REPORTS * self.epoch
-        if (round - 1) * self.epoch >= self.fails_at:
+        self.done = self.fails_at > REPORTS * self.time_step
+        if (round - 1) * self.time_step >= self.fails_at:
             self.die(self.fails_at, failed=True)
         return {}
 

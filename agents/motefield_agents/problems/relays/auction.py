@@ -3,7 +3,7 @@
     maximize Σ X_ij·v_ij    subject to    Σ_j X_ij = T,    Σ_i X_ij ≤ buffer_j
 
 An edge node knows its distance to each relay in range, and a relay its battery and its distance to the
-base. The base knows only which relays it hears. It calls these stages, through the relays:
+base. The base knows only which relays it hears. It calls these steps, through the relays:
 
 count   Relays announce their buffers and their reception at the base, from which edge node i has its v_ij.
         Each edge node is counted at one relay, and the base sets T = floor(Σ buffer / edge nodes).
@@ -26,13 +26,13 @@ Any change of neighbours starts the auction afresh.
 from collections.abc import Sequence
 from typing import Any, cast
 
+from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
-from motefield_agents.problems.relays.bidder import Bidder
-from motefield_agents.problems.relays.buyer import Buyer
-from motefield_agents.problems.relays.messages import ECHO, Bulletin, Order, Reply, Stage, Sums, total
-from motefield_agents.problems.relays.parts import ByRole, Part
+from motefield_agents.kernel.reliable import Latest, Repeater
+from motefield_agents.problems.relays.buyer import Bidder, Buyer
+from motefield_agents.problems.relays.messages import Announcement, RelayStatus, Reply, Step, Sums, total
+from motefield_agents.problems.relays.parts import ByRole, RolePart
 from motefield_agents.problems.relays.seller import Seller
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
 from motefield_protocol.core.relaying import lifetime_limit
 
@@ -42,12 +42,12 @@ _SCALING = 5.0
 _PATIENCE = 10  # how long a sale may run before a count, in multiples of the time that the survey took
 
 
-class Auctioneer(Part):
+class Auctioneer(RolePart):
     def __init__(self, node: NodeView) -> None:
         super().__init__(node)
         self.round = 0
-        self.bulletins: dict[str, Bulletin] = {}
-        self.order: Order = {
+        self.statuses: dict[str, RelayStatus] = {}
+        self.announcement: Announcement = {
             "id": 0,
             "stage": "rest",
             "survey": 0,
@@ -58,28 +58,24 @@ class Auctioneer(Part):
             "adopt": 0,
             "gap": None,
         }
-        self._dates: dict[str, int] = {}
+        self._latest, self._repeater = Latest[RelayStatus](), Repeater()
         self._unsettled = True
         self._bidder = Bidder(node.id, 0, 0, {})
         self._scale = 1.0
         self._patience = 0
-        self._said: Reply = {}
-        self._said_in = -ECHO
 
     def decision(self) -> Decision:
-        return Decision(certified_gap=self.order["gap"])
+        return Decision(certified_gap=self.announcement["gap"])
 
     def neighbours_changed(self) -> None:
         self._unsettled = True
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         self.round = round
-        for relay, sent, bulletin in inbox:
-            if sent > self._dates.get(relay, 0):
-                self.bulletins[relay], self._dates[relay] = bulletin, sent
-        self.bulletins = {
-            relay: self.bulletins[relay] for relay in self.node.neighbours if relay in self.bulletins
-        }
+        for relay, sent, status in inbox:
+            self._latest.take(relay, sent, status)
+        heard = self._latest.heard
+        self._latest.heard = self.statuses = {one: heard[one] for one in self.node.neighbours if one in heard}
         if not self.node.neighbours:
             self.done = True
             return {}
@@ -89,98 +85,97 @@ class Auctioneer(Part):
             self.advance()
         reply: Reply = {}
         if not self._all_heard():
-            reply = {"order": self.order}
-        elif self.order["stage"] == "bid" and (
-            offers := self._bidder.bid(self.bulletins, self.order["epsilon"])
+            reply = {"order": self.announcement}
+        elif self.announcement["stage"] == "bid" and (
+            offers := self._bidder.bid(self.statuses, self.announcement["epsilon"])
         ):
             reply = {"offers": offers}
-        self.done = self.order["stage"] == "rest" and not reply
-        if not reply or (reply == self._said and round < self._said_in + ECHO):
-            return {}
-        self._said, self._said_in = reply, round
-        return {EVERYONE: reply}
+        self.done = self.announcement["stage"] == "rest" and not reply
+        return self._repeater.due(round, {EVERYONE: reply}) if reply else {}
 
     def needs_survey(self) -> bool:
         return self._unsettled or any(
-            each["changed"] > self.order["survey"] for each in self.bulletins.values()
+            each["changed"] > self.announcement["survey"] for each in self.statuses.values()
         )
 
     def survey(self) -> None:
         self._unsettled, self.surveyed_in = False, self.round
-        self.give("count", survey=self.round, sale=self.round, keep_prices=False, periods=0, gap=None)
+        self.announce("count", survey=self.round, sale=self.round, keep_prices=False, periods=0, gap=None)
 
-    def give(self, stage: Stage, **changes: Any) -> None:
-        """Give a new order, which keeps the last one's other fields."""
-        lasting = {key: value for key, value in self.order.items() if key in Order.__required_keys__}
-        self.order = cast(Order, lasting | changes | {"id": self.round, "stage": stage})
+    def announce(self, step: Step, **changes: Any) -> None:
+        """Make a new announcement, which keeps the last one's other fields."""
+        lasting = {
+            key: value for key, value in self.announcement.items() if key in Announcement.__required_keys__
+        }
+        self.announcement = cast(Announcement, lasting | changes | {"id": self.round, "stage": step})
 
     def advance(self) -> None:
-        """Go on to the next stage if this one is over. Every relay has heard the order."""
-        stage, bulletins = self.order["stage"], self.bulletins.values()
-        if stage == "bid":
-            if all(bulletin["full"] for bulletin in bulletins):
-                self.give("close")
-            elif self.round >= self.order["id"] + self._patience:
-                self.give("count")
+        """Go on to the next step if this one is over. Every relay has heard the announcement."""
+        step, statuses = self.announcement["stage"], self.statuses.values()
+        if step == "bid":
+            if all(status["full"] for status in statuses):
+                self.announce("close")
+            elif self.round >= self.announcement["id"] + self._patience:
+                self.announce("count")
             return
-        reported = [sums for bulletin in bulletins if (sums := bulletin["sums"])]
-        if len(reported) == len(bulletins):
-            if stage == "count":
+        reported = [sums for status in statuses if (sums := status["sums"])]
+        if len(reported) == len(statuses):
+            if step == "count":
                 self._counted(total(reported))
-            elif stage == "close":
+            elif step == "close":
                 self._closed(total(reported))
 
     def conclude(self, sums: Sums, gap: float) -> None:
         """Called when an assignment is good enough."""
-        self.give("rest", adopt=self.order["sale"], gap=gap)
+        self.announce("rest", adopt=self.announcement["sale"], gap=gap)
 
     def _all_heard(self) -> bool:
-        orders = [bulletin["order"] for bulletin in self.bulletins.values()]
-        return len(orders) == len(self.node.neighbours) and all(
-            order and order["id"] == self.order["id"] for order in orders
+        announcements = [status["order"] for status in self.statuses.values()]
+        return len(announcements) == len(self.node.neighbours) and all(
+            announcement and announcement["id"] == self.announcement["id"] for announcement in announcements
         )
 
     def _counted(self, sums: Sums) -> None:
         dearest_first = sorted(
-            self.bulletins.items(), key=lambda pair: (pair[1]["price"], pair[0]), reverse=True
+            self.statuses.items(), key=lambda pair: (pair[1]["price"], pair[0]), reverse=True
         )
         limit = lifetime_limit(
             (each["buffer"], each["sums"]["edges"] if each["sums"] else 0) for _, each in dearest_first
         )
-        surveying = self.order["id"] == self.order["survey"]
+        surveying = self.announcement["id"] == self.announcement["survey"]
         if surveying:
-            self._patience = _PATIENCE * (self.round - self.order["id"])
+            self._patience = _PATIENCE * (self.round - self.announcement["id"])
             self._scale = sums["best"] / sums["edges"] if sums["best"] else 1.0
         if not limit:
-            self.give("close", sale=self.round, periods=0)
-        elif surveying or limit < self.order["periods"]:
+            self.announce("close", sale=self.round, periods=0)
+        elif surveying or limit < self.announcement["periods"]:
             self._open_sale(limit, sums, epsilon=_FIRST_EPSILON * self._scale, keep_prices=False)
         else:
             # Larger steps end a price war, and make a bottleneck stand out at the next count.
             self._patience += self._patience // 2
-            self.give("bid", epsilon=self.order["epsilon"] * 2)
+            self.announce("bid", epsilon=self.announcement["epsilon"] * 2)
 
     def _closed(self, sums: Sums) -> None:
         gap, regret = 0.0, sums["regret"]
-        if self.order["periods"]:
-            least = min(self.bulletins[relay]["price"] for relay in self._bidder.values)
-            for relay, packets in self._bidder.holdings(self.bulletins).items():
-                regret += packets * (self.bulletins[relay]["price"] - least)
+        if self.announcement["periods"]:
+            least = min(self.statuses[relay]["price"] for relay in self._bidder.values)
+            for relay, packets in self._bidder.holdings(self.statuses).items():
+                regret += packets * (self.statuses[relay]["price"] - least)
             gap = regret / (sums["packets"] + regret) if regret else 0.0
-        epsilon = self.order["epsilon"] / _SCALING
+        epsilon = self.announcement["epsilon"] / _SCALING
         if gap <= self.node.tolerance or epsilon < _LEAST_EPSILON * self._scale:
             self.conclude(sums, gap)
         else:
-            adopt = self.order["sale"]
+            adopt = self.announcement["sale"]
             self._open_sale(
-                self.order["periods"], sums, epsilon=epsilon, keep_prices=True, adopt=adopt, gap=gap
+                self.announcement["periods"], sums, epsilon=epsilon, keep_prices=True, adopt=adopt, gap=gap
             )
 
     def _open_sale(self, periods: int, sums: Sums, **changes: Any) -> None:
-        buffers = {relay: each["buffer"] for relay, each in self.bulletins.items() if each["buffer"]}
+        buffers = {relay: each["buffer"] for relay, each in self.statuses.items() if each["buffer"]}
         spare = sum(buffers.values()) - periods * sums["edges"]
         self._bidder = Bidder(self.node.id, self.round, spare, dict.fromkeys(buffers, 0.0))
-        self.give("bid", sale=self.round, periods=periods, **changes)
+        self.announce("bid", sale=self.round, periods=periods, **changes)
 
 
 class Auction(ByRole):

@@ -1,6 +1,6 @@
 """A two-tier network at work: edge nodes send a packet each period, relays forward, and the base counts.
 
-In round 1 the nodes introduce themselves. From round 2, each round carries `epoch` periods one hop on.
+In round 1 the nodes introduce themselves. From round 2, each round carries `time_step` periods one hop on.
 Each hop succeeds with its reception rate. As in the model, a relay pays to receive and forward every packet
 that is sent to it, intact or not, and dies when it cannot pay for another.
 
@@ -15,11 +15,10 @@ from random import Random
 from typing import Any
 
 from motefield_agents.kernel.arithmetic import add_up, binomial
-from motefield_agents.kernel.behaviour import Behaviour
-from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
+from motefield_agents.kernel.behaviour import DATA, Behaviour
+from motefield_agents.kernel.program import EVERYONE, Message, Outbox
 from motefield_agents.problems.relays.parts import TwoTierView
 from motefield_protocol.core.chance import stream
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
 from motefield_protocol.core.relaying import first_periods
 
@@ -27,9 +26,8 @@ from motefield_protocol.core.relaying import first_periods
 class _TwoTier(Behaviour):
     """Bodies hold `lifetime` or `reception` (introductions), `spans` of periods, or `intact` packets."""
 
-    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
-        super().__init__(node, decision, epoch, fails_at)
-        self.view = TwoTierView(node)
+    def prepare(self) -> None:
+        self.view = TwoTierView(self.node)
         self.lifetime = 0
 
     def data_in(self, message: Message) -> float:
@@ -39,21 +37,22 @@ class _TwoTier(Behaviour):
     def keep_time(self, rounds_of_data: int, inbox: Sequence[Message]) -> None:
         """Advance the clock of a relay or base, which stays awake if a fault is due within the lifetime."""
         self.lifetime = max([self.lifetime, *(message.body.get("lifetime", 0) for message in inbox)])
-        self.tally.clock = min(max(0, rounds_of_data) * self.epoch, self.lifetime)
+        self.tally.clock = min(max(0, rounds_of_data) * self.time_step, self.lifetime)
         self.done = self.fails_at >= self.lifetime
         if not self.done and self.tally.clock >= self.fails_at:
             self.die(self.fails_at, failed=True)
 
 
 class Edge(_TwoTier):
-    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
-        super().__init__(node, decision, epoch, fails_at)
+    def prepare(self) -> None:
+        super().prepare()
+        decision = self.decision
         self._blocks = decision.schedule or list(decision.periods.items())
         self.lifetime = sum(periods for _, periods in self._blocks)
         self._chances: dict[str, float] = {}
         self._period = 0
-        affordable = node.battery / self.view.model.edge_packet_cost * (1 + 1e-15)
-        self._end = math.floor(min(self.lifetime, fails_at, affordable))
+        affordable = self.battery.left / self.view.model.edge_packet_cost * (1 + 1e-15)
+        self._end = math.floor(min(self.lifetime, self.fails_at, affordable))
 
     def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
         if round == 1:
@@ -62,7 +61,7 @@ class Edge(_TwoTier):
             self._chances.pop(relay, None)
             if body.get("reception") and relay in self.node.neighbours:
                 self._chances[relay] = self.view.first_hop(relay) * body["reception"]
-        outbox = self._send_until(min(self._end, int((round - 1) * self.epoch)))
+        outbox = self._send_until(min(self._end, int((round - 1) * self.time_step)))
         self.tally.clock = self._period
         self.done = self._period == self._end
         if not self.lifetime:
@@ -87,7 +86,7 @@ class Edge(_TwoTier):
                 self.tally.lost += packets
             else:
                 outbox.setdefault(relay, {"spans": []})["spans"].append([self._period, end])
-                self.node.battery = max(0.0, self.node.battery - packets * self.view.model.edge_packet_cost)
+                self.battery.draw(packets * self.view.model.edge_packet_cost, DATA)
             self._period = end
         return outbox
 
@@ -97,9 +96,9 @@ class Edge(_TwoTier):
 
 
 class Relay(_TwoTier):
-    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
-        super().__init__(node, decision, epoch, fails_at)
-        self._random = Random(stream(node.seed, "packets", node.id))
+    def prepare(self) -> None:
+        super().prepare()
+        self._random = Random(stream(self.node.seed, "packets", self.node.id))
         self._room = self.view.buffer()
         self._cost = self.view.model.packet_cost(self.view.power())
         self._second_hop = self.view.second_hop()
@@ -141,7 +140,7 @@ class Relay(_TwoTier):
                 taken[at] += 1
             self.die(stop)
         self._room -= sum(taken)
-        self.node.battery = max(0.0, self.node.battery - sum(taken) * self._cost)
+        self.battery.draw(sum(taken) * self._cost, DATA)
         heard = sum(
             binomial(self._random, packets, self._first_hops[edge])
             for (edge, _, _), packets in zip(spans, taken, strict=True)

@@ -1,31 +1,28 @@
-"""The messages of the auction. The base gives orders, relays repeat them in bulletins, and edge nodes reply.
+"""The auction's messages: the base's announcements, relays' statuses, which repeat them, and replies.
 
 Each message states all that its receiver needs, and is repeated until an answer shows that it was heard.
 So loss, delay and reordering cost rounds, and change nothing else.
 """
 
 from collections.abc import Sequence
-from typing import Final, Literal, NotRequired, TypeAlias, TypedDict
+from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 from motefield_agents.kernel.arithmetic import add_up
 
-ECHO: Final = 2
-"""Rounds from a message to its answer on a clean link; nothing is repeated sooner."""
-
-Stage: TypeAlias = Literal["count", "bid", "close", "rest", "propose", "move"]
+Step: TypeAlias = Literal["count", "bid", "close", "rest", "propose", "move"]
 
 Offer: TypeAlias = tuple[int, int, float]
 """A sale, the packets that the bidder has offered to this relay in it so far, and its bid for each."""
 
 
-class Order(TypedDict):
+class Announcement(TypedDict):
     id: int
-    """The round in which it was given, so later orders have greater ids even if the base has restarted."""
-    stage: Stage
+    """The round in which it was made, so later ones have greater ids even if the base has restarted."""
+    stage: Step
     survey: int
-    """The id of the order that last took stock of the network. A change after it needs another."""
+    """The id of the announcement that last took stock of the network. A change after it needs another."""
     sale: int
-    """The id of the order that opened the present sale. Each sale starts with empty books."""
+    """The id of the announcement that opened the present sale. Each sale starts with no accounts."""
     keep_prices: bool
     """Whether the sale starts from the last one's prices, rather than from 0."""
     periods: int
@@ -42,7 +39,7 @@ class Order(TypedDict):
     buffers: NotRequired[dict[str, int]]
     """For a bold `move`: the buffer that each relay should have where it goes."""
     back_to: NotRequired[int]
-    """For `move`, instead: the `propose` order at which the relays stood where they should stand again."""
+    """For `move`, instead: the `propose` at which the relays stood where they should stand again."""
 
 
 class Sums(TypedDict):
@@ -57,10 +54,10 @@ class Sums(TypedDict):
     """Σ_ij X_ij·(max_k (v_ik − p_k) − (v_ij − p_j))."""
 
 
-class Bulletin(TypedDict):
+class RelayStatus(TypedDict):
     """A relay's broadcast."""
 
-    order: Order | None
+    order: Announcement | None
     """None from a relay that has no base in range."""
     changed: int
     """The round in which its neighbours last changed."""
@@ -71,7 +68,7 @@ class Bulletin(TypedDict):
     """For each bidder: the packets that it has offered, its bid, and the packets handed back."""
     full: bool
     awaited: dict[str, bool]
-    """The edge nodes that have yet to reply to the order."""
+    """The edge nodes that have yet to reply to the announcement."""
     sums: Sums | None
     """Once they all have."""
     capacity: NotRequired[float]
@@ -81,12 +78,12 @@ class Bulletin(TypedDict):
 
 
 class Reply(TypedDict, total=False):
-    """What a relay hears from an edge node or from the base. An empty one asks for a bulletin."""
+    """What a relay hears from an edge node or from the base. An empty one asks for a status message."""
 
-    order: Order
+    order: Announcement
     offers: dict[str, Offer]
     heard: int
-    """The id of the order that this answers."""
+    """The id of the announcement that this answers."""
     counted_by: str
     sums: Sums
 

@@ -13,39 +13,41 @@ that of the central method `nearest`; until it has settled, buffers may be overb
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 
+from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.program import Message, NodeView, Outbox
-from motefield_agents.kernel.reliable import Notes
-from motefield_agents.problems.relays.parts import ByRole, Part
-from motefield_protocol.core.decision import Decision
+from motefield_agents.kernel.reliable import ReliableLinks
+from motefield_agents.problems.relays.parts import ByRole, RolePart
 from motefield_protocol.core.node import Role
 from motefield_protocol.core.relaying import first_periods
 
 
-class _NotingPart(Part):
+class _Part(RolePart):
     def __init__(self, node: NodeView) -> None:
         super().__init__(node)
-        self.notes = Notes()
+        self.links = ReliableLinks()
 
     def neighbours_changed(self) -> None:
-        self.notes.keep_only(self.node.neighbours)
+        self.links.keep_only(self.node.neighbours)
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
-        self.notes.receive(inbox)
+        self.links.receive(inbox)
         self.revise()
-        outbox = self.notes.outbox(round)
-        self.done = self.notes.settled
+        outbox = self.links.outbox(round)
+        self.done = self.links.settled
         return outbox
 
     @abstractmethod
     def revise(self) -> None:
-        """Tell neighbours what follows from their latest notes."""
+        """Tell neighbours what follows from their latest values."""
 
     def earliest_end(self) -> int | None:
-        ends: list[int] = [note["end"] for note in self.notes.heard.values() if note.get("end") is not None]
+        ends: list[int] = [
+            value["end"] for value in self.links.heard.values() if value.get("end") is not None
+        ]
         return min(ends, default=None)
 
 
-class _Edge(_NotingPart):
+class _Edge(_Part):
     def __init__(self, node: NodeView) -> None:
         super().__init__(node)
         self._blocks: list[tuple[str, int]] = []
@@ -58,7 +60,7 @@ class _Edge(_NotingPart):
         blocks, period, home = [], 0, None
         for relay in sorted(self.node.neighbours.values(), key=lambda relay: (relay.distance, relay.id)):
             claims[relay.id] = {"from": period}
-            if not (answer := self.notes.heard.get(relay.id)):
+            if not (answer := self.links.heard.get(relay.id)):
                 break
             home = home or (relay.id if answer["works"] else None)
             blocks.append((relay.id, max(0, answer["until"] - period)))
@@ -67,31 +69,31 @@ class _Edge(_NotingPart):
             if home:
                 claims[home]["end"] = period
         for name, claim in claims.items():
-            self.notes.tell(name, claim)
-        lifetime = self.notes.heard[home].get("lifetime") if home else None
+            self.links.tell(name, claim)
+        lifetime = self.links.heard[home].get("lifetime") if home else None
         self._blocks = first_periods(blocks, period if lifetime is None else lifetime)
 
 
-class _Relay(_NotingPart):
+class _Relay(_Part):
     def decision(self) -> Decision:
         return Decision(power=self.view.power())
 
     def revise(self) -> None:
-        base, buffer, heard = self.view.base(), self.view.buffer(), self.notes.heard
-        starts = {edge: note["from"] for edge, note in heard.items() if "from" in note}
+        base, buffer, heard = self.view.base(), self.view.buffer(), self.links.heard
+        starts = {edge: value["from"] for edge, value in heard.items() if "from" in value}
         lifetime = heard.get(base.id, {}).get("lifetime") if base else None
         for edge, until in runs_out(buffer, starts).items():
             answer = {"until": until, "works": buffer > 0}
-            self.notes.tell(edge, answer | {"lifetime": lifetime} if "end" in heard[edge] else answer)
+            self.links.tell(edge, answer | {"lifetime": lifetime} if "end" in heard[edge] else answer)
         if base:
-            self.notes.tell(base.id, {"end": self.earliest_end()})
+            self.links.tell(base.id, {"end": self.earliest_end()})
 
 
-class _Base(_NotingPart):
+class _Base(_Part):
     def revise(self) -> None:
-        note = {"lifetime": self.earliest_end()}
+        value = {"lifetime": self.earliest_end()}
         for relay in self.node.neighbours:
-            self.notes.tell(relay, note)
+            self.links.tell(relay, value)
 
 
 def runs_out(buffer: int, starts: Mapping[str, int]) -> dict[str, int]:

@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from motefield_agents.kernel.algorithm import Certifying
+from motefield_agents.kernel.algorithm import Certifying, Decision
 from motefield_agents.kernel.program import Message, Neighbour, NodeView, Outbox, Program
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
 
 
@@ -37,7 +36,7 @@ class TwoTierView:
         return self.model.buffer(self._node.battery, base.distance) if (base := self.base()) else 0
 
 
-class Part(Program):
+class RolePart(Program):
     """What the nodes of one role do."""
 
     surveyed_in = 0
@@ -54,7 +53,7 @@ class Part(Program):
 class ByRole(Certifying):
     """Hands everything to the part for this node's role."""
 
-    parts: ClassVar[Mapping[Role, type[Part]]]
+    parts: ClassVar[Mapping[Role, type[RolePart]]]
 
     def __init__(self, node: NodeView, parameters: Any) -> None:
         super().__init__(node, parameters)

@@ -14,7 +14,7 @@ careful   Where range confines edge nodes, some buffers limit the lifetime and o
 Moves are bold until they stop gaining. The relays then go back to where they did best, and go on carefully.
 As in the central search, serving as many edge nodes as at the start comes first, and packets second.
 
-A relay knows its own books, the allowed area, and from beacons the positions of the base and of its edge
+A relay knows its own accounts, the allowed area, and from beacons the positions of the base and of its edge
 nodes. One that has sold nothing counts every edge node that it hears as its own; one that hears none, or no
 base, stays. The base uses only the relays' sums. This finds a local optimum, so no gap is certified.
 """
@@ -22,15 +22,15 @@ base, stays. The base uses only the relays' sums. This finds a local optimum, so
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import Message, NodeView, Outbox
 from motefield_agents.problems.relays.auction import Auctioneer
 from motefield_agents.problems.relays.buyer import Buyer
-from motefield_agents.problems.relays.messages import Bulletin, Order, Sums
+from motefield_agents.problems.relays.messages import Announcement, RelayStatus, Sums
 from motefield_agents.problems.relays.parts import ByRole
 from motefield_agents.problems.relays.seller import Seller
 from motefield_agents.problems.relays.siting import Members, Siting, apportion, inside, lifetimes_near
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Position, Role
 
 _MOST_MOVES = 30
@@ -52,31 +52,33 @@ class MovingSeller(Seller):
         self.node.position = inside(self.node.physics.allowed_area, self.node.position)
         return super().step(round, inbox)
 
-    def obey(self, order: Order) -> None:
-        super().obey(order)
+    def follow(self, announcement: Announcement) -> None:
+        super().follow(announcement)
         here, members = self.node.position, self._members()
-        if order["stage"] == "propose":
-            self._stood[order["id"]] = here
-        if "lifetimes" in order:
-            self._options = {each: self._lasting(each, order["periods"]) for each in order["lifetimes"]}
-        elif "lifetime" in order:
-            self.node.position = self._options.get(order["lifetime"], (here, None))[0]
-        elif order["stage"] == "propose":
+        if announcement["stage"] == "propose":
+            self._stood[announcement["id"]] = here
+        if "lifetimes" in announcement:
+            self._options = {
+                each: self._lasting(each, announcement["periods"]) for each in announcement["lifetimes"]
+            }
+        elif "lifetime" in announcement:
+            self.node.position = self._options.get(announcement["lifetime"], (here, None))[0]
+        elif announcement["stage"] == "propose":
             self._target = self._siting().best(here, members) if members else here
             self._capacity = self._siting().capacity(self._target) if members else 0.0
-        elif "back_to" in order:
-            self.node.position = self._stood.get(order["back_to"], here)
-        elif "buffers" in order and members:
-            fitted = self._siting().with_buffer(self._target, order["buffers"].get(self.node.id, 0))
+        elif "back_to" in announcement:
+            self.node.position = self._stood.get(announcement["back_to"], here)
+        elif "buffers" in announcement and members:
+            fitted = self._siting().with_buffer(self._target, announcement["buffers"].get(self.node.id, 0))
             self.node.position = self._target if self._siting().overreach(fitted, members) else fitted
 
-    def bulletin(self) -> Bulletin:
-        bulletin = super().bulletin()
-        if self.order and "lifetimes" in self.order:
-            bulletin["deliveries"] = [packets for _, packets in self._options.values()]
-        elif self.order and self.order["stage"] == "propose":
-            bulletin["capacity"] = self._capacity
-        return bulletin
+    def status(self) -> RelayStatus:
+        status = super().status()
+        if self.announcement and "lifetimes" in self.announcement:
+            status["deliveries"] = [packets for _, packets in self._options.values()]
+        elif self.announcement and self.announcement["stage"] == "propose":
+            status["capacity"] = self._capacity
+        return status
 
     def _lasting(self, lifetime: int, periods: int) -> tuple[Position, float | None]:
         """Return where it would stand, and what it would deliver, if its sales lasted for this lifetime."""
@@ -88,7 +90,9 @@ class MovingSeller(Seller):
     def _sold(self) -> list[tuple[Position, int]]:
         edges = self.view.with_role(Role.EDGE)
         return [
-            (edge.position, line.held) for edge in edges if (line := self.books.get(edge.id)) and line.held
+            (edge.position, account.held)
+            for edge in edges
+            if (account := self.accounts.get(edge.id)) and account.held
         ]
 
     def _members(self) -> Members:
@@ -98,7 +102,7 @@ class MovingSeller(Seller):
 
     def _siting(self) -> Siting:
         base = self.view.base()
-        assert base is not None  # an order has just come from it
+        assert base is not None  # an announcement has just come from it
         return Siting(self.node.physics, self.view.model, base.position, self.node.battery)
 
 
@@ -112,14 +116,14 @@ class _Record:
     best: tuple[int, float] = (-1, 0.0)
     """Edge nodes served, up to as many as are wanted, then packets."""
     best_edges: int = 0
-    best_order: int = 0
+    best_announcement: int = 0
     moves: int = 0
     stalled: int = 0
     careful: bool = False
     returning: bool = False
 
 
-class Marshal(Auctioneer):
+class PlacingAuctioneer(Auctioneer):
     """The base's part."""
 
     def __init__(self, node: NodeView) -> None:
@@ -128,19 +132,21 @@ class Marshal(Auctioneer):
         self._record = _Record([])
 
     def needs_survey(self) -> bool:
-        # The first relay to move must not cancel the order for those that have yet to hear it.
-        return self.order["stage"] != "move" and super().needs_survey()
+        # The first relay to move must not cancel the announcement for those that have yet to hear it.
+        return self.announcement["stage"] != "move" and super().needs_survey()
 
     def advance(self) -> None:
-        if self.order["stage"] == "move":
+        if self.announcement["stage"] == "move":
             self.survey()
-        elif self.order["stage"] != "propose":
+        elif self.announcement["stage"] != "propose":
             super().advance()
-        elif not any(bulletin["awaited"] for bulletin in self.bulletins.values()):
-            self.give("move", **(self._best_lifetime() if self._record.careful else self._whole_buffers()))
+        elif not any(status["awaited"] for status in self.statuses.values()):
+            self.announce(
+                "move", **(self._best_lifetime() if self._record.careful else self._whole_buffers())
+            )
 
     def conclude(self, sums: Sums, gap: float) -> None:
-        adopt, relays, record = self.order["sale"], list(self.bulletins), self._record
+        adopt, relays, record = self.announcement["sale"], list(self.statuses), self._record
         self._edges, packets = sums["edges"], sums["packets"]
         if relays != record.relays or (record.returning and self._edges != record.best_edges):
             self._record = record = _Record(relays, self._edges)  # what was best before a failure is no guide
@@ -148,33 +154,37 @@ class Marshal(Auctioneer):
         gained = (served, packets * (1 - self.node.tolerance / 4)) > record.best
         record.stalled = 0 if gained and not returned else record.stalled + 1
         if at_best := (served, packets) >= record.best:
-            record.best, record.best_edges, record.best_order = (served, packets), self._edges, self.round
+            record.best, record.best_edges, record.best_announcement = (
+                (served, packets),
+                self._edges,
+                self.round,
+            )
         stuck = record.stalled >= (1 if record.careful else _PATIENCE) or record.moves >= _MOST_MOVES
         record.returning = stuck and not (at_best or returned)
         if record.returning:
-            self.give("move", adopt=adopt, back_to=record.best_order)
-        elif stuck and (record.careful or not self.order["periods"]):
+            self.announce("move", adopt=adopt, back_to=record.best_announcement)
+        elif stuck and (record.careful or not self.announcement["periods"]):
             self._record = _Record([])
-            self.give("rest", adopt=adopt)
+            self.announce("rest", adopt=adopt)
         else:
             if stuck:
                 record.careful, record.stalled, record.moves = True, 0, 0
             record.moves += 1
             if record.careful:
-                self.give("propose", adopt=adopt, lifetimes=lifetimes_near(self.order["periods"]))
+                self.announce("propose", adopt=adopt, lifetimes=lifetimes_near(self.announcement["periods"]))
             else:
-                self.give("propose", adopt=adopt)
+                self.announce("propose", adopt=adopt)
 
     def _whole_buffers(self) -> dict[str, dict[str, int]]:
-        capacities = [bulletin["capacity"] for bulletin in self.bulletins.values()]
+        capacities = [status["capacity"] for status in self.statuses.values()]
         edges = max(self._edges, 1)
         buffers = apportion(edges * max(1, round(add_up(capacities) / edges)), capacities)
-        return {"buffers": dict(zip(self.bulletins, buffers, strict=True))}
+        return {"buffers": dict(zip(self.statuses, buffers, strict=True))}
 
     def _best_lifetime(self) -> dict[str, int]:
         totals = {}
-        for at, lifetime in enumerate(self.order["lifetimes"]):
-            packets = [bulletin["deliveries"][at] for bulletin in self.bulletins.values()]
+        for at, lifetime in enumerate(self.announcement["lifetimes"]):
+            packets = [status["deliveries"][at] for status in self.statuses.values()]
             if None not in packets:
                 totals[lifetime] = add_up(filter(None, packets))
         return {"lifetime": max(totals, key=totals.__getitem__, default=0)}
@@ -185,8 +195,8 @@ class SelfPlacement(ByRole):
     moves = frozenset({Role.RELAY})
     default_rounds = 100_000
     default_tolerance = 1e-3
-    parts = {Role.EDGE: Buyer, Role.RELAY: MovingSeller, Role.BASE: Marshal}
+    parts = {Role.EDGE: Buyer, Role.RELAY: MovingSeller, Role.BASE: PlacingAuctioneer}
 
     def decision(self) -> Decision:
         # The auction's certificate holds for these positions only.
-        return super().decision().model_copy(update={"certified_gap": None})
+        return super().decision()._replace(certified_gap=None)

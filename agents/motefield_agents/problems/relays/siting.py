@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from motefield_agents.kernel.arithmetic import add_up
+from motefield_protocol.core.links import Area, Physics
 from motefield_protocol.core.node import Position
 from motefield_protocol.core.relaying import RelayingModel
-from motefield_protocol.models import Area, Physics
 
 Members: TypeAlias = Sequence[tuple[Position, float]]
 """Each edge node's position, and its share of the relay's packets."""
@@ -20,10 +20,7 @@ _STRETCHES = (0.0, 0.002, -0.002, 0.01, -0.01, 0.03, -0.03, 0.08, 0.2)
 
 def inside(area: Area | None, position: Position) -> Position:
     """Return the allowed position nearest to this one."""
-    if area is None:
-        return position
-    x, y, z = position
-    return (min(max(x, area.x[0]), area.x[1]), min(max(y, area.y[0]), area.y[1]), z)
+    return position if area is None else (*area.nearest(*position[:2]), position[2])
 
 
 def apportion(total: int, weights: Sequence[float]) -> list[int]:

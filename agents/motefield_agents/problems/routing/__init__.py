@@ -1,15 +1,31 @@
-"""Distributed algorithms for the routing problems.
+"""Multi-hop routing on the nodes. `behaviours` operates a network, and `min_power` is the baseline.
 
-Each of subgradient, primal_dual, admm and log_utility is an iteration on flows and prices. They share:
+`subgradient` and `splitting` (for primal-dual and admm) have the optimizers of flows and prices. They share:
 
-    synchroniser   turns rounds, in which messages may be late or lost, into ticks, in which they are not
-    sums           adds floats alike in every version of Python
-    tree           carries network-wide sums and maxima
-    stage          one node's part of the problem that an iteration works on
-    audit          turns a snapshot of an iteration into a feasible routing and a bound on the optimum
-    levels         audits until the gap is small, freezes a level, and goes on to the next
-    freezing       finds the nodes that hold a level down
-    cycles         takes the cycles out of the final routing
-    member         puts the best routing into force, with its certificate
-    algorithm      runs all of this on one node, and starts again when the network changes
+    subproblem   one node's part of what an optimizer works on
+    evaluation   turns a snapshot of an optimizer into a feasible routing and a bound on the optimum
+    supervisor   runs an optimizer, evaluates it now and then, and puts the best routing into force
+    levels       for max-min problems: raises the lowest level, freezes it, and goes on to the next
+    cycles       takes the cycles out of the final routing
 """
+
+from motefield_agents.problems import Programs
+
+_MAX_MIN = {
+    "subgradient": ".subgradient:Subgradient",
+    "primal-dual": ".splitting:PrimalDual",
+    "admm": ".splitting:Admm",
+}
+_LIFETIMES = _MAX_MIN | {"min-power": ".min_power:MinPower"}
+
+PROGRAMS = Programs(
+    __name__,
+    algorithms={
+        "lifetime": _LIFETIMES,
+        "node-lifetimes": _LIFETIMES,
+        "rates": _MAX_MIN,
+        "fair-rates": {"subgradient": ".subgradient:LogUtility"},
+    },
+    behaviours=".behaviours:BEHAVIOURS",
+    bodies={"min-power": "advert", "operate": "advert or data"},
+)

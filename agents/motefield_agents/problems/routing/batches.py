@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from motefield_agents.kernel.arithmetic import add_up
 
-DETOUR = -1
+OFF_PLAN = -1
 
 
 class Batch(NamedTuple):
     interval: int
-    """The plan's interval in which it was generated, or DETOUR once it has left the plan."""
+    """The plan's interval in which it was generated, or OFF_PLAN once it has left the plan."""
     rate: float
     start: float
     end: float

@@ -1,12 +1,12 @@
 """Operating a multi-hop network: generate, forward by the decided shares, pay for every bit, and die.
 
-Each round is an epoch of emulated time. A hop takes a round on the bus but no emulated time, so a batch
+Each round is a step of emulated time. A hop takes a round on the bus but no emulated time, so a batch
 carries the span in which its bits were generated, and data from afar comes rounds later than a node's own.
 
 From the batches in hand a node works out when its battery will be empty. It carries each sender's data up to
 that time and no further, and dies when the last has come. The rest it hands back. The sender recovers what it
-paid, and takes the detour, which is the cheapest path among the living. If there is none it hands back in
-turn, and a source takes back its own data as never generated. So depth loses nothing.
+paid, and takes the fallback route, which is the cheapest path among the living. If there is none it hands
+back in turn, and a source takes back its own data as never generated. So depth loses nothing.
 """
 
 import math
@@ -14,18 +14,18 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from motefield_agents.kernel.algorithm import Decision, Interval
 from motefield_agents.kernel.arithmetic import add_up
-from motefield_agents.kernel.behaviour import Behaviour
-from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
-from motefield_agents.problems.routing.batches import DETOUR, Batch, merged, time_of_latest, time_to_spend
-from motefield_agents.problems.routing.min_power import Detour
-from motefield_protocol.core.decision import Decision, Interval
+from motefield_agents.kernel.behaviour import DATA, Behaviour
+from motefield_agents.kernel.program import EVERYONE, Message, Outbox
+from motefield_agents.problems.routing.batches import OFF_PLAN, Batch, merged, time_of_latest, time_to_spend
+from motefield_agents.problems.routing.min_power import DistanceVector
 from motefield_protocol.core.node import Role
 
-EVEN_EPOCHS = 400
-"""After this many epochs each is this share of the time so far, so long lives cost few rounds."""
-LAST_EPOCH = 6000
-"""About a million times the first 400 epochs. A node that costs nothing to run would never die."""
+EVEN_STEPS = 400
+"""After this many time steps each is this share of the time so far, so long lives cost few rounds."""
+LAST_STEP = 6000
+"""About a million times the first 400 time steps. A node that costs nothing to run would never die."""
 LAPSE = 20
 """The rounds for which a hop may be without a route, after a death or move, before data leaves the plan."""
 _NEGLIGIBLE = 1e-12
@@ -34,14 +34,14 @@ _MOST_REVIVALS = 3
 
 Stream: TypeAlias = tuple[str, int]
 """A sender, which may be the node itself, and an interval."""
-_RETURNED: Stream = (EVERYONE, DETOUR)
+_RETURNED: Stream = (EVERYONE, OFF_PLAN)
 
 
-def epochs_until(round: int) -> float:
-    """Return the emulated time at the end of a round, in first epochs."""
-    if round <= EVEN_EPOCHS:
+def steps_until(round: int) -> float:
+    """Return the emulated time at the end of a round, in first time steps."""
+    if round <= EVEN_STEPS:
         return round
-    return EVEN_EPOCHS * math.pow(1 + 1 / EVEN_EPOCHS, min(round, LAST_EPOCH) - EVEN_EPOCHS)
+    return EVEN_STEPS * math.pow(1 + 1 / EVEN_STEPS, min(round, LAST_STEP) - EVEN_STEPS)
 
 
 class _Hop(NamedTuple):
@@ -53,29 +53,30 @@ class _Hop(NamedTuple):
 
 
 class _Node(Behaviour):
-    """What sources, forwarders and bases share: a clock, the plan, the detour, and data in hand."""
+    """What sources, forwarders and bases share: a clock, the plan, the fallback route, and data in hand."""
 
-    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
-        super().__init__(node, decision, epoch, fails_at)
-        receivers = {name for name, neighbour in node.neighbours.items() if neighbour.role is not Role.EDGE}
-        self.intervals = [
-            one.model_copy(
-                update={"shares": {hop: one.shares[hop] for hop in one.shares if hop in receivers}}
-            )
-            for one in decision.intervals or [Interval(start=0, shares=decision.shares)]
-        ]
-        self.detour = Detour(node)
+    def prepare(self) -> None:
+        self.follow(self.decision)
+        self.fallback = DistanceVector(self.node)
         self.waiting: dict[Stream, Batch] = {}
         """What it has in hand, and has not paid for."""
         self.changed_in = 0
         """The last round in which its neighbours or their routes changed."""
         self.blocked_at: float | None = None
         """The time of the latest death that has made data come back."""
-        self._starts = [interval.start for interval in self.intervals]
         self._advertised_in: dict[str, int] = {}
 
+    def follow(self, decision: Decision) -> None:
+        super().follow(decision)
+        receivers = {name for name, other in self.node.neighbours.items() if other.role is not Role.EDGE}
+        self.intervals = [
+            one._replace(shares={hop: share for hop, share in one.shares.items() if hop in receivers})
+            for one in decision.intervals or [Interval(0.0, decision.shares)]
+        ]
+        self._starts = [interval.start for interval in self.intervals]
+
     def time_at(self, round: int) -> float:
-        return min(self.epoch * epochs_until(round), self.fails_at)
+        return min(self.time_step * steps_until(round), self.fails_at)
 
     def interval_at(self, time: float) -> int:
         return max(0, bisect_right(self._starts, time) - 1)
@@ -83,7 +84,7 @@ class _Node(Behaviour):
     def read(self, inbox: Sequence[Message]) -> None:
         for sender, sent, body in inbox:
             if "route" in body:
-                self.detour.hear(sender, body["route"])
+                self.fallback.hear(sender, body["route"])
                 self._advertised_in[sender] = sent
             else:
                 for batch in body["data"]:
@@ -111,20 +112,20 @@ class _Node(Behaviour):
     def finish_round(self, round: int, taken: Iterable[Batch], *, idle: bool) -> None:
         if self.tally.died_at is None:
             self.tally.clock = self.time_at(round)
-            self.done = round >= LAST_EPOCH or (idle and self.fails_at == math.inf)
+            self.done = round >= LAST_STEP or (idle and self.fails_at == math.inf)
             # A fault strikes once all the data from before it has come.
             last = self.fails_at * (1 - _NEGLIGIBLE)
             if self.tally.clock >= last and all(one.end >= last or not one.bits for one in taken):
                 self.die(self.fails_at, failed=True)
 
     def advertise(self, round: int) -> dict[str, Any]:
-        if self.detour.stale:
+        if self.fallback.stale:
             self.changed_in = round
-        advert = self.detour.update()
+        advert = self.fallback.update()
         return {EVERYONE: {"route": advert}} if advert else {}
 
     def neighbours_changed(self) -> None:
-        self.detour.stale = True
+        self.fallback.stale = True
 
     def data_in(self, message: Message) -> float:
         return add_up(Batch._make(batch).bits for batch in message.body.get("data", ()))
@@ -156,28 +157,39 @@ class Sink(_Node):
 class Forwarder(_Node):
     """A sensor, relay or edge node."""
 
-    def __init__(self, node: NodeView, decision: Decision, epoch: float, fails_at: float = math.inf) -> None:
-        super().__init__(node, decision, epoch, fails_at)
-        chosen = decision.rate if node.problem in ("rates", "fair-rates") else None
-        self._rate = (node.rate if chosen is None else chosen) if node.generates else 0.0
+    def prepare(self) -> None:
+        super().prepare()
         self._generated_until = 0.0
         self._carried: dict[Stream, tuple[float, Batch]] = {}
         """The bits that it has sent on, some of which may come back, and the latest batch."""
-        self._hops_in_use: dict[int, list[_Hop]] = {}
-        self._costs: dict[Stream, float] = {}
-        """Of carrying a bit. Both are kept while no route changes."""
+        self._receive_costs: dict[str, float] = {}
+        """From each sender, even one that has since gone."""
         self._paid: dict[str, float] = {}
         """For the latest bit to each hop."""
         self._routed_in: int | None = None
         """The last round in which it had a route."""
         self._spilt = self._highest_rate = 0.0
         self._revivals = 0
+        self.neighbours_changed()
+
+    def follow(self, decision: Decision) -> None:
+        super().follow(decision)
+        node = self.node
+        chosen = decision.rate if node.problem in ("rates", "fair-rates") else None
+        self._rate = (node.rate if chosen is None else chosen) if node.generates else 0.0
+        self._hops_in_use: dict[int, list[_Hop]] = {}
+        self._costs: dict[Stream, float] = {}
+        """Of carrying a bit. Both are kept while no route changes."""
+
+    def neighbours_changed(self) -> None:
+        super().neighbours_changed()
+        self._receive_costs |= {name: link.receive_cost for name, link in self.node.incoming.items()}
 
     def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
         self._read(inbox)
         outbox = self.advertise(round)
         self._generate(self.time_at(round))
-        stuck = self.detour.next_hop is None
+        stuck = self.fallback.next_hop is None
         taken = [] if stuck else self._carry(round, outbox)
         # It holds data until it has its first route, and while its route has only lapsed.
         lapsing = stuck and self._routed_in is not None and round <= self._routed_in + LAPSE
@@ -196,10 +208,10 @@ class Forwarder(_Node):
         self.tally.lost = self._spilt
         # If the way on was blocked before it died, then it has paid for data that it would not have had.
         too_soon = self.blocked_at is not None and self.blocked_at < (1 - _SAME_TIME) * self.tally.clock
-        if too_soon and self.node.battery and not self.tally.failed and self._revivals < _MOST_REVIVALS:
+        if too_soon and self.battery.left and not self.tally.failed and self._revivals < _MOST_REVIVALS:
             self._revivals += 1
             self.tally.died_at, self.done = None, False
-            self.detour.start_afresh()
+            self.fallback.start_afresh()
         return outbox
 
     def _read(self, inbox: Sequence[Message]) -> None:
@@ -208,8 +220,8 @@ class Forwarder(_Node):
             if body.get("since") is not None:
                 self.blocked_at = body["since"]
             for batch in map(Batch._make, body.get("back", ())):
-                self.node.battery += batch.bits * self._paid.get(sender, 0.0)
-                self.keep(EVERYONE, batch._replace(interval=DETOUR))
+                self.battery.draw(-batch.bits * self._paid.get(sender, 0.0), DATA)
+                self.keep(EVERYONE, batch._replace(interval=OFF_PLAN))
 
     def _generate(self, until: float) -> None:
         while self._rate and self._generated_until < until:
@@ -221,7 +233,7 @@ class Forwarder(_Node):
     def _carry(self, round: int, outbox: dict[str, Any]) -> list[Batch]:
         """Send on what is from before the battery runs out, pay for it, and return it."""
         self._routed_in, self.blocked_at = round, None
-        node = self.node
+        node, charge = self.node, self.battery.left
         hops, costs = self._hops_in_use, self._costs
         if round <= self.changed_in + LAPSE + 1:
             hops.clear()
@@ -230,20 +242,19 @@ class Forwarder(_Node):
             if (at := stream[1]) not in hops:
                 hops[at] = self._hops(at, round)
             costs[stream] = self._receive_cost(stream) + add_up(hop.share * hop.cost for hop in hops[at])
-        empty_at = time_to_spend(node.battery, [(batch, costs[one]) for one, batch in self.waiting.items()])
+        empty_at = time_to_spend(charge, [(batch, costs[one]) for one, batch in self.waiting.items()])
         taken = self.take_until(min(empty_at, self.fails_at))
         energy = add_up([batch.bits * costs[stream] for stream, batch in taken.items()])
         all_there = all(batch.end >= empty_at * (1 - _NEGLIGIBLE) for batch in taken.values())
-        if empty_at < math.inf and (all_there or energy >= node.battery):
+        if empty_at < math.inf and (all_there or energy >= charge):
             # If the flows have only just grown, some streams are past that time, and others must stop short.
-            for (sender, interval), batch in taken.items() if energy > node.battery else ():
-                afforded = batch.start + (batch.end - batch.start) * node.battery / energy
+            for (sender, interval), batch in taken.items() if energy > charge else ():
+                afforded = batch.start + (batch.end - batch.start) * charge / energy
                 taken[sender, interval], rest = batch.cut(afforded)
                 self.keep(sender, rest)
-            node.battery = 0.0
+            energy = charge
             self.die(min(empty_at, self.fails_at))
-        else:
-            node.battery -= energy
+        self.battery.draw(energy, DATA)
         carried = self._carried
         for stream, batch in taken.items():
             bits = batch.bits
@@ -256,7 +267,7 @@ class Forwarder(_Node):
         return list(taken.values())
 
     def _receive_cost(self, stream: Stream) -> float:
-        return 0.0 if stream[0] in (self.node.id, EVERYONE) else self.node.physics.receive_cost
+        return self._receive_costs.get(stream[0], 0.0)
 
     def _send(self, batch: Batch, hops: Sequence[_Hop], outbox: dict[str, Any]) -> None:
         self._highest_rate = max(self._highest_rate, batch.rate)
@@ -285,16 +296,16 @@ class Forwarder(_Node):
             self._carried[stream] = (kept.bits, kept)
             if undone.bits:
                 self.keep(stream[0], undone)
-                self.node.battery += undone.bits * self._receive_cost(stream)
+                self.battery.draw(-undone.bits * self._receive_cost(stream), DATA)
                 self.tally.generated -= undone.bits if stream[0] == self.node.id else 0.0
                 unplaced -= undone.bits
         self._spilt += unplaced if unplaced > rounding else 0.0
 
     def _hops(self, at: int, round: int) -> list[_Hop]:
         """Return where data of interval `at` goes."""
-        neighbours = self.node.neighbours
+        neighbours, links = self.node.neighbours, self.node.outgoing
         hops, off_plan = [], 1.0
-        if at != DETOUR:
+        if at != OFF_PLAN:
             at_or_before = self.intervals[: at + 1]
             # A node that outlives its plan by a moment keeps its last routing.
             interval = next((one for one in reversed(at_or_before) if one.shares), at_or_before[-1])
@@ -302,22 +313,19 @@ class Forwarder(_Node):
             off_plan = 0.0 if total else 1.0
             for receiver, share in interval.shares.items():
                 lapsing = receiver in neighbours and round - self._advertised_in.get(receiver, 0) <= LAPSE
-                if share and self.detour.is_dead_end(receiver) and not lapsing:
+                if share and self.fallback.is_dead_end(receiver) and not lapsing:
                     off_plan += share / total
                 elif share:
-                    cost = neighbours[receiver].cost
+                    cost = links[receiver].send_cost
                     if interval.base_position and neighbours[receiver].role is Role.BASE:
                         distance = math.dist(self.node.position, interval.base_position)
-                        cost = self.node.physics.send_cost(self.node.role, distance)
+                        cost, _, _ = self.node.physics.link(self.node.role, distance)
                     hops.append(_Hop(receiver, at, share / total, cost))
-        if off_plan and self.detour.next_hop:
-            hops.append(_Hop(self.detour.next_hop, DETOUR, off_plan, neighbours[self.detour.next_hop].cost))
+        if off_plan and self.fallback.next_hop:
+            hops.append(
+                _Hop(self.fallback.next_hop, OFF_PLAN, off_plan, links[self.fallback.next_hop].send_cost)
+            )
         return hops
 
 
-BEHAVIOURS: dict[Role, type[Behaviour]] = {
-    Role.SENSOR: Forwarder,
-    Role.RELAY: Forwarder,
-    Role.EDGE: Forwarder,
-    Role.BASE: Sink,
-}
+BEHAVIOURS: dict[Role, type[Behaviour]] = {role: Sink if role is Role.BASE else Forwarder for role in Role}

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from motefield_agents.kernel.program import NodeView
-from motefield_agents.kernel.synchroniser import SILENCE, Talk
+from motefield_agents.kernel.synchroniser import SILENCE, Procedure
 from motefield_agents.kernel.tree import Tree
 
 _ROUNDING = 1e-12
@@ -20,10 +20,12 @@ class _Pointer(NamedTuple):
     node: str
     flow: float
     since: int
-    """The tick from which the node has pointed along this link, with this flow on it."""
+    """The iteration from which the node has pointed along this link, with this flow on it."""
 
 
-def cancel_cycles(node: NodeView, tree: Tree, flows: Mapping[str, float]) -> Talk[dict[str, float] | None]:
+def cancel_cycles(
+    node: NodeView, tree: Tree, flows: Mapping[str, float]
+) -> Procedure[dict[str, float] | None]:
     """Return this node's flows once no cycle is left anywhere, or None if there was none."""
     own = _OwnFlows(node, flows)
     return own.flows if (yield from tree.until_all_finish(own.cancel())) else None
@@ -36,18 +38,18 @@ class _OwnFlows:
         self._before = {hop: flow for hop, flow in flows.items() if flow > 0}
         self.flows = dict(self._before)
 
-    def cancel(self) -> Talk[bool]:
+    def cancel(self) -> Procedure[bool]:
         """Return, once no cycle can pass through this node, whether any did."""
         heard = yield self._before
         for hop in self._before:
             self._take_off(hop, heard[self._places[hop]].get(self._name, 0.0))
-        tick = 1
+        iteration = 1
         while (yield from self._cancel_triangles()):
-            tick += 2
-        yield from self._follow_pointers(tick)
+            iteration += 2
+        yield from self._follow_pointers(iteration)
         return self.flows != self._before
 
-    def _cancel_triangles(self) -> Talk[bool]:
+    def _cancel_triangles(self) -> Procedure[bool]:
         """Each link votes for its triangle of greatest flow, and those with three votes go. False if none."""
         name, places = self._name, self._places
         heard = yield dict(self.flows)
@@ -69,33 +71,33 @@ class _OwnFlows:
                 self._take_off(hop, amount)
         return True
 
-    def _follow_pointers(self, tick: int) -> Talk[None]:
+    def _follow_pointers(self, iteration: int) -> Procedure[None]:
         """Return when all this node's flow goes to nodes that are silent, as a base is from the start.
 
         Until then it points at one hop that still speaks, and says its *trail*: its own pointer, followed by
         that hop's trail. If it finds itself on the hop's trail, it is on a cycle of pointers. Nothing else
-        can disturb such a cycle, and all its L nodes have seen it L ticks after the newest pointer was set.
-        They cancel it in that tick.
+        can disturb such a cycle, and all its L nodes have seen it L iterations after the newest pointer was
+        set. They cancel it in that iteration.
         """
-        target, note = "", list[Any]()
+        target, message = "", list[Any]()
         while self.flows:
-            heard = yield note
-            tick += 1
+            heard = yield message
+            iteration += 1
             said = {hop: heard[self._places[hop]] for hop in self.flows}
             trails = {
                 hop: one if isinstance(one, list) else [] for hop, one in said.items() if one != SILENCE
             }
             if target in trails and len(ahead := self._ahead(trails[target])) < len(trails[target]):
-                cycle = list(map(_Pointer._make, [note[0], *ahead]))
-                if tick == max(pointer.since for pointer in cycle) + len(cycle):
+                cycle = list(map(_Pointer._make, [message[0], *ahead]))
+                if iteration == max(pointer.since for pointer in cycle) + len(cycle):
                     self._take_off(target, min(pointer.flow for pointer in cycle))
                     target, trails = "", {hop: trails[hop] for hop in trails if hop in self.flows}
             if not trails:
                 return
             if target not in trails:
                 target = min(trails, key=lambda hop: (self._way_back(trails[hop]), self.flows[hop]))
-                note = [[self._name, self.flows[target], tick]]
-            note = [note[0], *self._ahead(trails[target])]
+                message = [[self._name, self.flows[target], iteration]]
+            message = [message[0], *self._ahead(trails[target])]
 
     def _ahead(self, trail: Sequence[Any]) -> Sequence[Any]:
         """Return the part of a trail before it comes to this node."""

@@ -1,8 +1,8 @@
 """Raise the lowest level as far as it goes; then, if asked, freeze the nodes that hold it down and go on.
 
-A stage runs an iteration and audits it again and again. It keeps the best routing and the best bound, and
-ends when they are close. A source with a high path price cannot rise without lowering another, so such nodes
-freeze their level and their own flows, and the rest open the next stage.
+Each level is a subproblem. The nodes run an optimizer on it, keep its best routing and its best
+bound, and stop when they are close. A source with a high path price cannot rise without lowering another, so
+such nodes freeze their level and their own flows, and the rest open the next subproblem.
 """
 
 import math
@@ -10,42 +10,53 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import count
-from typing import Annotated
 
-from pydantic import Field
+from motefield_agents.kernel.algorithm import parameter
+from motefield_agents.kernel.arithmetic import add_up
+from motefield_agents.kernel.synchroniser import Procedure
+from motefield_agents.kernel.tree import Tree
+from motefield_agents.problems.routing.evaluation import Evaluation
+from motefield_agents.problems.routing.subproblem import SAME_COST, Optimizer, Subproblem, open_subproblem
+from motefield_agents.problems.routing.supervisor import Supervised, Supervisor
 
-from motefield_agents.kernel.synchroniser import Talk
-from motefield_agents.problems.routing.evaluation import Findings
-from motefield_agents.problems.routing.freezing import freeze
-from motefield_agents.problems.routing.subproblem import Iteration, Stage, open_stage
-from motefield_agents.problems.routing.supervisor import Member, Supervised
-from motefield_protocol.quantities import Model
-
-Start = Callable[[Stage, Findings, float], Iteration]
-"""Makes a stage's iteration, given its first audit and the level to aim at."""
+Start = Callable[[Subproblem, Evaluation, float], Optimizer]
+"""Makes a subproblem's optimizer, given its first evaluation and the level to aim at."""
 
 _HALVINGS = 5
+_NOISE = 30.0
+"""Path prices under this many times the subproblem's gap, relative to a typical one, may be noise."""
+_LOWEST_CUT, _HIGHEST_CUT = 0.003, 0.3
+_CUT_FACTORS = (1.0, 1.3, 1.7, 2.3, 3.0)
+_SURE_BILL, _LARGE_BILL = 15.0, 0.6
+"""A sure bill is so many times the gap's share of all bills, or this share of the largest above the cut."""
+_NOTABLE_FLOW = 0.01
 
 
 @dataclass(frozen=True)
 class Goal:
     demand: float
     chooses_rate: bool
-    staged: bool
-    stage_gap: float
-    """The gap at which a stage ends."""
-    stage_ticks: int
-    """The ticks after which it ends anyway."""
+    in_levels: bool
+    gap: float
+    """The gap at which a subproblem ends."""
+    iterations: int
+    """The iterations after which it ends anyway."""
 
 
 class Levels:
-    """One pass through the stages. If it is not `live`, it leaves the routing in force alone."""
+    """One pass through the subproblems. If it is not `live`, it leaves the routing in force alone."""
 
     def __init__(
-        self, member: Member, goal: Goal, start: Start, flows: Mapping[str, float], *, live: bool = True
+        self,
+        supervisor: Supervisor,
+        goal: Goal,
+        start: Start,
+        flows: Mapping[str, float],
+        *,
+        live: bool = True,
     ) -> None:
-        self._member, self._goal, self._start, self._live = member, goal, start, live
-        self._active = member.connected
+        self._supervisor, self._goal, self._start, self._live = supervisor, goal, start, live
+        self._active = supervisor.connected
         self.flows = flows
         self._level = 0.0
         """The best so far for the nodes that are still active."""
@@ -60,140 +71,198 @@ class Levels:
 
     @property
     def rate(self) -> float | None:
-        chosen = self._goal.chooses_rate and self._goal.demand and self._member.connected
+        chosen = self._goal.chooses_rate and self._goal.demand and self._supervisor.connected
         return self._own_level / self._allowance if chosen else None
 
-    def run(self) -> Talk[None]:
-        member, goal, slack, allowance = self._member, self._goal, 0.0, 1.0
+    def run(self) -> Procedure[None]:
+        supervisor, goal, slack, allowance = self._supervisor, self._goal, 0.0, 1.0
         for number in count(1):
-            stage = yield from open_stage(
-                member.node, active=self._active, demand=goal.demand, flows=self.flows, allowance=allowance
-            )
-            findings = yield from member.begin(stage)
-            if findings.totals.bound == math.inf:  # no source is left
+            local = yield from self._open(self.flows, allowance)
+            evaluation = yield from supervisor.begin(local)
+            if evaluation.totals.bound == math.inf:  # no source is left
                 return
-            proof = yield from self._raise_level(stage, findings, allowance, first=number == 1)
-            member.iteration = None
-            if not goal.staged:
+            proof = yield from self._raise_level(local, evaluation, allowance, first=number == 1)
+            supervisor.optimizer = None
+            if not goal.in_levels:
                 return
             if number == 1:
-                spare = member.node.tolerance - self.gap
-                slack = min(goal.stage_gap, spare) if spare > 0 else goal.stage_gap
-            # Nodes that frozen traffic has filled need a little room, more in each stage than in the last.
+                spare = supervisor.node.tolerance - self.gap
+                slack = min(goal.gap, spare) if spare > 0 else goal.gap
+            # Nodes that frozen traffic has filled need a little room, more at each level than at the last.
             allowance = 1 + slack * (1 - 1 / (number + 1))
-            yield from self._freeze(stage, proof, allowance)
+            yield from self._freeze(local, proof, allowance)
+
+    def _open(self, flows: Mapping[str, float], allowance: float) -> Procedure[Subproblem]:
+        node, demand = self._supervisor.node, self._goal.demand
+        return open_subproblem(node, active=self._active, demand=demand, flows=flows, allowance=allowance)
 
     def _raise_level(
-        self, stage: Stage, findings: Findings, allowance: float, *, first: bool
-    ) -> Talk[Findings]:
-        """Run one stage, and return the audit with the best bound."""
-        member, proof, began = self._member, findings, self._member.agreed_round
-        member.iteration = iteration = self._start(stage, findings, max(findings.totals.bound, self._level))
+        self, local: Subproblem, evaluation: Evaluation, allowance: float, *, first: bool
+    ) -> Procedure[Evaluation]:
+        """Run one subproblem, and return the evaluation with the best bound."""
+        supervisor, proof, began = self._supervisor, evaluation, self._supervisor.agreed_round
+        supervisor.optimizer = optimizer = self._start(
+            local, evaluation, max(evaluation.totals.bound, self._level)
+        )
         while True:
-            if findings.totals.bound < proof.totals.bound:
-                proof = findings
+            if evaluation.totals.bound < proof.totals.bound:
+                proof = evaluation
             bound = proof.totals.bound
             if first:
                 self._lowest_bound = bound
-            if (level := min(findings.totals.level, bound)) > self._level:
+            if (level := min(evaluation.totals.level, bound)) > self._level:
                 self._level, self._allowance = level, allowance
                 if first:
                     self._lowest_level = level
-                self.flows = self._with_findings(self.flows, stage, findings)
+                self.flows = self._evaluated_flows(self.flows, local, evaluation)
                 if self._active:
                     self._own_level = level
                 if self._live:
-                    yield from member.adopt(self.flows, self.rate, self.gap)
+                    yield from supervisor.adopt(self.flows, self.rate, self.gap)
             elif self._live:
-                member.certify(self.gap)
+                supervisor.certify(self.gap)
             if self._is_over(bound, began, first=first):
                 return proof
-            _, findings = yield from member.audit_next()
-            iteration.review(findings.totals, max(min(bound, findings.totals.bound), self._level))
+            _, evaluation = yield from supervisor.evaluate_next()
+            optimizer.review(evaluation.totals, max(min(bound, evaluation.totals.bound), self._level))
 
-    def _with_findings(
-        self, flows: Mapping[str, float], stage: Stage, findings: Findings
+    def _evaluated_flows(
+        self, flows: Mapping[str, float], local: Subproblem, evaluation: Evaluation
     ) -> dict[str, float]:
-        """Return the audited flows at the present level. A frozen node keeps those outside the stage."""
-        in_stage = {link.name for link in stage.outgoing}
-        kept = {} if self._active else {hop: flow for hop, flow in flows.items() if hop not in in_stage}
-        return kept | findings.flows(self._level)
+        """Return the evaluated flows at the present level. A frozen node keeps those that are left out."""
+        inside = {link.name for link in local.outgoing}
+        kept = {} if self._active else {hop: flow for hop, flow in flows.items() if hop not in inside}
+        return kept | evaluation.flows(self._level)
 
     def _is_over(self, bound: float, began: float, *, first: bool) -> bool:
-        member, goal = self._member, self._goal
-        if member.stalls_at(1 - self._level / bound):
+        supervisor, goal = self._supervisor, self._goal
+        if supervisor.stalls_at(1 - self._level / bound):
             return True
-        if not goal.staged:
-            return member.certified
-        if self._level >= (1 - goal.stage_gap) * bound:
+        if not goal.in_levels:
+            return supervisor.certified
+        if self._level >= (1 - goal.gap) * bound:
             return True
-        # No stage may use up the rounds that the later ones need.
-        used = (member.agreed_round - began) / max(1, member.node.max_rounds - began)
-        if first and self.gap > max(0.9 * member.node.tolerance, goal.stage_gap):
+        # No subproblem may use up the rounds that the later ones need.
+        used = (supervisor.agreed_round - began) / max(1, supervisor.node.max_rounds - began)
+        if first and self.gap > max(0.9 * supervisor.node.tolerance, goal.gap):
             return used >= 1 / 2
-        return used >= 1 / 4 or member.stage_ticks >= goal.stage_ticks
+        return used >= 1 / 4 or supervisor.subproblem_iterations >= goal.iterations
 
-    def _freeze(self, stage: Stage, proof: Findings, allowance: float) -> Talk[None]:
-        member, goal = self._member, self._goal
+    def _freeze(self, local: Subproblem, proof: Evaluation, allowance: float) -> Procedure[None]:
+        supervisor, goal = self._supervisor, self._goal
         price = proof.path_price if self._active else 0.0
-        gap = max(1 - self._level / proof.totals.bound, goal.stage_gap)
-        freezes, change = yield from freeze(member.tree, stage, self.flows, price, self._level, gap)
+        gap = max(1 - self._level / proof.totals.bound, goal.gap)
+        freezes, change = yield from freeze(supervisor.tree, local, self.flows, price, self._level, gap)
         self._active = self._active and not freezes
-        _, (proposed,) = yield from member.tree.combine(maxima=[int(bool(change))])
+        _, (proposed,) = yield from supervisor.tree.combine(maxima=[int(bool(change))])
 
         # Make as much of the change as the other nodes can carry at this level, found by halving.
         before, share = self.flows, 1.0
         for halvings in range(1, _HALVINGS + 1 if proposed else 0):
             flows = {hop: before.get(hop, 0.0) + share * change.get(hop, 0.0) for hop in {**before, **change}}
-            trial = yield from open_stage(
-                member.node, active=self._active, demand=goal.demand, flows=flows, allowance=allowance
-            )
-            findings = yield from member.begin(trial)
-            if fits := findings.totals.level >= self._level:
-                self.flows = self._with_findings(flows, trial, findings)
+            trial = yield from self._open(flows, allowance)
+            evaluation = yield from supervisor.begin(trial)
+            if fits := evaluation.totals.level >= self._level:
+                self.flows = self._evaluated_flows(flows, trial, evaluation)
                 self._allowance = allowance
             if fits and share == 1:
                 return
             share += (1 if fits else -1) / 2**halvings
 
 
-StageGap = Annotated[
-    float, Field(gt=0, lt=1, description="The gap at which a stage ends, as a share of the tolerance.")
-]
+def subproblem_gap(default: float) -> float:
+    return parameter(default, "The gap at which a subproblem ends, as a share of the tolerance.", gt=0, lt=1)
 
 
-StageTicks = Annotated[int, Field(ge=1, description="The ticks after which a stage ends anyway.")]
+def subproblem_iterations(default: int) -> int:
+    return parameter(default, "The iterations after which a subproblem ends anyway.", ge=1)
 
 
-class MaxMinParameters(Model):
-    stage_gap: StageGap = 0.1
-    stage_ticks: StageTicks = 2000
+@dataclass(frozen=True)
+class MaxMinParameters:
+    stage_gap: float = subproblem_gap(0.1)
+    stage_ticks: int = subproblem_iterations(2000)
 
 
 class MaxMin(Supervised):
-    """Solves `lifetime` in one stage, and `node-lifetimes` and `rates` in as many as they need."""
+    """Solves `lifetime` in one subproblem, and `node-lifetimes` and `rates` in as many as they need."""
 
     problems = ("lifetime", "node-lifetimes", "rates")
     parameters: MaxMinParameters
 
     @abstractmethod
-    def start(self, stage: Stage, findings: Findings, target: float) -> Iteration:
-        """Return the iteration for a stage, given its first audit and the level to aim at."""
+    def start(self, local: Subproblem, evaluation: Evaluation, target: float) -> Optimizer:
+        """Return the optimizer for a subproblem, given its first evaluation and the level to aim at."""
 
-    def supervise(self, member: Member) -> Talk[None]:
+    def supervise(self, supervisor: Supervisor) -> Procedure[None]:
         node, parameters = self.node, self.parameters
         chooses_rate = node.problem == "rates"
         demand = (node.physics.required_lifetime or 1.0) * node.generates if chooses_rate else node.rate
-        if not (yield from member.survey(demand, chooses_rate=chooses_rate)):
+        if not (yield from supervisor.survey(demand, chooses_rate=chooses_rate)):
             return
-        gap, ticks = parameters.stage_gap * (node.tolerance or self.default_tolerance), parameters.stage_ticks
-        opening_flows, live = member.flows, True
-        while not (member.certified or member.stalled):
-            goal = Goal(demand, chooses_rate, node.problem != "lifetime", gap, ticks)
-            levels = Levels(member, goal, self.start, opening_flows, live=live)
+        gap, iterations = (
+            parameters.stage_gap * (node.tolerance or self.default_tolerance),
+            parameters.stage_ticks,
+        )
+        opening_flows, live = supervisor.flows, True
+        while not (supervisor.certified or supervisor.stalled):
+            goal = Goal(demand, chooses_rate, node.problem != "lifetime", gap, iterations)
+            levels = Levels(supervisor, goal, self.start, opening_flows, live=live)
             yield from levels.run()
-            if not live and levels.gap < member.gap:
-                yield from member.adopt(levels.flows, levels.rate, levels.gap)
-            # If the tolerance is still not met, go through the stages again with more care.
-            gap, ticks, live = gap / 10, ticks * 4, False
-        yield from member.cancel_cycles()
+            if not live and levels.gap < supervisor.gap:
+                yield from supervisor.adopt(levels.flows, levels.rate, levels.gap)
+            # If the tolerance is still not met, go through the subproblems again with more care.
+            gap, iterations, live = gap / 10, iterations * 4, False
+        yield from supervisor.cancel_cycles()
+
+
+def freeze(
+    tree: Tree, local: Subproblem, flows: Mapping[str, float], price: float, level: float, gap: float
+) -> Procedure[tuple[bool, dict[str, float]]]:
+    """Return whether this node freezes, and the change to its flows that `_towards_cheapest_exit` proposes.
+
+    `price` is its path price in the proof of the subproblem's bound, and its bill is what its data pays at
+    that. Nodes freeze above a cut in price. A frozen node takes no more traffic, so of a few cuts they take
+    one that little flow crosses upwards.
+    """
+    bill = price * (local.inherited + level * local.demand)
+    prices = yield price
+    (bills, weighted), _ = yield from tree.combine([bill, bill * price])
+    lowest = min(max(_NOISE * gap, _LOWEST_CUT), _HIGHEST_CUT) * weighted / bills
+    cuts = [factor * lowest for factor in _CUT_FACTORS]
+    sent = [(link.place, flows.get(link.name, 0.0)) for link in local.outgoing]
+    crossing, largest_bills = yield from tree.combine(
+        [add_up(flow for place, flow in sent if price < cut <= prices[place]) for cut in cuts],
+        [bill if price >= cut else 0.0 for cut in cuts],
+    )
+    chosen = next(at for at, flow in enumerate(crossing) if flow <= 2 * min(crossing))
+    cut, sure = cuts[chosen], min(_SURE_BILL * gap * bills, _LARGE_BILL * largest_bills[chosen])
+
+    # The price of a source that sends little hardly moves the bound, so it may be wrong. Such a source
+    # freezes only if it sends to a node that does.
+    freezes = price >= cut and (not local.demand or max(bill, price * add_up(flows.values())) >= sure)
+    spreading = 1.0
+    while spreading:
+        frozen = yield int(freezes)
+        onward = add_up(flow for place, flow in sent if not frozen[place])
+        joins = not freezes and price >= cut and onward <= (1 - _NOTABLE_FLOW) * add_up(flows.values())
+        freezes |= joins
+        _, (spreading,) = yield from tree.combine(maxima=[int(joins)])
+    exits = {link.name: link.send_cost for link in local.outgoing if prices[link.place] < cut}
+    return freezes, _towards_cheapest_exit(flows, exits) if freezes else {}
+
+
+def _towards_cheapest_exit(flows: Mapping[str, float], exits: Mapping[str, float]) -> dict[str, float]:
+    """Return the change that puts what a frozen node sends to unpriced ones on the cheapest link to any.
+
+    The optimum does so however little that saves, and it decides who has to carry the data from there on.
+    An optimizer cannot tell savings that are smaller than its gap.
+    """
+    if not exits:
+        return {}
+    cheapest = min(exits, key=exits.__getitem__)
+    dearer = [hop for hop in flows if exits.get(hop, 0.0) > (1 + SAME_COST) * exits[cheapest]]
+    moved = add_up(flows[hop] for hop in dearer)
+    if moved <= _NOTABLE_FLOW * add_up(flows.values()):
+        return {}
+    return {hop: -flows[hop] for hop in dearer} | {cheapest: moved}

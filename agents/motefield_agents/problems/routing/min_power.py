@@ -1,4 +1,4 @@
-"""The cheapest path to a base among the living, for data whose planned next hop is gone.
+"""The cheapest path to a base: as `min-power`, and as the fallback route of data whose planned hop is gone.
 
 It is distance-vector routing on transmit cost, kept free of loops as Babel (RFC 8966) is: a node takes a
 route only if it is newer, or shorter than any that the node itself has offered. A node left without a
@@ -7,13 +7,11 @@ good one asks the bases, by flooding, for a new sequence number. So a partition 
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pydantic import Field
-
-from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.kernel.algorithm import Algorithm, Decision, parameter
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
 
 
@@ -26,7 +24,7 @@ class Route(NamedTuple):
     hops: int
 
 
-class Detour:
+class DistanceVector:
     def __init__(self, node: NodeView) -> None:
         self._node = node
         self._offers: dict[str, Route | None] = {}
@@ -66,14 +64,13 @@ class Detour:
         return [list(advert[0]) if advert[0] else None, self._wanted]
 
     def _choose(self) -> Route | None:
-        reach = self._node.physics.radio.reach
         chosen: tuple[float, int, str, int] | None = None
         forbidden = math.inf
         for sender, offer in self._offers.items():
-            neighbour = self._node.neighbours.get(sender)
-            if offer is None or neighbour is None or neighbour.distance > reach:
+            link = self._node.outgoing.get(sender)
+            if offer is None or link is None or not link.delivery:
                 continue
-            option = (offer.cost + neighbour.cost, offer.hops + 1, sender, offer.age)
+            option = (offer.cost + link.send_cost, offer.hops + 1, sender, offer.age)
             if offer < self._best_offered:
                 chosen = min(chosen or option, option)
             elif offer.age == self._best_offered.age:
@@ -94,19 +91,20 @@ class MinPower(Algorithm):
     """Distance-vector routing on transmit cost: D(base) = 0, and D(i) = min over j of c(i, j) + D(j).
 
     A node knows its neighbours and what a bit to each costs. It takes no account of batteries, so it proves
-    no gap. Its paths are the first that the central method `min-power` takes. `Detour` keeps them loop-free.
-    Its messages are part of the protocol (`Advert`), since devices speak them too.
+    no gap. Its paths are the first that the central method `min-power` takes. `DistanceVector` keeps them
+    loop-free. Its messages are part of the protocol (`Advert`), since devices speak them too.
     """
 
     problems = ("lifetime", "node-lifetimes")
     default_rounds = 10_000
 
-    class Parameters(Algorithm.Parameters):
-        repeats: int = Field(default=8, ge=1, description="How often news is sent, in case it is lost.")
+    @dataclass(frozen=True)
+    class Parameters:
+        repeats: int = parameter(8, "How often news is sent, in case it is lost.", ge=1)
 
     def __init__(self, node: NodeView, parameters: Parameters) -> None:
         super().__init__(node, parameters)
-        self._routes = Detour(node)
+        self._routes = DistanceVector(node)
         self._advert: Any = [None, 0]
         self._repeats_left = parameters.repeats
 

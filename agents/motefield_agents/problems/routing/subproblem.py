@@ -1,13 +1,14 @@
-"""One node's part of the problem that an iteration works on.
+"""One node's part of the problem that an optimizer works on.
 
-Everything is in volumes, bits over the network's life. With f_ij on the link from i to j, a stage is
+Everything is in volumes, bits over the network's life. With f_ij on the link from i to j, a subproblem is
 
     maximize t   such that   Σ_j f_ij − Σ_k f_ki = a_i + t·w_i          `inherited` and `demand`
-                             Σ_j c_ij·f_ij + ρ·Σ_k f_ki ≤ B_i,  f ≥ 0    `cost`, `receive_cost` and `battery`
+                             Σ_j c_ij·f_ij + Σ_k ρ_ki·f_ki ≤ B_i       the two costs, and `battery`
 
-over the nodes that are not yet frozen. For lifetimes, w_i is the node's rate and the level t is a time; for
-rates, w_i is the required lifetime and t is a rate. What frozen nodes send to i is a_i, so it is 0 at first.
-A frozen node with several equally dear links to the others takes part only to split its data among them.
+with f ≥ 0, over the nodes that are not yet frozen. For lifetimes, w_i is the node's rate and the level t is a
+time; for rates, w_i is the required lifetime and t is a rate. What frozen nodes send to i is a_i, so it is 0
+at first. A frozen node with several equally dear links to the others takes part only to split its data among
+them.
 """
 
 import math
@@ -19,43 +20,48 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from motefield_agents.kernel.arithmetic import add_up
-from motefield_agents.kernel.program import Neighbour, NodeView
-from motefield_agents.kernel.synchroniser import SILENCE, Heard, Talk
+from motefield_agents.kernel.program import Link, Neighbour, NodeView
+from motefield_agents.kernel.synchroniser import SILENCE, Heard, Procedure
 from motefield_protocol.core.node import Role
 
 SAME_COST = 1e-9
 """Links whose costs differ by less than this share are equally dear."""
 
 
-class Link(NamedTuple):
+class Arc(NamedTuple):
+    """A link that the subproblem may use, as one of its ends sees it."""
+
     name: str
     """The node at the other end."""
     place: int
     """Its position in what is heard."""
-    cost: float
+    send_cost: float
+    receive_cost: float
+    surcharge: float
+    """What receiving on it costs beyond the radio's own figure, which a node's entry price includes."""
     battery: float
     """The other end's B."""
     flow: float
-    """The volume on the link when the stage opened."""
+    """The volume on the link when the subproblem opened."""
 
 
 @dataclass(frozen=True)
-class Stage:
+class Subproblem:
     name: str
     is_base: bool
     receive_cost: float
-    outgoing: Sequence[Link] = ()
-    incoming: Sequence[Link] = ()
+    outgoing: Sequence[Arc] = ()
+    incoming: Sequence[Arc] = ()
     inherited: float = 0.0
     demand: float = 0.0
     battery: float = math.inf
     """B: the joules left after receiving what is inherited. Infinite for a base or a node that is out."""
     overdraft: float = 0.0
-    """The joules beyond B that an audit accepts."""
+    """The joules beyond B that an evaluation accepts."""
 
 
 class Snapshot(NamedTuple):
-    """An iteration's answer at one node. It need be neither feasible nor consistent with the others'."""
+    """An optimizer's answer at one node. It need be neither feasible nor consistent with the others'."""
 
     flows: Sequence[float]
     """On each outgoing link."""
@@ -65,11 +71,11 @@ class Snapshot(NamedTuple):
     level: float = 0.0
     """The level that the flows were meant for; 0 if none."""
     sums: Sequence[float] = ()
-    """Terms that the iteration wants added up over the network."""
+    """Terms that the optimizer wants added up over the network."""
 
 
 class Totals(NamedTuple):
-    """What an audit found. All nodes learn it in the same tick."""
+    """What an evaluation found. All nodes learn it in the same iteration."""
 
     level: float
     """The level that the snapshot's routing can sustain; 0 if none."""
@@ -84,68 +90,74 @@ class Totals(NamedTuple):
     sums: Sequence[float]
 
 
-class Iteration(ABC):
-    """An optimization method at one node, for one stage. In each tick it broadcasts one word."""
+class Optimizer(ABC):
+    """An optimization method at one node, for one subproblem. In each iteration it broadcasts its values."""
 
     @abstractmethod
-    def word(self) -> Any:
-        """Return what to tell the neighbours in this tick."""
+    def values(self) -> Any:
+        """Return what to tell the neighbours in this iteration."""
 
     @abstractmethod
     def advance(self, heard: Heard) -> None:
-        """Take a step, given the neighbours' words."""
+        """Take a step, given the neighbours' values."""
 
     @abstractmethod
     def snapshot(self) -> Snapshot:
-        """Return the answer so far, to be audited. All nodes are asked in the same tick."""
+        """Return the answer so far, to be evaluated. All nodes are asked in the same iteration."""
 
     @abstractmethod
     def review(self, totals: Totals, target: float) -> None:
-        """Take in the audit of the last snapshot, and the level to aim at from now on."""
+        """Take in the evaluation of the last snapshot, and the level to aim at from now on."""
 
 
-def open_stage(
+def open_subproblem(
     node: NodeView, *, active: bool, demand: float, flows: Mapping[str, float], allowance: float = 1.0
-) -> Talk[Stage]:
+) -> Procedure[Subproblem]:
     """Agree with the neighbours on the links among active nodes, given each node's best `flows` so far.
 
-    An audit of the stage will accept loads of up to `allowance` times the battery.
+    An evaluation of the subproblem will accept loads of up to `allowance` times the battery.
     """
     is_base, receive_cost = node.role is Role.BASE, node.physics.receive_cost
     accepts = is_base or (active and node.role is not Role.EDGE)
     heard = yield [int(active), int(accepts), dict(flows)]
     neighbours = list(node.neighbours.values())
-    takers = [other for other, note in zip(neighbours, heard, strict=True) if note[1]]
+    takers = [other for other, message in zip(neighbours, heard, strict=True) if message[1]]
     received = [sent.get(node.id, 0.0) for *_, sent in heard]
-    is_frozen = [not note[0] for note in heard]
+    is_frozen = [not message[0] for message in heard]
     onward = [] if is_base else _worth_using(takers) if active else _equally_dear(takers, flows)
     chosen = {other.id for other in onward}
     senders = yield [other.id for other in onward]
     if is_base or not (active or onward):
         yield SILENCE
-        return Stage(node.id, is_base, receive_cost)
+        return Subproblem(node.id, is_base, receive_cost)
 
     if active:
         fixed = [frozen and node.id not in theirs for frozen, theirs in zip(is_frozen, senders, strict=True)]
         inherited = add_up(compress(received, fixed))
-        spent = receive_cost * add_up(received) + add_up(
-            flows.get(other.id, 0.0) * other.cost for other in neighbours
-        )
-        # The best routing so far stays feasible, even where an earlier audit let it overdraw.
-        battery = max(max(node.battery, spent) - receive_cost * inherited, 1e-12 * node.battery)
-        overdraft = allowance * node.battery - receive_cost * inherited - battery
+        extra = [
+            (node.incoming[name].receive_cost - receive_cost) * sent
+            for name, sent in zip(node.neighbours, received, strict=True)
+        ]
+        inheriting = receive_cost * inherited + add_up(compress(extra, fixed))
+        sending = add_up(flows.get(name, 0.0) * link.send_cost for name, link in node.outgoing.items())
+        spent = receive_cost * add_up(received) + add_up(extra) + sending
+        # The best routing so far stays feasible, even where an earlier evaluation let it overdraw.
+        battery = max(max(node.battery, spent) - inheriting, 1e-12 * node.battery)
+        overdraft = allowance * node.battery - inheriting - battery
     else:
         inherited = add_up(flows.get(other.id, 0.0) for other in onward)
         demand, battery, overdraft = 0.0, 2 * node.battery, 0.0  # any split costs it the same
     batteries = yield battery
-    outgoing, incoming = [], []
-    for place, other in enumerate(neighbours):
+
+    def arc(place: int, link: Link, flow: float) -> Arc:
         theirs = batteries[place] or math.inf
-        if other.id in chosen:
-            outgoing.append(Link(other.id, place, other.cost, theirs, flows.get(other.id, 0.0)))
-        if node.id in senders[place]:
-            incoming.append(Link(other.id, place, other.cost, theirs, received[place]))
-    return Stage(node.id, False, receive_cost, outgoing, incoming, inherited, demand, battery, overdraft)
+        surcharge = link.receive_cost - receive_cost if theirs < math.inf else 0.0
+        return Arc(neighbours[place].id, place, link.send_cost, link.receive_cost, surcharge, theirs, flow)
+
+    names = list(enumerate(node.neighbours))
+    outgoing = [arc(at, node.outgoing[name], flows.get(name, 0.0)) for at, name in names if name in chosen]
+    incoming = [arc(at, node.incoming[name], received[at]) for at, name in names if node.id in senders[at]]
+    return Subproblem(node.id, False, receive_cost, outgoing, incoming, inherited, demand, battery, overdraft)
 
 
 def _worth_using(takers: Sequence[Neighbour]) -> list[Neighbour]:

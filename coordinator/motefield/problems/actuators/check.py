@@ -9,8 +9,7 @@ import math
 from collections import Counter
 from typing import Any, TypeAlias
 
-from motefield.problems.actuators.section import OBSTACLE_SKIN, Obstacle, Service, ServicePoint
-from motefield.problems.actuators.solution import Actuator, ActuatorSolution
+from motefield.problems.actuators import schema
 from motefield.problems.problem import CheckError, Score
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Position
@@ -21,8 +20,8 @@ _Gains: TypeAlias = dict[tuple[str, str], float]
 """(actuator, recipient), to the share of the service that arrives."""
 
 
-def check(scenario: Scenario, solution: ActuatorSolution) -> Score:
-    service, actuators = scenario.service, solution.actuators
+def check(scenario: Scenario, solution: schema.ActuatorSolution) -> Score:
+    service, actuators = schema.ServiceSection.of(scenario).service, solution.actuators
     assert service is not None
     if len({actuator.id for actuator in actuators}) < len(actuators):
         raise CheckError("two actuators share an id")
@@ -42,7 +41,7 @@ def check(scenario: Scenario, solution: ActuatorSolution) -> Score:
     return Score(math.fsum(service.setup_cost + actuator.radius for actuator in actuators))
 
 
-def _check_sites(service: Service, actuators: list[Actuator]) -> None:
+def _check_sites(service: schema.Service, actuators: list[schema.Actuator]) -> None:
     sites = Counter(service.sites())
     spans = [(min(along), max(along)) for along in zip(*sites, strict=True)]
     taken = Counter((actuator.x, actuator.y, actuator.z) for actuator in actuators)
@@ -58,7 +57,7 @@ def _check_sites(service: Service, actuators: list[Actuator]) -> None:
             raise CheckError(f"the site {place} is in an obstacle")
 
 
-def _reach(service: Service, actuator: Actuator) -> _Gains:
+def _reach(service: schema.Service, actuator: schema.Actuator) -> _Gains:
     place, listed = (actuator.x, actuator.y, actuator.z), set(actuator.recipients)
     if not 0 <= actuator.radius <= service.max_radius * (1 + _SLACK):
         raise CheckError(
@@ -79,7 +78,7 @@ def _reach(service: Service, actuator: Actuator) -> _Gains:
     return gains
 
 
-def _gain(service: Service, place: Position, point: ServicePoint) -> float:
+def _gain(service: schema.Service, place: Position, point: schema.ServicePoint) -> float:
     blocked = any(_in_the_way(obstacle, place, point.position) for obstacle in service.obstacles)
     if service.fading is None:
         return 0.0 if blocked else 1.0
@@ -87,10 +86,10 @@ def _gain(service: Service, place: Position, point: ServicePoint) -> float:
     return min(1.0, carries / (math.dist(place, point.position) + service.fading.offset)) ** 2
 
 
-def _in_the_way(obstacle: Obstacle, start: Position, end: Position) -> bool:
+def _in_the_way(obstacle: schema.Obstacle, start: Position, end: Position) -> bool:
     """A segment misses a box just when an axis of the box, or its cross with the segment, parts them."""
     spans = [obstacle.x, obstacle.y, obstacle.z or (min(start[2], end[2]) - 1, max(start[2], end[2]) + 1)]
-    box = [(high - low) / 2 + OBSTACLE_SKIN for low, high in spans]
+    box = [(high - low) / 2 + schema.OBSTACLE_SKIN for low, high in spans]
     run = [(b - a) / 2 for a, b in zip(start, end, strict=True)]
     apart = [a + half - (low + high) / 2 for a, half, (low, high) in zip(start, run, spans, strict=True)]
     return all(
@@ -124,7 +123,11 @@ def _unserved(capacity: float, demands: dict[str, float], gains: _Gains) -> list
 
 
 def _check_supplies(
-    service: Service, actuators: list[Actuator], name: str, demands: dict[str, float], gains: _Gains
+    service: schema.Service,
+    actuators: list[schema.Actuator],
+    name: str,
+    demands: dict[str, float],
+    gains: _Gains,
 ) -> None:
     received = dict.fromkeys((point.id for point in service.points), 0.0)
     for actuator in actuators:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from motefield.common.arrays import Floats, Mask
-from motefield.problems.actuators.section import OBSTACLE_SKIN, Obstacle, Service
+from motefield.problems.actuators.schema import OBSTACLE_SKIN, Obstacle, Service
 from motefield_protocol.errors import InputError, listing
 
 _SAME = 1e-9

@@ -22,8 +22,7 @@ from motefield.common.arrays import Floats, Mask
 from motefield.problems.actuators.coverage import Coverage, Placement
 from motefield.problems.actuators.dispatch import shortages
 from motefield.problems.actuators.greedy import reinforce
-from motefield.problems.actuators.hall import HallCut, hall_cut, violated
-from motefield.problems.actuators.kinds import Kinds
+from motefield.problems.actuators.hall import HallCut, Kinds, hall_cut, violated
 from motefield.problems.actuators.model import Model
 from motefield.problems.problem import Options, SolveProgress
 

@@ -22,8 +22,7 @@ from scipy import sparse
 from motefield.common.arrays import Floats, Mask
 from motefield.lp.highs import LinearProgram
 from motefield.problems.actuators.coverage import Coverage
-from motefield.problems.actuators.hall import HallCut
-from motefield.problems.actuators.kinds import Kinds
+from motefield.problems.actuators.hall import HallCut, Kinds
 
 _LOAD_RANGE = (1e-8, 1e6)
 _MOST_OPTIONAL_FLOWS = 3000
@@ -103,10 +102,7 @@ class Model:
             self._add([(rows, shares[light], 1), (rows, self.counts[kind[light]], -1)], upper=0)
 
     def _add(
-        self,
-        terms: list[tuple[Any, Any, Any]],
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        self, terms: list[tuple[Any, Any, Any]], lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf
     ) -> None:
         """Add rows, numbered from 0, whose entries are given as (rows, columns, values)."""
         spread = [np.broadcast_arrays(*term) for term in terms]

@@ -1,19 +1,14 @@
 """Tables and a plot for `actuator-placement`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from motefield.common.tables import Table, show
-from motefield.plots.figures import COLOURS, literal, make_room
-from motefield.plots.network import MOST_LABELS, draw_flows
-from motefield.problems.actuators.section import Service
-from motefield.problems.actuators.solution import Actuator, ActuatorSolution
-from motefield.problems.actuators.validation import service_of
+from motefield.plots.drawing import MOST_LABELS, draw_flows
+from motefield.plots.figures import COLOURS, Axes, Figure, literal, make_room
+from motefield.problems.actuators.scenarios import service_of
+from motefield.problems.actuators.schema import Actuator, ActuatorSolution, Service
 from motefield.scenario.model import Scenario
 from motefield_protocol.errors import listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def describe(scenario: Scenario, solution: ActuatorSolution) -> list[Table]:
@@ -32,7 +27,7 @@ def describe(scenario: Scenario, solution: ActuatorSolution) -> list[Table]:
     return [Table(_summary(solution), columns, rows)]
 
 
-def draw(figure: "Figure", scenario: Scenario, solution: ActuatorSolution) -> None:
+def draw(figure: Figure, scenario: Scenario, solution: ActuatorSolution) -> None:
     """Draw the view from above and, if heights differ, from the side."""
     service = service_of(scenario)
     heights = {point.z for point in service.points} | {actuator.z for actuator in solution.actuators}
@@ -53,7 +48,7 @@ def _summary(solution: ActuatorSolution) -> str:
     return f"Actuators: {len(radii)}, with a mean radius of {show(sum(radii) / len(radii), 'm')}"
 
 
-def _draw_field(axes: "Axes", service: Service, upward: int) -> None:
+def _draw_field(axes: Axes, service: Service, upward: int) -> None:
     for at, obstacle in enumerate(service.obstacles):
         style: dict[str, Any] = {
             "facecolor": "#55555599",
@@ -76,7 +71,7 @@ def _draw_field(axes: "Axes", service: Service, upward: int) -> None:
             axes.annotate(literal(point.id), place, (4, 4), textcoords="offset points", fontsize=7)
 
 
-def _draw_actuators(axes: "Axes", service: Service, actuators: list[Actuator], upward: int) -> None:
+def _draw_actuators(axes: Axes, service: Service, actuators: list[Actuator], upward: int) -> None:
     from matplotlib.patches import Circle
 
     # Prefixes keep a point apart from an actuator of the same name.

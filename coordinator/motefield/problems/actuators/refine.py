@@ -12,7 +12,7 @@ import numpy as np
 
 from motefield.common.arrays import Floats
 from motefield.problems.actuators.coverage import Coverage, Placement
-from motefield.problems.actuators.section import Refinement, Service
+from motefield.problems.actuators.schema import Refinement, Service
 from motefield.problems.problem import Options
 
 _OFFSETS = np.array(list(product((-0.5, -0.25, 0.0, 0.25, 0.5), repeat=3)))

@@ -3,8 +3,7 @@
 import numpy as np
 
 from motefield.common.arrays import Floats, Indices
-from motefield.problems.base_station.field import Box, Field, Points
-from motefield.problems.base_station.paths import Paths, lifetime_of
+from motefield.problems.base_station.field import Box, Field, Paths, Points, lifetime_of
 
 _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 _MOST_CIRCLES = 24

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from motefield.problems.base_station.solution import Placement, Tour
 from motefield.problems.problem import CheckError, Score
-from motefield.problems.routing.check import TOLERANCE, Audit
+from motefield.problems.routing.check import TOLERANCE, FlowChecker
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Position, Role
 
@@ -13,8 +13,8 @@ from motefield_protocol.core.node import Position, Role
 def check_placement(scenario: Scenario, solution: Placement) -> Score:
     if not 0 <= solution.lifetime < math.inf:
         raise CheckError("the lifetime is negative or not finite")
-    audit = _audit_at(scenario, solution.position)
-    audit.check_batteries(audit.power(solution.flows, audit.rates) * solution.lifetime)
+    checker = _checker_at(scenario, solution.position)
+    checker.check_batteries(checker.power(solution.flows, checker.rates) * solution.lifetime)
     return Score(solution.lifetime)
 
 
@@ -26,9 +26,9 @@ def check_tour(scenario: Scenario, solution: Tour) -> Score:
         raise CheckError("a sojourn time is negative or not finite")
     joules = []
     for stop in stops:
-        audit = _audit_at(scenario, stop.position)
-        joules.append(audit.power(stop.flows, audit.rates) * stop.sojourn)
-    audit.check_batteries(sum(joules[1:], joules[0]))
+        checker = _checker_at(scenario, stop.position)
+        joules.append(checker.power(stop.flows, checker.rates) * stop.sojourn)
+    checker.check_batteries(sum(joules[1:], joules[0]))
     lifetime = math.fsum(stop.sojourn for stop in stops)
     if not math.isclose(lifetime, solution.lifetime, rel_tol=TOLERANCE):
         raise CheckError(f"the sojourn times add up to {lifetime} s, not {solution.lifetime} s")
@@ -40,7 +40,7 @@ def check_tour(scenario: Scenario, solution: Tour) -> Score:
     return Score(lifetime)
 
 
-def _audit_at(scenario: Scenario, position: Position) -> Audit:
+def _checker_at(scenario: Scenario, position: Position) -> FlowChecker:
     (base,) = scenario.with_role(Role.BASE)
     (x, y, z), area = position, scenario.allowed_area
     if not (math.isfinite(x) and math.isfinite(y)):
@@ -49,4 +49,4 @@ def _audit_at(scenario: Scenario, position: Position) -> Audit:
         raise CheckError(f"the base is at a height of {z} m, not its own {base.z} m")
     if area and not (area.x[0] <= x <= area.x[1] and area.y[0] <= y <= area.y[1]):
         raise CheckError(f"the base at ({x}, {y}) is outside the allowed area")
-    return Audit(scenario.moved({base.id: position}))
+    return FlowChecker(scenario.moved({base.id: position}))

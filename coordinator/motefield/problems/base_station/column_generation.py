@@ -13,34 +13,37 @@ from collections import defaultdict
 import numpy as np
 
 from motefield.common.arrays import Floats
-from motefield.problems.base_station.answers import answered, target_gap, unanswered
+from motefield.problems.base_station import branch_and_bound
 from motefield.problems.base_station.boxes import rough_bound
-from motefield.problems.base_station.branch_and_bound import DEFAULT_EPSILON, best_placement
-from motefield.problems.base_station.field import Field
-from motefield.problems.base_station.paths import Paths
-from motefield.problems.base_station.sites import Plane
-from motefield.problems.base_station.sojourns import Column, Master, column_of, generate_columns
+from motefield.problems.base_station.field import Field, Paths
+from motefield.problems.base_station.scenarios import is_allowed
+from motefield.problems.base_station.section import StopsSection
+from motefield.problems.base_station.sites import Listed, Plane, best_of
+from motefield.problems.base_station.sojourns import Column, Master, column_of, generate_columns, tour_of
 from motefield.problems.base_station.solution import Tour
-from motefield.problems.base_station.tour import tour_of
 from motefield.problems.problem import Answer, Options
 from motefield.scenario.model import Scenario
+from motefield_protocol.errors import listing
 
 _PAIRS_TRIED = 3
 _SEARCHED_SHARE = 0.7
 """The search closes the gap to this share of ε. The rest is spent on having fewer stops."""
+_STOPS_EPSILON = 1e-6
 
 
 def solve_by_column_generation(scenario: Scenario, options: Options) -> Answer[Tour]:
-    field, epsilon = Field(scenario), options.epsilon or DEFAULT_EPSILON
-    static, static_bound = best_placement(field, DEFAULT_EPSILON, options.portion(0.5))
+    field, epsilon = Field(scenario), options.epsilon or branch_and_bound.DEFAULT_EPSILON
+    static, static_bound = branch_and_bound.best_placement(
+        field, branch_and_bound.DEFAULT_EPSILON, options.portion(0.5)
+    )
     if static is None:
-        return unanswered(field, rough_bound(field) if static_bound else 0.0, options)
-    master, gap = Master(field, column_of(field, static)), target_gap(epsilon)
+        return branch_and_bound.unanswered(field, rough_bound(field) if static_bound else 0.0, options)
+    master, gap = Master(field, column_of(field, static)), branch_and_bound.target_gap(epsilon)
     bound = generate_columns(master, Plane(field), Paths(field), _SEARCHED_SHARE * gap, options)
     if static.lifetime >= bound * (1 - gap):
         master = Master(field, column_of(field, static))
     master = _with_fewer_stops(field, master, bound * (1 - gap), options)
-    return answered(tour_of(field, master.used(), static), bound, epsilon, options)
+    return branch_and_bound.answered(tour_of(field, master.used(), static), bound, epsilon, options)
 
 
 def _with_fewer_stops(field: Field, master: Master, enough: float, options: Options) -> Master:
@@ -59,7 +62,7 @@ def _with_fewer_stops(field: Field, master: Master, enough: float, options: Opti
                 _moved(field, column, middle) if (column.point == points[pair]).all(axis=1).any() else column
                 for column in columns
             ]
-            in_reach = [column for column in moved if np.isfinite(column.flows.links.cost).all()]
+            in_reach = [column for column in moved if np.isfinite(column.flows.links.send_cost).all()]
             if in_reach and (merged := Master(field, *in_reach)).lifetime >= enough:
                 master = merged
                 break
@@ -73,3 +76,32 @@ def _moved(field: Field, column: Column, point: Floats) -> Column:
     return Column(
         point, field.costed(links.sender, links.receiver, column.flows.amount, field.exit_costs(point))
     )
+
+
+def solve_for_given_stops(scenario: Scenario, options: Options) -> Answer[Tour]:
+    """`mobile-base` by `stops`: the best sojourns and routings if the base may stop only at given points.
+
+    This is the LP of `sojourns` over the scenario's `stops`. Its bound, and the static answer beside it, are
+    for those points alone.
+
+    Reference: Y. Shi, dissertation (2007), Section 4.4 (the C-MB problem).
+    """
+    if not (stops := StopsSection.of(scenario).stops):
+        raise scenario.missing("is missing; the method needs the points, as in [[0, 0], [50, 20]]", "stops")
+    for at, (x, y) in enumerate(stops):
+        if not is_allowed(scenario, x, y):
+            raise scenario.error(f"({x:g}, {y:g}) is outside the allowed area", "stops", at)
+    field, epsilon = Field(scenario), options.epsilon or _STOPS_EPSILON
+    even, points = Paths(field), np.array(stops)
+    usable = np.array([not even.stranded(field.exit_costs(point)) for point in points])
+    if not usable.any():
+        return branch_and_bound.unanswered(field, 0.0, options, "stop")
+    sites = Listed(points[usable], field.exit_costs)
+    winner = best_of(field, sites, options.portion(0.5))
+    assert winner.point is not None
+    static = branch_and_bound.placement_at(field, winner.point, None if winner.lifetime else options)
+    master = Master(field, column_of(field, static))
+    bound = generate_columns(master, sites, even, branch_and_bound.target_gap(epsilon), options)
+    left_out = listing(f"({x:g}, {y:g})" for x, y in points[~usable])
+    notes = [f"Left out, as some source has no path to them: {left_out}."] if left_out else []
+    return branch_and_bound.answered(tour_of(field, master.used(), static), bound, epsilon, options, notes)

@@ -13,15 +13,13 @@ networks", Algorithm 1; Y. Shi, dissertation (2007), Algorithms 3 and 4.
 
 import numpy as np
 
-from motefield.problems.base_station.answers import answered, placement_at, unanswered
+from motefield.problems.base_station import branch_and_bound
 from motefield.problems.base_station.boxes import rough_bound
-from motefield.problems.base_station.branch_and_bound import DEFAULT_EPSILON, best_placement
 from motefield.problems.base_station.field import Field
 from motefield.problems.base_station.sites import Listed, best_of
-from motefield.problems.base_station.sojourns import best_among
+from motefield.problems.base_station.sojourns import best_among, tour_of
 from motefield.problems.base_station.solution import Placement, Tour
 from motefield.problems.base_station.subareas import Subareas
-from motefield.problems.base_station.tour import tour_of
 from motefield.problems.problem import Answer, Options
 from motefield.scenario.model import Scenario
 from motefield_protocol.quantities import Model
@@ -41,11 +39,11 @@ def place_by_cost_points(scenario: Scenario, options: Options) -> Answer[Placeme
     subareas = _subareas(scenario, field, epsilon, "branch-and-bound")
     found = subareas.find(options)
     if found is None:
-        placement, bound = best_placement(field, epsilon, options)
+        placement, bound = branch_and_bound.best_placement(field, epsilon, options)
         return (
-            answered(placement, bound, epsilon, options, _CUT_SHORT)
+            branch_and_bound.answered(placement, bound, epsilon, options, _CUT_SHORT)
             if placement
-            else unanswered(field, bound, options)
+            else branch_and_bound.unanswered(field, bound, options)
         )
     points, beaten = found
     winner = best_of(
@@ -53,20 +51,22 @@ def place_by_cost_points(scenario: Scenario, options: Options) -> Answer[Placeme
     )
     bound = min(winner.bound * (1 + epsilon), rough_bound(field))
     if winner.point is None:
-        return unanswered(field, bound, options)
+        return branch_and_bound.unanswered(field, bound, options)
     note = (
         f"{len(points):,} subareas, {winner.solves:,} LPs; the best cost point lives {winner.lifetime:.7g} s."
     )
-    placement = placement_at(field, winner.point, None if winner.lifetime else options)
-    return answered(placement, bound, epsilon, options, [note])
+    placement = branch_and_bound.placement_at(field, winner.point, None if winner.lifetime else options)
+    return branch_and_bound.answered(placement, bound, epsilon, options, [note])
 
 
 def tour_by_cost_points(scenario: Scenario, options: Options) -> Answer[Tour]:
     field, epsilon = Field(scenario), options.epsilon or PAPER_EPSILON
     subareas = _subareas(scenario, field, epsilon, "column-generation")
-    static, static_bound = best_placement(field, min(epsilon, DEFAULT_EPSILON), options.portion(0.5))
+    static, static_bound = branch_and_bound.best_placement(
+        field, min(epsilon, branch_and_bound.DEFAULT_EPSILON), options.portion(0.5)
+    )
     if static is None:
-        return unanswered(field, rough_bound(field) if static_bound else 0.0, options)
+        return branch_and_bound.unanswered(field, rough_bound(field) if static_bound else 0.0, options)
     found = subareas.find(options)
     # The static position is in some subarea too, and gives the LP a place to start from.
     points = np.vstack([static.position[:2], *([found[0][~found[1]]] if found else [])])
@@ -77,7 +77,7 @@ def tour_by_cost_points(scenario: Scenario, options: Options) -> Answer[Tour]:
         if found
         else _CUT_SHORT[0]
     )
-    return answered(tour_of(field, master.used(), static), bound, epsilon, options, [note])
+    return branch_and_bound.answered(tour_of(field, master.used(), static), bound, epsilon, options, [note])
 
 
 def _subareas(scenario: Scenario, field: Field, epsilon: float, default_method: str) -> Subareas:

@@ -1,20 +1,24 @@
 """Base placement on the bus: plans for the nodes, and what their own decisions would achieve."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from itertools import accumulate
 from typing import TypeVar
 
+from motefield.problems.base_station.scenarios import is_allowed
+from motefield.problems.base_station.sojourns import tour_through
 from motefield.problems.base_station.solution import Placement, Stop, Tour
-from motefield.problems.base_station.tour import tour_through
-from motefield.problems.base_station.validation import is_allowed
-from motefield.problems.problem import Emulation
-from motefield.problems.routing.emulation import LifetimeEmulation, first_epoch
-from motefield.problems.routing.solution import Flows, LifetimeSolution
+from motefield.problems.routing.emulation import (
+    LifetimeEmulation,
+    MultiHopEmulation,
+    first_time_step,
+    shares_of,
+)
+from motefield.problems.routing.network import watts_of
+from motefield.problems.routing.solution import LifetimeSolution
 from motefield.scenario.model import Node, Scenario
-from motefield_protocol.core.decision import Decision, Interval, Shares
 from motefield_protocol.core.node import Position, Role
+from motefield_protocol.models import Decision, Interval
 
 S = TypeVar("S", Placement, Tour)
 
@@ -22,7 +26,7 @@ _EARLY = 1 - 1e-7
 """A plan leaves each stop a shade early, so that a relay that the stop uses up is not quite dead."""
 
 
-class _BaseEmulation(Emulation[S]):
+class _BaseEmulation(MultiHopEmulation[S]):
     placed = frozenset({Role.BASE})
     epsilon = 1e-4
 
@@ -33,9 +37,9 @@ class _BaseEmulation(Emulation[S]):
         # Any other node may still be served from somewhere, and if none is, the problem is infeasible.
         return [node.id for node in scenario.nodes if node.generates and node.battery == 0]
 
-    def epoch(self, scenario: Scenario, solution: S) -> float:
+    def time_step(self, scenario: Scenario, solution: S) -> float:
         stops = solution.stops if isinstance(solution, Tour) else [solution]
-        return first_epoch(scenario, solution.lifetime, [stop.flows for stop in stops])
+        return first_time_step(scenario, solution.lifetime, [stop.flows for stop in stops])
 
     def _follow(
         self, scenario: Scenario, position: Position, decisions: Mapping[str, Decision]
@@ -49,7 +53,7 @@ class _BaseEmulation(Emulation[S]):
 
 class PlacementEmulation(_BaseEmulation[Placement]):
     def plan(self, scenario: Scenario, solution: Placement) -> dict[str, Decision]:
-        plan = {node.id: Decision(shares=_shares(solution.flows, node.id)) for node in scenario.nodes}
+        plan = {node.id: Decision(shares=shares_of(solution.flows, node.id)) for node in scenario.nodes}
         return plan | {_base(scenario).id: Decision(position=solution.position)}
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> Placement | None:
@@ -69,7 +73,7 @@ class TourEmulation(_BaseEmulation[Tour]):
         return {
             node.id: Decision(
                 intervals=[
-                    Interval(start=start, shares=_shares(stop.flows, node.id), base_position=stop.position)
+                    Interval(start=start, shares=shares_of(stop.flows, node.id), base_position=stop.position)
                     for start, stop in zip(starts, stops, strict=True)
                 ],
                 position=stops[0].position if node.role is Role.BASE else None,
@@ -93,7 +97,7 @@ class TourEmulation(_BaseEmulation[Tour]):
             )
             if routed is None:
                 break
-            watts = _watts(scenario.moved({base.id: position}), routed.flows)
+            watts = watts_of(scenario.moved({base.id: position}), routed.flows)
             lasts = min((left[name] / watts[name] for name in left if watts[name] > 0), default=math.inf)
             sojourn = max(min(lasts, end - start), 0.0)
             stops.append(Stop(position=position, sojourn=sojourn, flows=routed.flows))
@@ -119,19 +123,3 @@ def _interval_at(decision: Decision, time: float) -> Interval:
         key=lambda interval: interval.start,
         default=Interval(start=0, shares=decision.shares),
     )
-
-
-def _shares(flows: Flows, name: str) -> Shares:
-    hops = flows.get(name, {})
-    return {hop: flow / sum(hops.values()) for hop, flow in hops.items()}
-
-
-def _watts(scenario: Scenario, flows: Flows) -> dict[str, float]:
-    assert scenario.energy is not None
-    places = {node.id: node.position for node in scenario.nodes}
-    watts: dict[str, float] = defaultdict(float)
-    for sender, hops in flows.items():
-        for hop, flow in hops.items():
-            watts[sender] += flow * scenario.energy.send_cost(math.dist(places[sender], places[hop]))
-            watts[hop] += flow * scenario.energy.rx
-    return watts

@@ -1,15 +1,12 @@
 """Placements and tours as tables, pictures and placed scenarios."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from motefield.common.arrays import Floats
 from motefield.common.tables import Table, show
-from motefield.plots.figures import COLOURS, literal, make_room
-from motefield.plots.network import draw_flows, draw_nodes
-from motefield.problems.base_station.field import Field
-from motefield.problems.base_station.paths import Paths
+from motefield.plots.drawing import draw_flows, draw_nodes
+from motefield.plots.figures import COLOURS, Axes, Figure, literal, make_room
+from motefield.problems.base_station.field import Field, Paths
 from motefield.problems.base_station.solution import Placement, Tour
 from motefield.problems.base_station.warm_lp import ExitLp
 from motefield.problems.routing.presentation import describe_lifetime
@@ -17,10 +14,6 @@ from motefield.problems.routing.solution import LifetimeSolution
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _DAY = 86400
 
@@ -64,7 +57,7 @@ def describe_tour(scenario: Scenario, solution: Tour) -> list[Table]:
     return [Table("Tour", ("", ""), facts), Table("Stops", columns, rows)]
 
 
-def draw_placement(figure: "Figure", scenario: Scenario, solution: Placement) -> None:
+def draw_placement(figure: Figure, scenario: Scenario, solution: Placement) -> None:
     axes, placed = figure.subplots(), place(scenario, solution)
     xs, ys, lifetimes = lifetime_grid(Field(scenario), np.array(solution.position[:2]))
     seconds, unit = (_DAY, "days") if solution.lifetime >= _DAY else (1, "s")
@@ -78,7 +71,7 @@ def draw_placement(figure: "Figure", scenario: Scenario, solution: Placement) ->
     _finish(axes, scenario, f"{show(solution.lifetime, 's')} with the base at {_point(solution.position)}")
 
 
-def draw_tour(figure: "Figure", scenario: Scenario, solution: Tour) -> None:
+def draw_tour(figure: Figure, scenario: Scenario, solution: Tour) -> None:
     make_room(figure, 9.5, 5)
     axes, bars = figure.subplots(1, 2, width_ratios=[2, 1])
     draw_nodes(axes, [node for node in scenario.nodes if node.role is not Role.BASE])
@@ -106,7 +99,7 @@ def draw_tour(figure: "Figure", scenario: Scenario, solution: Tour) -> None:
     bars.locator_params(axis="y", integer=True, min_n_ticks=1)
 
 
-def _finish(axes: "Axes", scenario: Scenario, title: str) -> None:
+def _finish(axes: Axes, scenario: Scenario, title: str) -> None:
     if area := scenario.allowed_area:
         (left, right), (bottom, top) = area.x, area.y
         outline = [left, right, right, left, left], [bottom, bottom, top, top, bottom]

@@ -2,16 +2,17 @@
 
 from motefield.problems.base_station import check, presentation
 from motefield.problems.base_station.branch_and_bound import solve_by_branch_and_bound
-from motefield.problems.base_station.column_generation import solve_by_column_generation
+from motefield.problems.base_station.column_generation import (
+    solve_by_column_generation,
+    solve_for_given_stops,
+)
 from motefield.problems.base_station.cost_points import place_by_cost_points, tour_by_cost_points
 from motefield.problems.base_station.emulation import PlacementEmulation, TourEmulation
-from motefield.problems.base_station.given_stops import solve_for_given_stops
+from motefield.problems.base_station.scenarios import validate
 from motefield.problems.base_station.solution import Placement, Tour
-from motefield.problems.base_station.validation import validate
 from motefield.problems.problem import Problem
 
 BASE_PLACEMENT = Problem(
-    name="base-placement",
     objective="lifetime",
     unit="s",
     sense="max",
@@ -27,7 +28,6 @@ BASE_PLACEMENT = Problem(
 )
 
 MOBILE_BASE = Problem(
-    name="mobile-base",
     objective="lifetime",
     unit="s",
     sense="max",

@@ -8,8 +8,7 @@ import numpy as np
 
 from motefield.common.arrays import Floats, Indices
 from motefield.problems.base_station.boxes import is_tiny, least_loads, probe, split
-from motefield.problems.base_station.field import Field, Points
-from motefield.problems.base_station.paths import Paths, lifetime_of
+from motefield.problems.base_station.field import Field, Paths, Points, lifetime_of
 from motefield.problems.base_station.warm_lp import ExitLp
 from motefield.problems.problem import Options, SolveProgress
 
@@ -122,12 +121,8 @@ def best_of(field: Field, sites: Listed, options: Options, exhaustive: bool = Fa
         options.progress(SolveProgress(f"{len(left):,} places left", lifetime))
         if not options.time_left():
             break
-    return Winner(
-        point,
-        lifetime,
-        max(lifetime * (1 + 2 * _TIE), lifetime_of(loads[left].min(initial=np.inf))),
-        lp.solves,
-    )
+    bound = max(lifetime * (1 + 2 * _TIE), lifetime_of(loads[left].min(initial=np.inf)))
+    return Winner(point, lifetime, bound, lp.solves)
 
 
 def _snake_order(points: Points) -> Indices:

@@ -1,6 +1,6 @@
 """What the answers look like. Positions are in m, times in s and flows in b/s."""
 
-from motefield.problems.routing.solution import Flows
+from motefield.problems.problem import Flows
 from motefield_protocol.core.node import Position
 from motefield_protocol.quantities import Model
 

@@ -156,7 +156,7 @@ class Disk(NamedTuple):
 
 
 def smallest_enclosing_disk(points: Points) -> Disk:
-    """Keep the two or three points that hold the disk, and bring in the farthest other while it grows."""
+    """Elzinga and Hearn: keep the two or three points that hold the disk, and bring in the farthest."""
     origin = points[0]
     points = points - origin
     holders, disk = points[:1], Disk(points[0], 0.0)

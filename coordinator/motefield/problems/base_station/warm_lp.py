@@ -1,20 +1,20 @@
-"""What the two LPs that are solved again and again have in common."""
+"""LPs that are solved again and again, above all the lifetime LP as the links to the base change."""
 
 import math
 import time
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from motefield.common.arrays import Floats, Indices
+from motefield.common.arrays import Floats
 from motefield.lp.highs import SMALLEST_ENTRY, Basis, LinearProgram, Outcome
-from motefield.problems.base_station.field import Field
-from motefield.problems.base_station.paths import Paths
+from motefield.problems.base_station.field import Field, Paths
+from motefield.problems.routing import lifetime_lp
+from motefield.problems.routing.network import Network
+from motefield.problems.routing.paths import best_per_sender
+from motefield.scenario.links import Links
 from motefield_protocol.errors import RunError
 
-TOLERANCE = 1e-9
-_PRIMAL, _DUAL = 4, 1
 _FIRST_LINKS = 12
 _CLOCK_SLACK = 0.05
 _LONGEST = 1e12
@@ -26,9 +26,9 @@ def warm_program() -> LinearProgram:
     return LinearProgram(
         maximize=True,
         presolve="off",
-        simplex_strategy=_PRIMAL,
-        primal_feasibility_tolerance=TOLERANCE,
-        dual_feasibility_tolerance=TOLERANCE,
+        simplex_strategy=lifetime_lp.PRIMAL_SIMPLEX,
+        primal_feasibility_tolerance=lifetime_lp.TOLERANCE,
+        dual_feasibility_tolerance=lifetime_lp.TOLERANCE,
     )
 
 
@@ -37,9 +37,9 @@ def solve_warm(program: LinearProgram, deadline: float = math.inf) -> Outcome:
     outcome = program.solve(time_limit=max(deadline - time.monotonic(), 0.0))
     if outcome.status != "optimal" and time.monotonic() < deadline:
         program.forget_basis()
-        program.set_options(simplex_strategy=_DUAL, presolve="on")
+        program.set_options(simplex_strategy=lifetime_lp.DUAL_SIMPLEX, presolve="on")
         outcome = program.solve(time_limit=max(deadline - time.monotonic(), 0.0))
-        program.set_options(simplex_strategy=_PRIMAL, presolve="off")
+        program.set_options(simplex_strategy=lifetime_lp.PRIMAL_SIMPLEX, presolve="off")
     return outcome
 
 
@@ -54,31 +54,38 @@ class Priced(NamedTuple):
     """The duals of the energy rows, at any scale."""
 
 
-class ExitLp:
+class _OneUnit(lifetime_lp.Scaling):
+    """Every volume has one unit, which therefore holds wherever the base stands."""
+
+    def __init__(self, network: Network, volume: float) -> None:
+        self._network, self.node_energy = network, network.battery
+        self.node_volume, self.battery = np.full(network.size, volume), np.ones(network.size)
+
+    def link_volume(self, links: Links) -> Floats:
+        return self.node_volume[links.sender]
+
+
+class ExitLp(lifetime_lp.LifetimeLp):
+    """An exit is a link to the base. Each solve starts from the last basis, or the nearest position's."""
+
     def __init__(self, field: Field) -> None:
-        self._field = field
         self.solves = 0
-        size = field.size
+        size, network = field.size, field.network
         # Under equal weights the priced load is within a factor of `size` of the greatest load.
         costs = field.cost_over(field.distances(field.region.mean(axis=0)))
         self._seconds = 1 / (float(Paths(field).priced_loads(costs)) * math.sqrt(size))
-        self._scale = field.rate.mean() * self._seconds / field.battery
-        self._absent = np.isfinite(field.link_cost)
-        self._exit_entries = np.ones(size)
+        volume = field.rate.mean() * self._seconds
+        self._scale, self._exit_entries = volume / field.battery, np.ones(size)
         self._points = np.empty((0, 2))
         self._bases: list[Basis] = []
-
-        self._lp = warm_program()
-        self._lp.add_columns(1.0, upper=_LONGEST)
-        self._exits = self._lp.add_columns(np.zeros(size))
-        generated = storable(field.rate / field.rate.mean())[:, None]
-        each = sparse.eye_array(size)
-        self._lp.add_rows(sparse.hstack([sparse.coo_array(-generated), each]), 0.0, 0.0)
-        self._energy_rows = self._lp.add_rows(sparse.hstack([sparse.coo_array((size, 1)), each]), upper=1.0)
-        senders = np.repeat(np.arange(size), min(size, _FIRST_LINKS))
-        receivers = np.argsort(field.link_cost, axis=1)[:, :_FIRST_LINKS].ravel()
-        exists = self._absent[senders, receivers]
-        self._add_links(senders[exists], receivers[exists])
+        self._exits = np.arange(size)
+        links = Links.join(field.links_to(self._exits, np.full(size, size), 1 / self._scale), field.links)
+        super().__init__(network, links, _OneUnit(network, volume), warm_program())
+        lifetime = self._add_level(field.rate, self._seconds)
+        self._lp.set_costs(lifetime, 1.0)
+        self._lp.set_column_bounds(lifetime, 0.0, _LONGEST)
+        self._add_links(self._exits)
+        self._add_links(best_per_sender(links, -links.send_cost, np.arange(size, len(links)), _FIRST_LINKS))
 
     def solve_near(self, point: Floats, exit_costs: Floats, time_limit: float) -> Priced | None:
         """Solve for a search that jumps about. The costs are those at or near the point."""
@@ -97,8 +104,9 @@ class ExitLp:
         heard = np.isfinite(exit_costs)
         entries = np.where(heard, storable(exit_costs * self._scale), self._exit_entries)
         changed = entries != self._exit_entries
-        self._lp.set_entries(self._energy_rows[changed], self._exits[changed], entries[changed])
-        self._lp.set_column_bounds(self._exits, 0.0, np.where(heard, np.inf, 0.0))
+        rows, columns = len(heard) + self._exits, self._column[self._exits]
+        self._lp.set_entries(rows[changed], columns[changed], entries[changed])
+        self._lp.set_column_bounds(columns, 0.0, np.where(heard, np.inf, 0.0))
         self._exit_entries = entries
         deadline = time.monotonic() + time_limit
         while True:
@@ -107,29 +115,6 @@ class ExitLp:
                 if time.monotonic() >= deadline - _CLOCK_SLACK:
                     return None
                 raise RunError("the LP solver failed; the scenario's numbers may span too wide a range")
-            potentials, weights = np.split(outcome.row_duals, 2)
-            if not self._add_wanted_links(potentials, weights):
-                return Priced(max(outcome.objective, 0.0) * self._seconds, weights)
-
-    def _add_wanted_links(self, potentials: Floats, weights: Floats) -> bool:
-        """Give each node its most wanted link, if it wants one."""
-        field = self._field
-        prices = weights * self._scale
-        reduced = prices[:, None] * np.where(self._absent, field.link_cost, 0.0)
-        reduced += potentials[:, None] + (prices * field.energy.rx - potentials)
-        wanted = self._absent & (reduced < -TOLERANCE)
-        senders = np.flatnonzero(wanted.any(axis=1))
-        if len(senders):
-            self._add_links(senders, np.where(wanted, reduced, np.inf)[senders].argmin(axis=1))
-        return len(senders) > 0
-
-    def _add_links(self, senders: Indices, receivers: Indices) -> None:
-        field, count = self._field, len(senders)
-        self._absent[senders, receivers] = False
-        sending = storable(field.link_cost[senders, receivers] * self._scale[senders])
-        receiving = storable(field.energy.rx * self._scale[receivers])
-        values = np.concatenate([np.ones(count), -np.ones(count), sending, receiving])
-        rows = np.concatenate([senders, receivers, field.size + senders, field.size + receivers])
-        places = (rows, np.tile(np.arange(count), 4))
-        entries = sparse.coo_array((values, places), shape=(2 * field.size, count))
-        self._lp.add_columns(np.zeros(count), entries=entries)
+            if not len(wanted := self._wanted(self._prices(outcome.row_duals), lifetime_lp.TOLERANCE, 1)):
+                return Priced(max(outcome.objective, 0.0) * self._seconds, outcome.row_duals[len(heard) :])
+            self._add_links(wanted)

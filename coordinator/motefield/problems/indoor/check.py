@@ -3,10 +3,10 @@
 import math
 from itertools import product
 
-from motefield.problems.indoor.section import Building
-from motefield.problems.indoor.solution import Base, IndoorSolution
+from motefield.problems.indoor.scenarios import AreaNode, areas_of
+from motefield.problems.indoor.schema import Base, Building, BuildingSection, IndoorSolution
 from motefield.problems.problem import CheckError, Score
-from motefield.scenario.model import Node, Scenario
+from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
 
@@ -14,9 +14,9 @@ _SLACK = 1 + 1e-7
 
 
 def check(scenario: Scenario, solution: IndoorSolution) -> Score:
-    building = scenario.building
+    building = BuildingSection.of(scenario).building
     assert building is not None
-    areas = {node.id: node for node in scenario.with_role(Role.SENSOR, Role.EDGE)}
+    areas = {node.id: node for node in areas_of(scenario)}
     bases = {base.id: base for base in solution.bases}
     if len(bases) < len(solution.bases) or bases.keys() & areas.keys():
         raise CheckError("a base shares its id with another node")
@@ -46,7 +46,7 @@ def _check_site(scenario: Scenario, building: Building, base: Base) -> None:
         raise CheckError(f"{base.id} is outside the allowed area")
 
 
-def _power_needed(building: Building, area: Node, base: Base) -> float:
+def _power_needed(building: Building, area: AreaNode, base: Base) -> float:
     floors_up = base.floor - (area.floor or 1)
     ceiling = (base.x - area.x, base.y - area.y, (floors_up + 1) * building.floor_height)
     corners = product((-area.length / 2, area.length / 2), (-area.width / 2, area.width / 2), [area.height])

@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from motefield.problems.indoor.layout import CAP_SLACK, Layout
-from motefield.problems.indoor.solution import Base, IndoorSolution, Uplink
-from motefield.problems.indoor.validation import areas_of, base_ids, building_of, with_bases
+from motefield.problems.indoor.scenarios import areas_of, base_ids, building_of, with_bases
+from motefield.problems.indoor.schema import Base, IndoorSolution, Uplink
 from motefield.problems.problem import Emulation
 from motefield.scenario.model import Scenario
 from motefield_agents.problems.indoor.behaviours import REPORTS
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
-from motefield_protocol.models import Radio
+from motefield_protocol.models import Decision, Radio
 
 _A_DAY = 86400.0
 
@@ -20,7 +19,7 @@ _A_DAY = 86400.0
 class IndoorEmulation(Emulation[IndoorSolution]):
     placed = frozenset({Role.BASE})
 
-    def cast(self, scenario: Scenario) -> Scenario:
+    def with_implied_nodes(self, scenario: Scenario) -> Scenario:
         own, first = {node.id for node in scenario.nodes}, areas_of(scenario)[0]
         waiting = [
             Base(id=name, x=first.x, y=first.y, floor=1) for name in base_ids(scenario) if name not in own
@@ -29,7 +28,7 @@ class IndoorEmulation(Emulation[IndoorSolution]):
         building = building_of(scenario).model_copy(update={"stations": None})
         return with_bases(scenario, waiting).model_copy(update={"building": building, "radio": Radio()})
 
-    def talks(self, one: Role, other: Role) -> bool:
+    def has_link(self, one: Role, other: Role) -> bool:
         return (one is Role.BASE) != (other is Role.BASE)
 
     def plan(self, scenario: Scenario, solution: IndoorSolution) -> dict[str, Decision]:
@@ -47,7 +46,7 @@ class IndoorEmulation(Emulation[IndoorSolution]):
             if position := decisions.get(name, Decision()).position:
                 floor = min(max(round(position[2] / layout.building.floor_height), 1), layout.building.floors)
                 x, y, _ = position
-                if not allowed or (allowed.x[0] <= x <= allowed.x[1] and allowed.y[0] <= y <= allowed.y[1]):
+                if not allowed or allowed.nearest(x, y) == (x, y):
                     bases[name] = Base(id=name, x=x, y=y, floor=floor)
         if not bases:
             return None
@@ -62,7 +61,7 @@ class IndoorEmulation(Emulation[IndoorSolution]):
             uplinks[area] = Uplink(base=base, power=power)
         return IndoorSolution(bases=list(bases.values()), areas=uplinks)
 
-    def epoch(self, scenario: Scenario, solution: IndoorSolution) -> float:
+    def time_step(self, scenario: Scenario, solution: IndoorSolution) -> float:
         """Spread the reports over the longest battery life and any scripted fault, or else over a day."""
         powers = [(area.battery, solution.areas[area.id].power) for area in areas_of(scenario)]
         ends = [battery / power for battery, power in powers if battery and power] or [_A_DAY]

@@ -1,8 +1,8 @@
-"""The exact method for `indoor-placement`: a dynamic program over the subsets of the areas.
+r"""The exact method for `indoor-placement`: a dynamic program over the subsets of the areas.
 
 With cost(G) the least total power at which one base serves the group G (see `locate.py`),
 
-    best_k(S) = min over G ⊆ S that hold the last area of S:  cost(G) + best_{k−1}(S \\ G)
+    best_k(S) = min over G ⊆ S that hold the last area of S:  cost(G) + best_{k−1}(S \ G)
 
 and the optimum is best_stations(all areas). A group is dropped as soon as it is proved to cost more than a
 known placement does, even if every other area had a base to itself. Time and memory grow as 3^n and 2^n.

@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motefield.common.arrays import Floats, Indices
-from motefield.problems.indoor.section import Building
-from motefield.problems.indoor.solution import Base, IndoorSolution, Uplink
-from motefield.problems.indoor.validation import areas_of, base_ids, building_of, stations_of
+from motefield.problems.indoor.scenarios import areas_of, base_ids, building_of, stations_of
+from motefield.problems.indoor.schema import Base, Building, IndoorSolution, Uplink
 from motefield.scenario.model import Scenario
 
 Group: TypeAlias = NDArray[np.bool_]

@@ -7,7 +7,7 @@ Each start is improved by three kinds of move until none helps:
 - transfer: an area on a border changes base, and both bases move to suit.
 
 After a few random starts, `bound.py` prices the areas. That proves a bound, and shows which groups pay best:
-often ones that no move had reached. `recombine.py` picks the best mix of all the groups, and the search
+often ones that no move had reached. `cheaper_cover` picks the best mix of all the groups, and the search
 starts again from that mix, and from the best placement with a few bases thrown elsewhere.
 
 An area over `max_power` counts as more than any feasible total, so covering comes first.
@@ -24,12 +24,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from motefield.common.arrays import Floats, Indices
+from motefield.lp.highs import LinearProgram
 from motefield.problems.indoor.bound import price_areas
 from motefield.problems.indoor.layout import Group, Layout, Sites
 from motefield.problems.indoor.locate import locate
-from motefield.problems.indoor.recombine import cheaper_cover
 from motefield.problems.problem import Options, SolveProgress
 
 _STARTS = 6
@@ -43,6 +44,7 @@ _POOL_ENTRIES = 4_000_000
 
 _Transfer: TypeAlias = tuple[int, int, Group, Group]
 """The base that gives an area, the one that takes it, and the group that each then has."""
+_MOST_NODES = 40
 
 
 class _OutOfTimeError(Exception):
@@ -240,3 +242,40 @@ class _Search:
             if (tried := self.total(trial)) < total:
                 placement, total = trial, tried
         return placement
+
+
+def cheaper_cover(
+    groups: NDArray[np.bool_], costs: Floats, stations: int, penalty: float, options: Options
+) -> Indices | None:
+    """Return rows of `groups` that together cost under 1, if a short branch and bound finds any.
+
+        minimize Σ cost_g·x_g + penalty·Σ s_i   subject to   Σ_{g ∋ i} x_g + s_i ≥ 1,   Σ x_g ≤ stations
+
+    This mends what no swap of one base can: a better placement that differs in several neighbouring groups.
+    The relaxation is nearly integral, so a short dive on it does as well as a MILP solver, and sooner.
+    """
+    count, areas = groups.shape
+    program = LinearProgram(presolve="off")
+    columns = program.add_columns(costs)
+    program.add_rows(groups.T, lower=1)
+    program.add_columns(np.full(areas, penalty), entries=sparse.eye_array(areas))
+    program.add_rows(np.ones((1, count)), upper=stations)
+
+    best, to_beat = None, 1.0
+    waiting = [(np.zeros(count), np.ones(count))]
+    for _ in range(_MOST_NODES):
+        if not waiting:
+            break
+        least, most = waiting.pop()
+        program.set_column_bounds(columns, least, most)
+        outcome = program.solve(time_limit=options.time_left())
+        if outcome.status != "optimal" or outcome.objective > to_beat - 1e-5:
+            continue
+        used = outcome.values[:count]
+        fractional = np.abs(used - np.round(used)) > 1e-6
+        if fractional.any():
+            branch = columns == np.argmax(used * fractional)
+            waiting += [(least, most - branch), (least + branch, most)]
+        else:
+            best, to_beat = np.flatnonzero(used > 0.5), outcome.objective
+    return best

@@ -90,14 +90,8 @@ class _Trials:
         self._sizes = sizes[self.group]
         area = members[_ranges(starts[self.group], self._sizes)]
         at = np.repeat(self.floor, self._sizes), area
-        self._terms = np.vstack(
-            [
-                layout.centre[area].T,
-                layout.half[area].T,
-                layout.rise_squared[at],
-                layout.watts_at_one_metre[at],
-            ]
-        )
+        sizes = [layout.centre[area].T, layout.half[area].T]
+        self._terms = np.vstack([*sizes, layout.rise_squared[at], layout.watts_at_one_metre[at]])
 
     def evaluate(self) -> tuple[Floats, Floats, Floats]:
         """Return, at each centre: the total power, a slope to cut along, and the worst excess over the limit.

@@ -2,18 +2,13 @@
 
 import math
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from motefield.common.tables import Table, show
-from motefield.plots.figures import COLOURS, literal, make_room
-from motefield.plots.network import MOST_LABELS
-from motefield.problems.indoor.solution import Base, IndoorSolution
-from motefield.problems.indoor.validation import areas_of, building_of
-from motefield.scenario.model import Node, Scenario
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from motefield.plots.drawing import MOST_LABELS
+from motefield.plots.figures import COLOURS, Axes, Figure, literal, make_room
+from motefield.problems.indoor.scenarios import AreaNode, areas_of, building_of
+from motefield.problems.indoor.schema import Base, IndoorSolution
+from motefield.scenario.model import Scenario
 
 _MOST_EMPTY_PLANS = 12
 
@@ -48,7 +43,7 @@ def describe(scenario: Scenario, solution: IndoorSolution) -> list[Table]:
     ]
 
 
-def draw(figure: "Figure", scenario: Scenario, solution: IndoorSolution) -> None:
+def draw(figure: Figure, scenario: Scenario, solution: IndoorSolution) -> None:
     areas, top = areas_of(scenario), building_of(scenario).floors
     floors = list(range(1, top + 1))
     if top > _MOST_EMPTY_PLANS:
@@ -75,7 +70,7 @@ def draw(figure: "Figure", scenario: Scenario, solution: IndoorSolution) -> None
     figure.suptitle(f"{literal(scenario.name)}: {total} in all. A hollow star is a base on another floor.")
 
 
-def _draw_area(axes: "Axes", area: Node, base: Base, colour: str, *, named: bool) -> None:
+def _draw_area(axes: Axes, area: AreaNode, base: Base, colour: str, *, named: bool) -> None:
     from matplotlib.patches import Rectangle
 
     corner = (area.x - area.length / 2, area.y - area.width / 2)
@@ -88,7 +83,7 @@ def _draw_area(axes: "Axes", area: Node, base: Base, colour: str, *, named: bool
         axes.annotate(literal(area.id), (area.x, area.y), (4, 4), textcoords="offset points", fontsize=7)
 
 
-def _draw_base(axes: "Axes", base: Base, colour: str, floor: int, *, named: bool) -> None:
+def _draw_base(axes: Axes, base: Base, colour: str, floor: int, *, named: bool) -> None:
     here = base.floor == floor
     axes.scatter(base.x, base.y, 130, marker="*", fc=colour if here else "white", ec=colour, zorder=3)
     if named:

@@ -1,6 +1,6 @@
-"""The paper's two simple assignments (Guo et al., 2008, Section 6.1.3).
+"""The paper's own methods: two simple assignments, and its placement (Guo et al., 2008).
 
-`nearest`: in each period, each edge node sends to the nearest relay that has buffer left.
+`nearest` (Section 6.1.3): in each period, each edge node sends to the nearest relay that has buffer left.
 
 `cluster`: each relay heads a number of edge nodes in proportion to its buffer, shortest links first.
 The paper lets a cluster overfill its head; here the members of a spent head go on as in `nearest`.
@@ -8,11 +8,19 @@ The paper lets a cluster overfill its head; here the members of a spent head go 
 Within a period, edge nodes send in order of id. The lifetime ends when one of them finds no relay.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from pydantic import Field
 
 from motefield.common.arrays import Floats
-from motefield.problems.relays.network import Layout, Schedules
+from motefield.problems.problem import Options, SolveProgress
+from motefield.problems.relays.network import Layout, Network, Schedules
+from motefield.problems.relays.solution import RelaySolution
+from motefield.problems.relays.transport import OutOfTimeError
 from motefield_agents.problems.relays.siting import apportion
+from motefield_protocol.core.node import Position
+from motefield_protocol.quantities import Model
 
 
 def nearest(layout: Layout) -> tuple[int, Schedules]:
@@ -62,3 +70,54 @@ def _send_in_turn(layout: Layout, ranks: Floats) -> tuple[int, Schedules]:
 
 def _as_blocks(sent: list[dict[int, int]]) -> Schedules:
     return [list(row.items()) for row in sent]
+
+
+class Parameters(Model):
+    iterations: int = Field(100, ge=0, description="The most moves: M.")
+    patience: int = Field(3, ge=1, description="Stop after so many moves in a row without a gain: C_th.")
+
+
+def weighted_clustering(
+    network: Network, options: Options, bound: float, assign: Callable[[Layout], tuple[int, Schedules]]
+) -> RelaySolution:
+    """The paper's placement (Fig. 2): assign, move each relay to suit its cluster, and repeat.
+
+    A relay moves to maximize Σ_i X_ij·PRR(edge_power, d_ij)·PRR(P_j, d_j,base), which is Eq. 27, with its
+    power P_j held while it moves. `wcbip` assigns by the LP; `wc-nearest` and `wc-cluster` by the baselines.
+
+    The iterates need not improve, so the best is returned where the paper returns the last. A relay finds its
+    position by compass search where the paper uses the Nelder–Mead simplex.
+    """
+    parameters = options.read(Parameters)
+    layout = Layout(network, network.allowed_start())
+    path = [[relay.position for relay in network.relays], layout.positions]
+    lifetime, schedules = assign(layout)
+    best, steps, stalled = (layout, lifetime, schedules), len(path), 0
+    for _ in range(parameters.iterations):
+        if stalled >= parameters.patience or not options.time_left():
+            break
+        layout = Layout(network, _moved(layout, schedules))
+        path.append(layout.positions)
+        try:
+            lifetime, schedules = assign(layout)
+        except OutOfTimeError:
+            break
+        stalled += 1
+        if layout.packets(schedules) > best[0].packets(best[2]):
+            best, steps, stalled = (layout, lifetime, schedules), len(path), 0
+        options.progress(SolveProgress("moving relays", best[0].packets(best[2]), bound))
+    return best[0].solution(*best[1:]).after_moves(path[:steps])
+
+
+def _moved(layout: Layout, schedules: Schedules) -> list[Position]:
+    network = layout.network
+    periods = np.zeros(layout.values.shape, dtype=np.int64)
+    for i, blocks in enumerate(schedules):
+        for j, count in blocks:
+            periods[i, j] += count
+    positions = list(layout.positions)
+    for j, siting in enumerate(network.sitings):
+        if members := network.members(periods[:, j]):
+            power = network.model.relay_power(layout.to_base[j])
+            positions[j] = siting.best(positions[j], members, held_power=power)
+    return positions

@@ -1,6 +1,6 @@
 """Place relays by searching on the packets delivered, with the assignment LP as the judge of every move.
 
-Rounding buffers and the lifetime down makes the objective a staircase, so the search has two stages.
+Rounding buffers and the lifetime down makes the objective a staircase, so the search has two passes.
 
 1. With batteries boosted until the rounding vanishes, it settles several starts, and then tries moving one
    relay somewhere else altogether. To settle is to move every relay towards its best position for its
@@ -24,7 +24,7 @@ import numpy as np
 from pydantic import Field
 
 from motefield.problems.problem import Options, SolveProgress
-from motefield.problems.relays.network import Layout, Network
+from motefield.problems.relays.network import Layout, Network, edge_reception
 from motefield.problems.relays.solution import RelaySolution
 from motefield.problems.relays.transport import Assignment, OutOfTimeError, Transport
 from motefield_agents.problems.relays.siting import apportion, inside, lifetimes_near
@@ -33,6 +33,7 @@ from motefield_protocol.quantities import Model
 
 _SMOOTH_LIFETIME = 1e6
 _FINALISTS = 3
+_INTERVALS = 4000
 
 
 class Parameters(Model):
@@ -254,3 +255,38 @@ class _Search:
         if kind < 0.7:
             positions[j] = sitings[j].with_buffer(positions[j], int(layout.buffers[j]))
         return positions
+
+
+def placement_bound(network: Network) -> float:
+    """An upper bound for relay placement: the sum over relays of the most that each could deliver alone.
+
+    A relay at distance r from the base is at least D − r from every edge node, where D is the nearest edge
+    node's distance from the base. Its buffer and its reception at the base fall as r grows, so over each
+    short interval of r it delivers at most buffer(least r)·reception(least r)·PRR(D − greatest r).
+
+    The bound lets every relay serve that nearest edge node, so it is tight when the edge nodes are about
+    equally far from the base, and loose when they are not.
+    """
+    model, area = network.model, network.scenario.allowed_area
+    nearest = min(math.dist(edge.position, network.base) for edge in network.edges)
+    radii = np.linspace(0.0, nearest, _INTERVALS + 1)
+    costs = np.array([model.packet_cost(model.relay_power(radius)) for radius in radii.tolist()])
+    receptions = np.array([model.relay_reception(radius) for radius in radii.tolist()])
+    outer = np.append(radii[1:], np.inf)
+
+    def least_distance(place: Position, height: float) -> float:
+        return math.dist(place, inside(area, (place[0], place[1], height)))
+
+    from_edges = {
+        height: min(least_distance(edge.position, height) for edge in network.edges)
+        for height in {relay.z for relay in network.relays}
+    }
+    total = 0.0
+    for relay, battery in zip(network.relays, network.batteries, strict=True):
+        to_edge = np.maximum(nearest - outer, from_edges[relay.z])
+        possible = (outer >= least_distance(network.base, relay.z)) & (
+            network.in_range(np.maximum(radii, to_edge))
+        )
+        packets = np.floor(battery / costs * (1 + 1e-12)) * receptions * edge_reception(model, to_edge)
+        total += packets[possible].max(initial=0.0)
+    return float(total)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from motefield.problems.relays.solution import RelaySolution
 from motefield.problems.relays.transport import Transport
 from motefield.scenario.model import Scenario
 from motefield_agents.problems.relays.siting import inside
-from motefield_protocol.core.decision import Decision
 from motefield_protocol.core.node import Role
 from motefield_protocol.core.relaying import first_periods
+from motefield_protocol.models import Decision, NodeFacts, Shares
 
 _BATCHES = 100_000  # that the edge nodes send in all while operating, which sets the number of rounds
 _FEWEST_ROUNDS, _MOST_ROUNDS = 200, 2000
@@ -22,9 +22,18 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 200, 2000
 
 class AssignmentEmulation(Emulation[RelaySolution]):
     traffic_unit = "packets"
-    time_unit = "periods"
+    time_unit, event_key = "periods", "period"
+    watching_pace = 0.1  # an auction has a tenth of the rounds of other algorithms
 
-    def talks(self, one: Role, other: Role) -> bool:
+    @staticmethod
+    def outflow(
+        node: NodeFacts, rate: float | None, shares: Shares, bases: Sequence[NodeFacts]
+    ) -> tuple[float, Shares]:
+        """An edge node sends a packet a period, and a relay sends straight to the base."""
+        straight = node.role is Role.RELAY and bases and not shares
+        return float(node.generates), {bases[0].id: 1.0} if straight else shares
+
+    def has_link(self, one: Role, other: Role) -> bool:
         return (one is Role.RELAY) != (other is Role.RELAY)
 
     def plan(self, scenario: Scenario, solution: RelaySolution) -> dict[str, Decision]:
@@ -46,13 +55,14 @@ class AssignmentEmulation(Emulation[RelaySolution]):
             solution = layout.solution(0, layout.indexed({}))
         return solution.cut_off_relays + solution.cut_off_edges
 
-    def epoch(self, scenario: Scenario, solution: RelaySolution) -> float:
+    def time_step(self, scenario: Scenario, solution: RelaySolution) -> float:
         rounds = min(max(_BATCHES // max(len(solution.schedule), 1), _FEWEST_ROUNDS), _MOST_ROUNDS)
         return max(1, math.ceil(solution.lifetime / rounds))
 
 
 class PlacementEmulation(AssignmentEmulation):
     placed = frozenset({Role.RELAY})
+    watching_pace = Emulation.watching_pace
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
         if not scenario.with_role(Role.BASE):

@@ -1,6 +1,5 @@
 """A two-tier scenario as arrays, with a row for each edge node and a column for each relay."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -20,44 +19,6 @@ Counts: TypeAlias = NDArray[np.int64]
 Schedules: TypeAlias = Sequence[Sequence[tuple[int, int]]]
 """For each edge node, its (relay's column, periods) blocks in order of time."""
 
-MOST_PAIRS = 2_000_000
-MOST_PACKETS = 10**15  # past this the LP solver cannot count single packets
-
-
-def validate(scenario: Scenario) -> None:
-    model = scenario.relaying
-    if model is None:
-        raise scenario.missing("the relay problems need a relaying section")
-    for role in (Role.BASE, Role.RELAY, Role.EDGE):
-        if not scenario.with_role(role):
-            raise scenario.missing(f"the relay problems need a node with the role {role}", "nodes")
-    base = scenario.with_role(Role.BASE)[0]
-    for at, node in enumerate(scenario.nodes):
-        if node.role not in (Role.BASE, Role.RELAY, Role.EDGE):
-            cause = f"{node.id} is a {node.role}, but a two-tier network has only edge, relay and base nodes"
-            raise scenario.missing(cause, "nodes", at)
-        if node.role is Role.BASE and node is not base:
-            raise scenario.missing(f"{node.id} is a second base; a two-tier network has one", "nodes", at)
-        if node.role is Role.RELAY and node.battery is None:
-            raise scenario.missing(f"the relay {node.id} needs a battery", "nodes", at)
-    relays = scenario.with_role(Role.RELAY)
-    pairs = len(relays) * len(scenario.with_role(Role.EDGE))
-    if pairs > MOST_PAIRS:
-        raise scenario.error(f"edge nodes times relays is {pairs:,}; the limit is {MOST_PAIRS:,}", "nodes")
-    if not _computable(model, 4 * float(np.abs(positions_of(scenario.nodes)).max())):
-        raise scenario.error("these figures and distances give powers too extreme to compute", "relaying")
-    packets = sum(relay.battery or 0.0 for relay in relays) / model.packet_cost(0.0)
-    if packets > MOST_PACKETS:
-        cause = f"the relays' batteries pay for up to {packets:.3g} packets; the limit is {MOST_PACKETS:.3g}"
-        raise scenario.error(cause, "nodes")
-
-
-def _computable(model: RelayingModel, span: float) -> bool:
-    try:
-        return all(0 < model.packet_cost(model.relay_power(distance)) < math.inf for distance in (0.0, span))
-    except ArithmeticError:
-        return False
-
 
 def edge_reception(model: RelayingModel, distances: Floats) -> Floats:
     """Return `model.reception_rate` at the edge nodes' power, for a whole array."""
@@ -73,7 +34,7 @@ class Network:
         assert scenario.relaying is not None
         self.scenario = scenario
         self.model = scenario.relaying
-        self.reach = scenario.radio.reach
+        self.in_range = scenario.radio.in_range
         self.base = scenario.with_role(Role.BASE)[0].position
         self.edges = scenario.with_role(Role.EDGE)
         self.relays = scenario.with_role(Role.RELAY)
@@ -105,13 +66,13 @@ class Layout:
         self.reception = np.array([model.relay_reception(distance) for distance in self.to_base])
         self.buffers: Counts = np.array(
             [
-                model.buffer(boost * battery, distance) if distance <= network.reach else 0
+                model.buffer(boost * battery, distance) if network.in_range(distance) else 0
                 for battery, distance in zip(network.batteries, self.to_base, strict=True)
             ],
             dtype=np.int64,
         )
         self.distances: Floats = np.linalg.norm(network.edge_positions[:, None] - spots, axis=2)
-        self.usable: NDArray[np.bool_] = (self.distances <= network.reach) & (self.buffers > 0)
+        self.usable: NDArray[np.bool_] = (network.in_range(self.distances)) & (self.buffers > 0)
         self.served = np.flatnonzero(self.usable.any(axis=1))
         self.values: Floats = edge_reception(model, self.distances) * self.reception * self.usable
         """The chance that a packet of this edge node gets to the base through this relay."""
@@ -145,7 +106,7 @@ class Layout:
                 assignment[edge][relay] += periods
                 loads[relay] += periods
         straight = np.linalg.norm(network.edge_positions - network.base, axis=1)
-        in_range = np.array(self.to_base) <= network.reach
+        in_range = network.in_range(np.array(self.to_base))
         return RelaySolution(
             lifetime=lifetime,
             relays={
@@ -161,7 +122,7 @@ class Layout:
             assignment={edge: dict(row) for edge, row in assignment.items()},
             schedule=schedule,
             direct_packets=lifetime
-            * edge_reception(network.model, straight[straight <= network.reach]).sum(),
+            * edge_reception(network.model, straight[network.in_range(straight)]).sum(),
             cut_off_edges=[edge.id for i, edge in enumerate(network.edges) if i not in served],
             cut_off_relays=[names[j] for j in np.flatnonzero(~in_range)],
             weak_relays=[names[j] for j in np.flatnonzero(in_range & (self.buffers == 0))],

@@ -1,18 +1,12 @@
 """Tables and plots of a relay solution."""
 
-from typing import TYPE_CHECKING
-
 from motefield.common.tables import Table, show, show_percent
-from motefield.plots.figures import COLOURS, literal
-from motefield.plots.network import draw_flows, draw_nodes
+from motefield.plots.drawing import draw_flows, draw_nodes
+from motefield.plots.figures import COLOURS, Axes, Figure, literal
 from motefield.problems.relays.solution import RelaySolution
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def place(scenario: Scenario, solution: RelaySolution) -> Scenario:
@@ -53,7 +47,7 @@ def describe(scenario: Scenario, solution: RelaySolution) -> list[Table]:
     ]
 
 
-def draw(figure: "Figure", scenario: Scenario, solution: RelaySolution) -> None:
+def draw(figure: Figure, scenario: Scenario, solution: RelaySolution) -> None:
     axes = figure.add_subplot()
     placed = place(scenario, solution)
     positions = {node.id: node.position for node in placed.nodes}
@@ -69,16 +63,10 @@ def draw(figure: "Figure", scenario: Scenario, solution: RelaySolution) -> None:
     figure.legend(loc="outside lower center", ncols=6)
 
 
-def _draw_moves(axes: "Axes", scenario: Scenario, solution: RelaySolution) -> None:
+def _draw_moves(axes: Axes, scenario: Scenario, solution: RelaySolution) -> None:
     for path in solution.moves.values():
-        axes.plot(
-            [at[0] for at in path],
-            [at[1] for at in path],
-            ".--",
-            color=COLOURS[2],
-            linewidth=0.9,
-            markersize=3,
-        )
+        xs, ys, _ = zip(*path, strict=True)
+        axes.plot(xs, ys, ".--", color=COLOURS[2], linewidth=0.9, markersize=3)
     starts = [path[0][:2] for path in solution.moves.values()]
     axes.plot(
         *zip(*starts, strict=True), "s", color=COLOURS[2], markerfacecolor="white", label="relay at first"

@@ -8,23 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motefield.common.arrays import Floats, Mask
-from motefield.problems.problem import CheckError, Score
-from motefield.problems.routing.solution import (
-    Flows,
-    LifetimeSolution,
-    NodeLifetimesSolution,
-    RatesSolution,
-    required_lifetime,
-)
+from motefield.problems.problem import CheckError, Flows, Score
+from motefield.problems.routing.scenarios import required_lifetime
+from motefield.problems.routing.solution import LifetimeSolution, NodeLifetimesSolution, RatesSolution
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
 
 TOLERANCE = 1e-7
-"""How far, relatively, a node's books may be out of balance, or its battery overdrawn."""
+"""How far, relatively, a flows at a node may be out of balance, or its battery overdrawn."""
 
 
-class Audit:
+class FlowChecker:
     """The rules that all flows obey. Arrays are in the order of the scenario's nodes."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -100,32 +95,32 @@ class Audit:
 def check_lifetime(scenario: Scenario, solution: LifetimeSolution) -> Score:
     if not 0 <= solution.lifetime < math.inf:
         raise CheckError("the lifetime is negative or not finite")
-    audit = Audit(scenario)
-    audit.check_batteries(audit.power(solution.flows, audit.rates) * solution.lifetime)
+    checker = FlowChecker(scenario)
+    checker.check_batteries(checker.power(solution.flows, checker.rates) * solution.lifetime)
     return Score(solution.lifetime)
 
 
 def check_node_lifetimes(scenario: Scenario, solution: NodeLifetimesSolution) -> Score:
-    audit = Audit(scenario)
-    lifetimes = audit.of_sources(solution.lifetimes, "lifetime")
+    checker = FlowChecker(scenario)
+    lifetimes = checker.of_sources(solution.lifetimes, "lifetime")
     joules, clock = np.zeros(len(lifetimes)), 0.0
     for interval in solution.intervals:
         if not clock == interval.start < interval.end:
             raise CheckError(f"the intervals do not follow one another from time 0, at {clock} s")
         living = lifetimes > interval.start
-        power = audit.power(interval.flows, audit.rates * living, ended=audit.is_source & ~living)
+        power = checker.power(interval.flows, checker.rates * living, ended=checker.is_source & ~living)
         joules += power * (interval.end - interval.start)
         clock = interval.end
     if lifetimes.max() > clock:
         raise CheckError(f"the routing ends at {clock} s, before the last source does")
-    audit.check_batteries(joules)
+    checker.check_batteries(joules)
     return Score(min(solution.lifetimes.values()), dict(solution.lifetimes))
 
 
 def check_rates(scenario: Scenario, solution: RatesSolution) -> Score:
-    audit = Audit(scenario)
-    power = audit.power(solution.flows, audit.of_sources(solution.rates, "rate"))
-    audit.check_batteries(power * required_lifetime(scenario))
+    checker = FlowChecker(scenario)
+    power = checker.power(solution.flows, checker.of_sources(solution.rates, "rate"))
+    checker.check_batteries(power * required_lifetime(scenario))
     return Score(min(solution.rates.values()), dict(solution.rates))
 
 

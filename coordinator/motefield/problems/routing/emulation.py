@@ -9,17 +9,13 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from motefield.problems.problem import Emulation, S
-from motefield.problems.routing.network import Links, Network
+from motefield.common.tables import show
+from motefield.problems.problem import Emulation, Flows, S, Score
+from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import reaches
 from motefield.problems.routing.playout import Survivors, follow_shares, play_out
-from motefield.problems.routing.solution import (
-    Flows,
-    LifetimeSolution,
-    NodeLifetimesSolution,
-    RatesSolution,
-    required_lifetime,
-)
+from motefield.problems.routing.scenarios import required_lifetime, stranded
+from motefield.problems.routing.solution import LifetimeSolution, NodeLifetimesSolution, RatesSolution
 from motefield.problems.routing.traffic import (
     EndlessLoopError,
     Forwarding,
@@ -27,21 +23,23 @@ from motefield.problems.routing.traffic import (
     first_death,
     fit_to_batteries,
 )
-from motefield.problems.routing.validation import stranded
 from motefield.scenario.model import Scenario
-from motefield_agents.problems.routing.behaviours import EVEN_EPOCHS, epochs_until
-from motefield_protocol.core.decision import Decision, Interval, Shares
+from motefield_agents.problems.routing.behaviours import EVEN_STEPS, LAST_STEP, steps_until
+from motefield_protocol.errors import listing
+from motefield_protocol.messages import Progress
+from motefield_protocol.models import Decision, Interval, Shares
 
 _SPARE_ROUNDS = 50
+_NOTABLE_SCALING = 0.99
 
 
-def first_epoch(scenario: Scenario, first_death: float, routings: Iterable[Flows]) -> float:
-    """Return an epoch that is short beside the first death, and beside the first scripted fault.
+def first_time_step(scenario: Scenario, first_death: float, routings: Iterable[Flows]) -> float:
+    """Return a time step that is short beside the first death, and beside the first scripted fault.
 
     Routes spread a hop a round and data comes back as fast, and the farthest must have come by then.
     """
-    rounds = max(EVEN_EPOCHS, 2 * max(map(_longest_path, routings)) + _SPARE_ROUNDS)
-    return min([first_death, *(event.time for event in scenario.events if event.time)]) / epochs_until(rounds)
+    rounds = max(EVEN_STEPS, 2 * max(map(_longest_path, routings)) + _SPARE_ROUNDS)
+    return min([first_death, *(event.time for event in scenario.events if event.time)]) / steps_until(rounds)
 
 
 def _longest_path(flows: Flows) -> int:
@@ -55,7 +53,16 @@ def _longest_path(flows: Flows) -> int:
     return max(hops.values(), default=0)
 
 
-class _RoutingEmulation(Emulation[S]):
+class MultiHopEmulation(Emulation[S]):
+    """For the problems whose networks operate by the routing behaviours."""
+
+    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+        if last.phase == "operating" and last.round >= LAST_STEP:
+            return [f"Operation reached its limit at {show(last.time, 's')}, with nodes still sending."]
+        return []
+
+
+class _RoutingEmulation(MultiHopEmulation[S]):
     _latest: tuple[Scenario, Network] | None = None
 
     def cut_off(self, scenario: Scenario) -> list[str]:
@@ -93,10 +100,10 @@ class _RoutingEmulation(Emulation[S]):
 
 class LifetimeEmulation(_RoutingEmulation[LifetimeSolution]):
     def plan(self, scenario: Scenario, solution: LifetimeSolution) -> dict[str, Decision]:
-        return {node.id: Decision(shares=_shares_of(solution.flows, node.id)) for node in scenario.nodes}
+        return {node.id: Decision(shares=shares_of(solution.flows, node.id)) for node in scenario.nodes}
 
-    def epoch(self, scenario: Scenario, solution: LifetimeSolution) -> float:
-        return first_epoch(scenario, solution.lifetime, [solution.flows])
+    def time_step(self, scenario: Scenario, solution: LifetimeSolution) -> float:
+        return first_time_step(scenario, solution.lifetime, [solution.flows])
 
     def _act(
         self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]
@@ -112,7 +119,7 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
         changes: dict[str, list[Interval]] = {node.id: [] for node in scenario.nodes}
         for interval in solution.intervals:
             for name in interval.flows:
-                shares, earlier = _shares_of(interval.flows, name), changes[name]
+                shares, earlier = shares_of(interval.flows, name), changes[name]
                 if not earlier or not _same(shares, earlier[-1].shares):
                     earlier.append(Interval(start=interval.start if earlier else 0.0, shares=shares))
         return {
@@ -122,8 +129,8 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
             for name, steps in changes.items()
         }
 
-    def epoch(self, scenario: Scenario, solution: NodeLifetimesSolution) -> float:
-        return first_epoch(scenario, solution.intervals[0].end, [solution.intervals[0].flows])
+    def time_step(self, scenario: Scenario, solution: NodeLifetimesSolution) -> float:
+        return first_time_step(scenario, solution.intervals[0].end, [solution.intervals[0].flows])
 
     def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> NodeLifetimesSolution | None:
         return self._follow(scenario, decisions, partial(self._act, first_only=True))
@@ -143,12 +150,21 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
 class RatesEmulation(_RoutingEmulation[RatesSolution]):
     def plan(self, scenario: Scenario, solution: RatesSolution) -> dict[str, Decision]:
         return {
-            node.id: Decision(shares=_shares_of(solution.flows, node.id), rate=solution.rates.get(node.id))
+            node.id: Decision(shares=shares_of(solution.flows, node.id), rate=solution.rates.get(node.id))
             for node in scenario.nodes
         }
 
-    def epoch(self, scenario: Scenario, solution: RatesSolution) -> float:
-        return first_epoch(scenario, required_lifetime(scenario), [solution.flows])
+    def time_step(self, scenario: Scenario, solution: RatesSolution) -> float:
+        return first_time_step(scenario, required_lifetime(scenario), [solution.flows])
+
+    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+        notes, rates = super().notes(decisions, score, last), (score and score.values) or {}
+        if scaled := [one for one in rates if rates[one] < _NOTABLE_SCALING * (decisions[one].rate or 0)]:
+            notes.append(
+                f"The score scales down the rates of {listing(scaled)} to fit the batteries; "
+                "the nodes operate at the rates that they decided."
+            )
+        return notes
 
     def _act(
         self, scenario: Scenario, network: Network, shares: Traffic, decisions: Mapping[str, Decision]
@@ -170,10 +186,10 @@ def _usable_shares(network: Network, decisions: Mapping[str, Decision]) -> Traff
     sender = np.repeat(np.arange(network.size), np.fromiter(map(len, tables), np.intp))
     receiver = np.fromiter(map(network.index.get, chain.from_iterable(tables), repeat(-1)), np.intp)
     amount = np.fromiter(chain.from_iterable(map(dict.values, tables)), np.float64)
-    distance = network.distance(sender, receiver)
-    usable = (receiver >= 0) & (receiver != sender) & (amount > 0) & (distance <= network.reach)
+    links = network.table.between(sender, receiver)
+    usable = (receiver >= 0) & (receiver != sender) & (amount > 0) & (links.delivery > 0)
     usable &= network.receives[receiver] & (network.battery[sender] > 0)
-    links, amount = Links(sender, receiver, network.send_cost(distance))[usable], amount[usable]
+    links, amount = links[usable], amount[usable]
     largest = np.zeros(network.size)
     np.maximum.at(largest, links.sender, amount)
     return Traffic(links, amount / largest[links.sender]).used()
@@ -185,7 +201,7 @@ def _first_shares(decision: Decision | None) -> Shares:
     return decision.intervals[0].shares if decision.intervals else decision.shares
 
 
-def _shares_of(flows: Flows, name: str) -> Shares:
+def shares_of(flows: Flows, name: str) -> Shares:
     hops = flows.get(name, {})
     total = sum(hops.values())
     return {hop: flow / total for hop, flow in hops.items() if flow > 0}

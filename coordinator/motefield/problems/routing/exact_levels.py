@@ -1,5 +1,6 @@
 """The serial LPs of `levels` once more, in long arithmetic, where no level gives up anything."""
 
+import math
 from decimal import Decimal
 from fractions import Fraction
 from itertools import count
@@ -9,9 +10,10 @@ import numpy as np
 from motefield.common.arrays import Floats
 from motefield.lp.long_simplex import LongSimplex, Sparse, long_arithmetic
 from motefield.problems.problem import Options
-from motefield.problems.routing.network import Links, Network
+from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import cheapest_paths
 from motefield.problems.routing.traffic import Traffic
+from motefield.scenario.links import Links
 
 MAX_NODES = 100
 """The time grows faster than the square of the nodes, and is some seconds at this size."""
@@ -47,13 +49,13 @@ def exact_levels(
 
 def _program(network: Network, links: Links, rough: Traffic) -> LongSimplex:
     """Return the LP with a column for each link, then one for each node's unspent energy."""
-    size, rx = network.size, _as_written(network.energy.rx)
+    size = network.size
     ends = list(zip(links.sender.tolist(), links.receiver.tolist(), strict=True))
     columns: dict[int, Sparse] = {}
-    for link, ((sender, receiver), cost) in enumerate(zip(ends, _costs(network, ends), strict=True)):
+    for link, ((sender, receiver), cost) in enumerate(zip(ends, _costs(network, links), strict=True)):
         entries = {sender: Decimal(1), size + sender: cost}
         if receiver < size:
-            entries |= {receiver: Decimal(-1), size + receiver: rx}
+            entries |= {receiver: Decimal(-1), size + receiver: _as_written(links.receive_cost[link])}
         columns[link] = {row: value for row, value in entries.items() if value}
     batteries = {size + node: _as_written(network.battery[node]) for node in set(links.sender.tolist())}
     unspent = {len(links) + row - size: {row: Decimal(1)} for row in batteries}
@@ -65,19 +67,20 @@ def _program(network: Network, links: Links, rough: Traffic) -> LongSimplex:
     return program
 
 
-def _costs(network: Network, ends: list[tuple[int, int]]) -> list[Decimal]:
-    """Return the links' costs, such that links which are equally long as written cost exactly the same."""
+def _costs(network: Network, links: Links) -> list[Decimal]:
+    """Return the costs of sending with more digits, so that links of one length as written cost the same."""
     energy = network.energy
     fixed, amplifier = _as_written(energy.tx_fixed), _as_written(energy.tx_amplifier)
     places = [[_as_written(along) for along in position] for position in network.positions]
     half = Fraction(energy.path_loss_exponent) / 2
     costs = []
-    for sender, receiver in ends:
+    for sender, receiver, listed in zip(links.sender, links.receiver, links.send_cost, strict=True):
         square = sum(
             ((a - b) ** 2 for a, b in zip(places[sender], places[receiver], strict=True)), Decimal(0)
         )
         loss = square**half.numerator if half.denominator == 1 else Decimal(float(square) ** float(half))
-        costs.append(fixed + amplifier * loss)
+        cost = fixed + amplifier * loss
+        costs.append(cost if math.isclose(cost, listed) else _as_written(listed))
     return costs
 
 

@@ -15,14 +15,14 @@ Reference: Y. Shi, dissertation (2007), Sections 2.3 to 2.5.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from motefield.common.arrays import Floats, Indices, Mask
-from motefield.problems.problem import Answer, Options, SolveProgress
+from motefield.problems.problem import Answer, Options, SolveProgress, verdict
 from motefield.problems.routing.exact_levels import MAX_NODES, exact_levels
-from motefield.problems.routing.first_guess import first_guess
-from motefield.problems.routing.lifetime_lp import Vertex, VolumeProgram
+from motefield.problems.routing.lifetime_lp import LevelsLp, Vertex, first_guess
 from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import (
     battery_prices,
@@ -31,15 +31,9 @@ from motefield.problems.routing.paths import (
     link_prices,
     priced_paths,
 )
-from motefield.problems.routing.solution import (
-    NodeLifetimesSolution,
-    RatesSolution,
-    RoutingInterval,
-    required_lifetime,
-    verdict,
-)
+from motefield.problems.routing.scenarios import network_of, required_lifetime, unused_notes
+from motefield.problems.routing.solution import NodeLifetimesSolution, RatesSolution, RoutingInterval
 from motefield.problems.routing.traffic import Forwarding, Traffic, completed, first_death
-from motefield.problems.routing.validation import network_of, unused_notes
 from motefield.scenario.model import Scenario
 from motefield_protocol.errors import listing
 
@@ -67,14 +61,10 @@ def solve_node_lifetimes(scenario: Scenario, options: Options) -> Answer[NodeLif
     network = network_of(scenario)
     found = max_min_levels(network, network.rate, options)
     deaths = np.unique(found.level[network.is_source]).tolist()
-    intervals = [
-        RoutingInterval(
-            start=start,
-            end=end,
-            flows=found.forwarding.carry(network.rate * (found.level >= end)).to_flows(network),
-        )
-        for start, end in zip([0.0, *deaths], deaths, strict=False)
-    ]
+    intervals = []
+    for start, end in pairwise([0.0, *deaths]):
+        flows = found.forwarding.carry(network.rate * (found.level >= end)).to_flows(network)
+        intervals.append(RoutingInterval(start=start, end=end, flows=flows))
     solution = NodeLifetimesSolution(lifetimes=network.by_source(found.level), intervals=intervals)
     status, notes = verdict(deaths[0], found.bound, options, found.unsettled)
     return Answer(status, solution, deaths[0], found.bound, notes + found.notes + unused_notes(network))
@@ -161,7 +151,7 @@ class _Climb:
         return int(np.count_nonzero(self._demand[self.rising]))
 
     def run(self, options: Options) -> None:
-        program = VolumeProgram(self._network, self._demand, self._guess)
+        program = LevelsLp(self._network, self._demand, self._guess)
         stage = np.zeros(self._network.size, dtype=np.intp)
         while (vertex := self._raise(program, stage, options)) and self._freeze(vertex):
             if not self.left:
@@ -170,7 +160,7 @@ class _Climb:
         if not self.rising.all() and options.time_left():
             self._go_on_apart(options)
 
-    def _raise(self, program: VolumeProgram, stage: Indices, options: Options) -> Vertex | None:
+    def _raise(self, program: LevelsLp, stage: Indices, options: Options) -> Vertex | None:
         """Raise the level of those still rising, and return the optimum if it is reached."""
         network, demand = self._network, self._demand
         for vertex in program.improve(options):

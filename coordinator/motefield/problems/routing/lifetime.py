@@ -1,6 +1,6 @@
 """`lifetime`: the routing that puts off the first death the longest.
 
-This is the LP of `volume_lp`, with the nodes' rates as the demand. Any energy prices p ≥ 0 prove
+This is the LP of `lifetime_lp`, with the nodes' rates as the demand. Any energy prices p ≥ 0 prove
 
     T ≤ Σ p_i·battery_i / Σ rate_i·path_price_i
 
@@ -15,14 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from motefield.common.arrays import Floats
-from motefield.problems.problem import Answer, Options, SolveProgress
-from motefield.problems.routing.first_guess import first_guess
-from motefield.problems.routing.lifetime_lp import VolumeProgram
+from motefield.problems.problem import Answer, Options, SolveProgress, verdict
+from motefield.problems.routing.lifetime_lp import LevelsLp, first_guess
 from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import lifetime_bound, priced_paths
-from motefield.problems.routing.solution import LifetimeSolution, verdict
+from motefield.problems.routing.scenarios import network_of, unused_notes
+from motefield.problems.routing.solution import LifetimeSolution
 from motefield.problems.routing.traffic import Forwarding, Traffic, completed, first_death
-from motefield.problems.routing.validation import network_of, unused_notes
 from motefield.scenario.model import Scenario
 
 _EXACT = 1e-9
@@ -41,7 +40,7 @@ def longest_lifetime(network: Network, options: Options | None = None) -> Longes
     """Return the best found in the time. Every source must have a path, and one a path that costs energy."""
     options = options or Options()
     guess = first_guess(network, network.rate)
-    program = VolumeProgram(network, network.rate, guess)
+    program = LevelsLp(network, network.rate, guess)
     best = LongestLifetime(first_death(network, guess.flows), guess.flows, guess.bound, guess.energy_price)
     volumes, reached = guess.flows, best.lifetime
     for vertex in program.improve(options):

@@ -1,6 +1,7 @@
 """A scenario as arrays: its nodes, and the links that are worth using."""
 
-from collections.abc import Iterator
+import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -8,36 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from motefield.common.arrays import Floats, Indices, Mask
-from motefield.scenario.links import positions_of
+from motefield.common.arrays import Floats, Mask
+from motefield.problems.problem import Flows
+from motefield.scenario.links import Links, LinkTable, positions_of
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
-from motefield_protocol.models import EnergyModel
-
-_RECEIVERS_AT_ONCE = 256
-
-
-@dataclass(frozen=True)
-class Links:
-    """Directed links, with the joules that a bit costs the sender."""
-
-    sender: Indices
-    receiver: Indices
-    cost: Floats
-
-    def __len__(self) -> int:
-        return len(self.cost)
-
-    def __getitem__(self, chosen: Mask | Indices) -> "Links":
-        return Links(self.sender[chosen], self.receiver[chosen], self.cost[chosen])
-
-    @staticmethod
-    def join(*parts: "Links") -> "Links":
-        return Links(
-            np.concatenate([part.sender for part in parts]),
-            np.concatenate([part.receiver for part in parts]),
-            np.concatenate([part.cost for part in parts]),
-        )
+from motefield_protocol.models import EnergyModel, Physics
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,29 +35,26 @@ class Network:
     """0 for a node that generates nothing, or whose rate is left open."""
     weight: Floats
     energy: EnergyModel
-    reach: float
+    physics: Physics
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         assert scenario.energy is not None
         powered = [node for node in scenario.nodes if node.role is not Role.BASE]
         nodes = powered + scenario.with_role(Role.BASE)
+        receives = [
+            one.role is Role.BASE or (one.role is not Role.EDGE and one.battery != 0) for one in nodes
+        ]
         return cls(
             ids=[node.id for node in nodes],
             positions=positions_of(nodes),
-            receives=np.array(
-                [
-                    node.role is Role.BASE or (node.role is not Role.EDGE and node.battery != 0)
-                    for node in nodes
-                ],
-                dtype=bool,
-            ),
+            receives=np.array(receives, dtype=bool),
             battery=np.array([node.battery or 0.0 for node in powered]),
             is_source=np.array([node.generates for node in powered], dtype=bool),
             rate=np.array([(node.rate or 0.0) * node.generates for node in powered]),
             weight=np.array([node.weight * node.generates for node in powered]),
             energy=scenario.energy,
-            reach=scenario.radio.reach,
+            physics=scenario,
         )
 
     @property
@@ -101,24 +75,22 @@ class Network:
         """Extend an array over the nodes on batteries so that a link's receiver can index it."""
         return np.concatenate([values, np.full(len(self.ids) - self.size, at_base, dtype=values.dtype)])
 
-    def send_cost(self, distance: Floats) -> Floats:
-        return self.energy.tx_fixed + self.energy.tx_amplifier * distance**self.energy.path_loss_exponent
-
-    def distance(self, one: Indices, other: Indices) -> Floats:
-        squares = sum((axis[one] - axis[other]) ** 2 for axis in self.positions.T)
-        return np.sqrt(np.asarray(squares, dtype=np.float64))
+    @cached_property
+    def table(self) -> LinkTable:
+        return LinkTable(self.physics, self.positions, ())
 
     @cached_property
     def direct_links(self) -> Links:
         """The link to its nearest base, of each node that has one in reach."""
-        nodes = np.arange(self.size)
-        nearest, distance = np.full(self.size, self.size), np.full(self.size, np.inf)
+        nodes = np.arange(self.size, dtype=np.int32)
+        nearest, distance = np.full_like(nodes, self.size), np.full(self.size, np.inf)
         for base in range(self.size, len(self.ids)):
-            to_base = self.distance(nodes, np.array([base]))
+            to_base = self.table.distance(nodes, np.array([base]))
             nearest[to_base < distance] = base
             distance = np.minimum(distance, to_base)
-        usable = np.isfinite(distance) & (distance <= self.reach)
-        return Links(nodes[usable], nearest[usable], self.send_cost(distance[usable]))
+        found = np.isfinite(distance)
+        links = self.table.between(nodes[found], nearest[found], distance[found])
+        return links[links.delivery > 0]
 
     @cached_property
     def links(self) -> Links:
@@ -128,34 +100,24 @@ class Network:
         """
         direct = self.direct_links
         ceiling = np.full(self.size, np.inf)
-        ceiling[direct.sender] = direct.cost
+        ceiling[direct.sender] = direct.send_cost
         parts = []
-        for sender, receiver, distance in self._pairs():
-            cost = self.send_cost(distance)
-            useful = (cost < ceiling[sender]) & (sender != receiver)
-            parts.append(Links(sender.astype(np.int32), receiver.astype(np.int32), cost)[useful])
-        direct = direct[np.argsort(direct.receiver, kind="stable")]
-        return Links.join(
-            *parts, Links(direct.sender.astype(np.int32), direct.receiver.astype(np.int32), direct.cost)
-        )
+        nodes = np.arange(self.size, dtype=np.int32)
+        for pairs in self.table.pairs(nodes, nodes[self.receives[: self.size]]):
+            links = self.table.between(*pairs)
+            parts.append(links[(links.send_cost < ceiling[links.sender]) & (links.sender != links.receiver)])
+        return Links.join(*parts, direct[np.argsort(direct.receiver, kind="stable")])
 
-    def _pairs(self) -> Iterator[tuple[Indices, Indices, Floats]]:
-        """Yield senders, receivers and distances in reach, a few receivers at a time to bound memory."""
-        forwarders = np.flatnonzero(self.receives[: self.size])
-        blocks = [
-            forwarders[at : at + _RECEIVERS_AT_ONCE] for at in range(0, len(forwarders), _RECEIVERS_AT_ONCE)
-        ]
-        if np.isinf(self.reach):
-            for block in blocks:
-                sender, receiver = np.tile(np.arange(self.size), len(block)), np.repeat(block, self.size)
-                yield sender, receiver, self.distance(sender, receiver)
-            return
-        from scipy.spatial import KDTree
 
-        everyone = KDTree(self.positions[: self.size])
-        for block in blocks:
-            near = KDTree(self.positions[block]).sparse_distance_matrix(
-                everyone, self.reach, output_type="ndarray"
+def watts_of(scenario: Scenario, flows: Flows) -> dict[str, float]:
+    """Return the power that each node spends on these flows."""
+    nodes = {node.id: node for node in scenario.nodes}
+    watts: dict[str, float] = defaultdict(float)
+    for name, hops in flows.items():
+        for hop, flow in hops.items():
+            send_cost, receive_cost, _ = scenario.link(
+                nodes[name].role, math.dist(nodes[name].position, nodes[hop].position)
             )
-            near = near[np.lexsort((near["j"], near["i"]))]
-            yield near["j"], block[near["i"]], near["v"]
+            watts[name] += flow * send_cost
+            watts[hop] += flow * receive_cost
+    return watts

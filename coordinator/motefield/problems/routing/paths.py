@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from motefield.common.arrays import Floats, Indices, Mask
-from motefield.problems.routing.network import Links, Network
+from motefield.problems.routing.network import Network
+from motefield.scenario.links import Links
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ def cheapest_paths(network: Network, links: Links, length: Floats) -> Paths:
 
 def link_prices(network: Network, links: Links, energy_price: Floats) -> Floats:
     """Return what a bit pays on each link, when each node charges so much for a joule."""
-    receiving = network.with_bases(energy_price * network.energy.rx)
-    return np.asarray(energy_price[links.sender] * links.cost + receiving[links.receiver])
+    price = network.with_bases(energy_price)
+    return np.asarray(price[links.sender] * links.send_cost + price[links.receiver] * links.receive_cost)
 
 
 def link_savings(network: Network, links: Links, energy_price: Floats, path_price: Floats) -> Floats:
@@ -53,10 +54,23 @@ def priced_paths(network: Network, energy_price: Floats) -> Paths:
     return cheapest_paths(network, network.links, link_prices(network, network.links, energy_price))
 
 
+def priced_load(demand: Floats, path_price: Floats) -> Floats:
+    """Return what the sources pay each second, for each row of their path prices."""
+    return np.asarray(path_price @ demand)
+
+
+def price_bound(worth: float, load: float) -> float:
+    """Return a lifetime that no routing exceeds, whatever the energy prices p ≥ 0.
+
+    Any routing pays at least the priced load each second, and can afford the batteries' worth, Σ p·battery.
+    """
+    return float(worth) / float(load) if load > 0 else np.inf
+
+
 def lifetime_bound(network: Network, demand: Floats, energy_price: Floats, path_price: Floats) -> float:
-    """Return `Σ p·battery / Σ demand·path_price`, which no routing outlives, whatever the prices p ≥ 0."""
-    paid = float(demand[demand > 0] @ path_price[demand > 0])
-    return float(energy_price @ network.battery) / paid if paid > 0 else np.inf
+    sources = demand > 0
+    load = priced_load(demand[sources], path_price[sources])
+    return price_bound(float(energy_price @ network.battery), float(load))
 
 
 def battery_prices(network: Network) -> Floats:

@@ -1,18 +1,35 @@
-"""Run a network from one death to the next, under some rule for routing among the survivors."""
+"""Run a network from one death to the next, under some rule for routing among the survivors.
+
+The baseline `min-power`: all data takes the path that costs least to transmit.
+Reception is charged but plays no part in the choice, and paths are chosen again after each death. That is
+the reading that reproduces the paper's figures.
+
+The baseline `reserve`: put off the next death as long as can be, spend that energy, and repeat.
+Each step is the `lifetime` LP on what the survivors have left. The first death is optimal, but the LP is free
+to waste the energy of nodes that are not its bottleneck, so later ones depend on which optimum it returns.
+
+Reference: Y. Shi, dissertation (2007), Sections 2.2 and 2.6, Tables 2.5 and 2.6 (MPR and SLP-ER).
+"""
 
 import heapq
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from motefield.common.arrays import Floats, Indices, Mask
-from motefield.problems.problem import Options, SolveProgress
-from motefield.problems.routing.network import Links, Network
+from motefield.problems.problem import Answer, Options, SolveProgress
+from motefield.problems.routing import traffic
+from motefield.problems.routing.lifetime import longest_lifetime
+from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import cheapest_paths, reaches
-from motefield.problems.routing.solution import NodeLifetimesSolution, RoutingInterval
-from motefield.problems.routing.traffic import EndlessLoopError, Forwarding, Traffic, time_to_empty
+from motefield.problems.routing.scenarios import network_of, unused_notes
+from motefield.problems.routing.solution import LifetimeSolution, NodeLifetimesSolution, RoutingInterval
+from motefield.scenario.links import Links
+from motefield.scenario.model import Scenario
+from motefield_protocol.core.node import Role
 
 _EMPTY = 1e-9
 """The share of a battery that counts as nothing, so that nodes which die together do so despite rounding."""
@@ -56,32 +73,34 @@ class Survivors:
             self.alive &= np.bincount(self.cheapest_tree().sender, minlength=self.network.size) > 0
 
 
-def follow_cheapest_paths(survivors: Survivors, generated: Floats | None = None) -> Traffic:
+def follow_cheapest_paths(survivors: Survivors, generated: Floats | None = None) -> traffic.Traffic:
     tree = survivors.cheapest_tree()
-    forwarding = Forwarding(survivors.network, Traffic(tree, np.ones(len(tree))))
+    forwarding = traffic.Forwarding(survivors.network, traffic.Traffic(tree, np.ones(len(tree))))
     return forwarding.carry(survivors.rate if generated is None else generated)
 
 
-def follow_shares(survivors: Survivors, shares: Traffic, generated: Floats | None = None) -> Traffic:
+def follow_shares(
+    survivors: Survivors, shares: traffic.Traffic, generated: Floats | None = None
+) -> traffic.Traffic:
     """Follow the shares, as agents do. Data whose hop is dead or unset takes the cheapest path on."""
     network = survivors.network
     generated = survivors.rate if generated is None else generated
     shares = shares.sent_by(survivors.alive)
     has_exit = reaches(network, shares.links, ends=shares.sent(network) == 0)
     followed = shares.sent_by(has_exit)
-    meant = Forwarding(network, followed).carry(generated)
-    flows = Traffic(meant.links, meant.amount * survivors.among(meant.links))
+    meant = traffic.Forwarding(network, followed).carry(generated)
+    flows = traffic.Traffic(meant.links, meant.amount * survivors.among(meant.links))
     through = generated + flows.received(network)
     if (through[shares.links.sender] * ~has_exit[shares.links.sender]).any():
-        raise EndlessLoopError
-    blocked = Traffic(meant.links, meant.amount - flows.amount).sent(network)
+        raise traffic.EndlessLoopError
+    blocked = traffic.Traffic(meant.links, meant.amount - flows.amount).sent(network)
     stuck = blocked + through * (followed.sent(network) == 0)
     return flows + follow_cheapest_paths(survivors, stuck) if stuck.any() else flows
 
 
 def play_out(
     network: Network,
-    route: Callable[[Survivors], Traffic],
+    route: Callable[[Survivors], traffic.Traffic],
     options: Options | None = None,
     *,
     first_only: bool = False,
@@ -104,7 +123,7 @@ def play_out(
         options.progress(SolveProgress(f"{left} sources alive", intervals[0].end if intervals else None))
         flows = route(survivors)
         power = flows.drain(network)
-        span = float(time_to_empty(survivors.battery, power).min())
+        span = float(traffic.time_to_empty(survivors.battery, power).min())
         if clock + span > clock:
             interval = RoutingInterval.model_construct(
                 start=clock, end=clock + span, flows=flows.to_flows(network)
@@ -121,15 +140,15 @@ def least_cost_tree(network: Network, links: Links) -> Links:
 
     On a grid most paths tie, and the choice among them can change the lifetime by a third.
     """
-    paths = cheapest_paths(network, links, links.cost)
-    through = links.cost + network.with_bases(paths.price)[links.receiver]
+    paths = cheapest_paths(network, links, links.send_cost)
+    through = links.send_cost + network.with_bases(paths.price)[links.receiver]
     best = links[(through <= paths.price[links.sender] * (1 + _ROUNDING)) & np.isfinite(through)]
     return best if len(best) == len(paths.first_hops) else best[_as_nodes_choose(network, best)]
 
 
 def _as_nodes_choose(network: Network, links: Links) -> Indices:
     """Run Dijkstra's algorithm in a node's own arithmetic, since the last digit of a sum may decide."""
-    positions, send_cost = network.positions.tolist(), network.energy.send_cost
+    positions, link_over = network.positions.tolist(), network.physics.link
     entering = defaultdict(list)
     for link, (sender, receiver) in enumerate(
         zip(links.sender.tolist(), links.receiver.tolist(), strict=True)
@@ -141,6 +160,39 @@ def _as_nodes_choose(network: Network, links: Links) -> Indices:
         cost, hops, _, node, first_hop = heapq.heappop(queue)
         if chosen.setdefault(node, first_hop) == first_hop:
             for sender, link in entering[node]:
-                onward = cost + send_cost(math.dist(positions[sender], positions[node]))
+                onward = cost + link_over(Role.SENSOR, math.dist(positions[sender], positions[node]))[0]
                 heapq.heappush(queue, (onward, hops + 1, network.ids[node], sender, link))
     return np.array([link for link in chosen.values() if link >= 0], dtype=np.intp)
+
+
+def min_power_lifetime(scenario: Scenario, options: Options) -> Answer[LifetimeSolution]:
+    network = network_of(scenario)
+    flows = follow_cheapest_paths(Survivors(network))
+    solution = LifetimeSolution(lifetime=traffic.first_death(network, flows), flows=flows.to_flows(network))
+    return Answer("feasible", solution, notes=unused_notes(network))
+
+
+def min_power_node_lifetimes(scenario: Scenario, options: Options) -> Answer[NodeLifetimesSolution]:
+    network = network_of(scenario)
+    solution, notes = play_out(network, follow_cheapest_paths, options)
+    return Answer("feasible", solution, notes=notes + unused_notes(network))
+
+
+def solve_by_reserving(scenario: Scenario, options: Options) -> Answer[NodeLifetimesSolution]:
+    network = network_of(scenario)
+    quietly = replace(options, progress=lambda _: None)
+    bounds = []
+
+    def route(survivors: Survivors) -> traffic.Traffic:
+        rest = replace(
+            network,
+            battery=survivors.battery * survivors.alive,
+            rate=survivors.rate,
+            receives=network.receives & network.with_bases(survivors.alive, True),
+        )
+        best = longest_lifetime(rest, quietly)
+        bounds.append(best.bound)
+        return best.flows
+
+    solution, notes = play_out(network, route, options)
+    return Answer("feasible", solution, bound=bounds[0], notes=notes + unused_notes(network))

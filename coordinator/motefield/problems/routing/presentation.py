@@ -1,27 +1,18 @@
 """The routing problems' solutions as tables and pictures."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from motefield.common.tables import Table, show
-from motefield.plots.figures import literal, make_room
-from motefield.plots.network import draw_flows, draw_nodes
-from motefield.problems.routing.solution import (
-    Flows,
-    LifetimeSolution,
-    NodeLifetimesSolution,
-    RatesSolution,
-    required_lifetime,
-)
+from motefield.plots.drawing import draw_flows, draw_nodes
+from motefield.plots.figures import Axes, Figure, literal, make_room
+from motefield.problems.problem import Flows
+from motefield.problems.routing.network import watts_of
+from motefield.problems.routing.scenarios import required_lifetime
+from motefield.problems.routing.solution import LifetimeSolution, NodeLifetimesSolution, RatesSolution
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_ROWS = 60
 _MOST_HOPS = 4
@@ -47,11 +38,11 @@ def describe_rates(scenario: Scenario, solution: RatesSolution) -> list[Table]:
     ]
 
 
-def draw_lifetime(figure: "Figure", scenario: Scenario, solution: LifetimeSolution) -> None:
+def draw_lifetime(figure: Figure, scenario: Scenario, solution: LifetimeSolution) -> None:
     _draw(figure.subplots(), scenario, solution.flows, f"first death after {show(solution.lifetime, 's')}")
 
 
-def draw_node_lifetimes(figure: "Figure", scenario: Scenario, solution: NodeLifetimesSolution) -> None:
+def draw_node_lifetimes(figure: Figure, scenario: Scenario, solution: NodeLifetimesSolution) -> None:
     make_room(figure, 9.5, 5)
     routing, survival = figure.subplots(1, 2, width_ratios=[2, 1])
     first, deaths = solution.intervals[0], sorted(solution.lifetimes.values())
@@ -64,12 +55,12 @@ def draw_node_lifetimes(figure: "Figure", scenario: Scenario, solution: NodeLife
     survival.locator_params(axis="y", integer=True)
 
 
-def draw_rates(figure: "Figure", scenario: Scenario, solution: RatesSolution) -> None:
+def draw_rates(figure: Figure, scenario: Scenario, solution: RatesSolution) -> None:
     lowest, highest = (show(pick(solution.rates.values()), "b/s") for pick in (min, max))
     _draw(figure.subplots(), scenario, solution.flows, f"rates from {lowest} to {highest}")
 
 
-def _draw(axes: "Axes", scenario: Scenario, flows: Flows, title: str) -> None:
+def _draw(axes: Axes, scenario: Scenario, flows: Flows, title: str) -> None:
     draw_nodes(axes, scenario.nodes)
     arrows = [(sender, hop, flow) for sender, hops in flows.items() for hop, flow in hops.items()]
     draw_flows(axes, {node.id: node.position for node in scenario.nodes}, arrows)
@@ -86,15 +77,7 @@ def _levels_table(quantity: str, values: Mapping[str, float], unit: str) -> Tabl
 
 
 def _routing_table(title: str, scenario: Scenario, flows: Flows, duration: float) -> Table:
-    assert scenario.energy is not None
-    nodes = {node.id: node for node in scenario.nodes}
-    watts: dict[str, float] = defaultdict(float)
-    for sender, hops in flows.items():
-        for hop, flow in hops.items():
-            watts[sender] += flow * scenario.energy.send_cost(
-                math.dist(nodes[sender].position, nodes[hop].position)
-            )
-            watts[hop] += flow * scenario.energy.rx
+    nodes, watts = {node.id: node for node in scenario.nodes}, watts_of(scenario, flows)
     used = {
         name: watts[name] * duration / node.battery
         for name, node in nodes.items()

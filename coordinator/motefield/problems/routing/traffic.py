@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from motefield.common.arrays import Floats, Mask
-from motefield.problems.routing.network import Links, Network
+from motefield.problems.problem import Flows
+from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import adjacency, battery_prices, reaches, worst_downstream
-from motefield.problems.routing.solution import Flows
+from motefield.scenario.links import Links
 
 _MOST_LEAK = 1e-8
 
@@ -42,8 +43,13 @@ class Traffic:
 
     def drain(self, network: Network) -> Floats:
         """Return each node's watts for a flow, or its joules for a volume."""
-        sending = np.bincount(self.links.sender, self.amount * self.links.cost, network.size)
-        return sending + network.energy.rx * self.received(network)
+        sending = np.bincount(self.links.sender, self.amount * self.links.send_cost, network.size)
+        # The radio's own figure is factored out, so that links which all cost just that add no rounding.
+        once = network.physics.receive_cost
+        beyond = np.bincount(
+            self.links.receiver, self.amount * (self.links.receive_cost - once), network.size
+        )
+        return sending + once * self.received(network) + beyond[: network.size]
 
     def to_flows(self, network: Network) -> Flows:
         used, ids = self.used(), network.ids

@@ -7,24 +7,17 @@ from itertools import combinations, pairwise
 from typing import TypeVar
 
 from motefield.problems.problem import CheckError, Score
-from motefield.problems.spectrum.section import NEAREST
-from motefield.problems.spectrum.solution import (
-    PowerPlan,
-    PowerTransmission,
-    Route,
-    SharingPlan,
-    Transmission,
-)
+from motefield.problems.spectrum import schema
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 
 TOLERANCE = 1e-6
 """Relative, on rates and widths."""
 _ON_THE_EDGE = 1e-12
-T = TypeVar("T", bound=Transmission)
+T = TypeVar("T", bound=schema.Transmission)
 
 
-def check_sharing(scenario: Scenario, plan: SharingPlan) -> Score:
+def check_sharing(scenario: Scenario, plan: schema.SharingPlan) -> Score:
     radios = _Radios(scenario)
     widths = _subband_widths(radios, plan)
     sharers = defaultdict(list)
@@ -39,7 +32,7 @@ def check_sharing(scenario: Scenario, plan: SharingPlan) -> Score:
     return Score(sum(widths[sent.band, sent.subband] for sent in plan.schedule))
 
 
-def check_power(scenario: Scenario, plan: PowerPlan) -> Score:
+def check_power(scenario: Scenario, plan: schema.PowerPlan) -> Score:
     radios = _Radios(scenario)
     levels, exponent = radios.spectrum.power_levels or 1, radios.spectrum.path_loss_exponent
     sharers, product = defaultdict(list), 0.0
@@ -51,7 +44,7 @@ def check_power(scenario: Scenario, plan: PowerPlan) -> Score:
         sharers[sent.band].append(sent)
         product += width * power ** (2 / exponent)
 
-    def disturbs(sent: PowerTransmission, distance: float) -> bool:
+    def disturbs(sent: schema.PowerTransmission, distance: float) -> bool:
         reach = radios.spectrum.interference_range * (sent.level / levels) ** (1 / exponent)
         return bool(distance < reach * (1 - _ON_THE_EDGE))
 
@@ -63,25 +56,26 @@ def check_power(scenario: Scenario, plan: PowerPlan) -> Score:
 
 class _Radios:
     def __init__(self, scenario: Scenario) -> None:
-        assert scenario.spectrum is not None
-        self.spectrum = scenario.spectrum
+        spectrum = schema.SpectrumSection.of(scenario).spectrum
+        assert spectrum is not None
+        self.spectrum = spectrum
         self.bands = {band.id: band for band in self.spectrum.bands}
         self._nodes = {node.id: node for node in scenario.with_role(Role.RADIO)}
 
     def distance(self, one: str, other: str) -> float:
         return math.dist(self._nodes[one].position, self._nodes[other].position)
 
-    def check_link(self, sent: Transmission, width: float, power: float) -> None:
+    def check_link(self, sent: schema.Transmission, width: float, power: float) -> None:
         """Check the two ends, the range, and that the stated capacity is Shannon's."""
         _require(sent.sender != sent.receiver, f"{_name(sent)} is from a radio to itself")
         for end in (sent.sender, sent.receiver):
             _require(end in self._nodes, f"{_name(sent)}: {end} is no radio")
-            own = self._nodes[end].bands
+            own = schema.RadioKeys.of(self._nodes[end]).bands
             _require(own is None or sent.band in own, f"{_name(sent)}: {end} does not have the band")
         length, spectrum = self.distance(sent.sender, sent.receiver), self.spectrum
         reach = spectrum.tx_range * power ** (1 / spectrum.path_loss_exponent)
         _require(length <= reach * (1 + 2 * _ON_THE_EDGE), f"{_name(sent)} is out of range")
-        nearness = spectrum.tx_range / max(length, NEAREST * spectrum.tx_range)
+        nearness = spectrum.tx_range / max(length, schema.NEAREST * spectrum.tx_range)
         capacity = width * math.log2(1 + spectrum.edge_snr * power * nearness**spectrum.path_loss_exponent)
         _require(
             math.isclose(sent.capacity, capacity, rel_tol=1e-9),
@@ -89,7 +83,7 @@ class _Radios:
         )
 
 
-def _subband_widths(radios: _Radios, plan: SharingPlan) -> dict[tuple[str, int], float]:
+def _subband_widths(radios: _Radios, plan: schema.SharingPlan) -> dict[tuple[str, int], float]:
     widths: dict[tuple[str, int], float] = {}
     for part in plan.subbands:
         name = f"sub-band {part.subband} of band {part.band}"
@@ -117,7 +111,9 @@ def _check_pairs(radios: _Radios, together: Sequence[T], disturbs: Callable[[T, 
             _require(not disturbs(culprit, distance), f"{_name(culprit)} interferes with {_name(victim)}")
 
 
-def _check_routes(radios: _Radios, routes: list[Route], schedule: Sequence[Transmission]) -> None:
+def _check_routes(
+    radios: _Radios, routes: list[schema.Route], schedule: Sequence[schema.Transmission]
+) -> None:
     """A path balances at each relay by nature, which leaves the ends, the sum and the links' room."""
     flows = radios.spectrum.flows
     _require(len(routes) == len(flows), f"there are {len(flows)} flows but {len(routes)} routes")
@@ -147,7 +143,7 @@ def _check_routes(radios: _Radios, routes: list[Route], schedule: Sequence[Trans
         )
 
 
-def _name(sent: Transmission) -> str:
+def _name(sent: schema.Transmission) -> str:
     return f"{sent.sender} to {sent.receiver} on band {sent.band}"
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from motefield.common.arrays import Floats
-from motefield.problems.spectrum.section import NEAREST, Spectrum
+from motefield.problems.spectrum.schema import NEAREST, RadioKeys, Spectrum, SpectrumSection
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 
@@ -45,14 +45,17 @@ class Network:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        spectrum = scenario.spectrum
+        spectrum = SpectrumSection.of(scenario).spectrum
         assert spectrum is not None
         radios = scenario.with_role(Role.RADIO)
         positions = np.array([radio.position for radio in radios])
         with np.errstate(over="ignore"):
             distance = np.hypot.reduce(positions[:, None] - positions[None], axis=2)
         has_band = np.array(
-            [[radio.bands is None or band.id in radio.bands for band in spectrum.bands] for radio in radios]
+            [
+                [radio.bands is None or band.id in radio.bands for band in spectrum.bands]
+                for radio in map(RadioKeys.of, radios)
+            ]
         )
         linked = (distance <= spectrum.tx_range * (1 + ROUNDING)) & (has_band @ has_band.T)
         np.fill_diagonal(linked, False)

@@ -3,26 +3,20 @@
 from collections import defaultdict
 from itertools import pairwise
 from textwrap import wrap
-from typing import TYPE_CHECKING
 
 from motefield.common.tables import Table, show
-from motefield.plots.figures import COLOURS, literal, make_room
-from motefield.plots.network import draw_nodes
-from motefield.problems.spectrum.section import Spectrum
-from motefield.problems.spectrum.solution import PowerPlan, Route, SharingPlan, Transmission
+from motefield.plots.drawing import draw_nodes
+from motefield.plots.figures import COLOURS, Axes, Figure, literal, make_room
+from motefield.problems.spectrum import schema
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_IN_LEGEND = 12
 _SHADES = ("#9ecae1", "#c6dbef")
 _UNUSED = "#eeeeee"
 
 
-def describe_sharing(scenario: Scenario, plan: SharingPlan) -> list[Table]:
+def describe_sharing(scenario: Scenario, plan: schema.SharingPlan) -> list[Table]:
     rows = []
     for part in plan.subbands:
         own = [sent for sent in plan.schedule if (sent.band, sent.subband) == (part.band, part.subband)]
@@ -34,9 +28,10 @@ def describe_sharing(scenario: Scenario, plan: SharingPlan) -> list[Table]:
     ]
 
 
-def describe_power(scenario: Scenario, plan: PowerPlan) -> list[Table]:
-    assert scenario.spectrum is not None
-    levels = scenario.spectrum.power_levels
+def describe_power(scenario: Scenario, plan: schema.PowerPlan) -> list[Table]:
+    spectrum = schema.SpectrumSection.of(scenario).spectrum
+    assert spectrum is not None
+    levels = spectrum.power_levels
     rows = [
         (f"{sent.sender} → {sent.receiver}", sent.band, f"{sent.level} of {levels}", _rate(sent.capacity))
         for sent in plan.schedule
@@ -44,7 +39,7 @@ def describe_power(scenario: Scenario, plan: PowerPlan) -> list[Table]:
     return [Table("Schedule", ("link", "band", "power level", "capacity"), rows), _route_table(plan.routes)]
 
 
-def draw_sharing(figure: "Figure", scenario: Scenario, plan: SharingPlan) -> None:
+def draw_sharing(figure: Figure, scenario: Scenario, plan: schema.SharingPlan) -> None:
     axes, spectrum = _frame(figure, scenario, plan.routes)
     for row, band in enumerate(spectrum.bands):
         axes.barh(row, 1.0, color=_UNUSED)
@@ -63,7 +58,7 @@ def draw_sharing(figure: "Figure", scenario: Scenario, plan: SharingPlan) -> Non
     axes.set(xlim=(0, 1), xlabel="share of the band", title="Sub-bands")
 
 
-def draw_power(figure: "Figure", scenario: Scenario, plan: PowerPlan) -> None:
+def draw_power(figure: Figure, scenario: Scenario, plan: schema.PowerPlan) -> None:
     axes, spectrum = _frame(figure, scenario, plan.routes)
     for row, band in enumerate(spectrum.bands):
         own = [sent for sent in plan.schedule if sent.band == band.id]
@@ -76,7 +71,7 @@ def draw_power(figure: "Figure", scenario: Scenario, plan: PowerPlan) -> None:
     axes.set(xlabel="footprint (1 = one sender at full power)", title="Bands")
 
 
-def _route_table(routes: list[Route]) -> Table:
+def _route_table(routes: list[schema.Route]) -> Table:
     rows = [
         (str(at), " → ".join(path.nodes), _rate(path.rate))
         for at, route in enumerate(routes)
@@ -90,9 +85,9 @@ def _rate(rate: float) -> str:
     return show(rate, "b/s") if rate >= 1e3 else f"{show(rate)} b/s"
 
 
-def _frame(figure: "Figure", scenario: Scenario, routes: list[Route]) -> tuple["Axes", Spectrum]:
+def _frame(figure: Figure, scenario: Scenario, routes: list[schema.Route]) -> tuple[Axes, schema.Spectrum]:
     """Draw the routes, and return axes with a row for each band."""
-    spectrum = scenario.spectrum
+    spectrum = schema.SpectrumSection.of(scenario).spectrum
     assert spectrum is not None
     bands = len(spectrum.bands)
     lower = 0.9 + min(0.3 * bands, 12.0)
@@ -107,7 +102,7 @@ def _frame(figure: "Figure", scenario: Scenario, routes: list[Route]) -> tuple["
     return axes, spectrum
 
 
-def _draw_routes(axes: "Axes", scenario: Scenario, routes: list[Route]) -> None:
+def _draw_routes(axes: Axes, scenario: Scenario, routes: list[schema.Route]) -> None:
     radios = scenario.with_role(Role.RADIO)
     draw_nodes(axes, radios)
     axes.set_title(f"Routes in {literal(scenario.name)}")
@@ -131,11 +126,11 @@ def _draw_routes(axes: "Axes", scenario: Scenario, routes: list[Route]) -> None:
         axes.legend(handles, names, title="flow", loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _caption(axes: "Axes", row: int, labels: list[str]) -> None:
+def _caption(axes: Axes, row: int, labels: list[str]) -> None:
     text = "\n".join(wrap(";  ".join(labels), 76, max_lines=2, placeholder=" …"))
     place = axes.get_yaxis_transform()
     axes.text(1.03, row, literal(text), transform=place, va="center", fontsize=7, in_layout=False)
 
 
-def _link(sent: Transmission) -> str:
+def _link(sent: schema.Transmission) -> str:
     return f"{sent.sender}→{sent.receiver}"

@@ -19,12 +19,10 @@ from pydantic import Field
 from motefield.common.arrays import Floats
 from motefield.problems.problem import SolveProgress
 from motefield.problems.spectrum.formulation import Opening
-from motefield.problems.spectrum.interference import clashes
 from motefield.problems.spectrum.network import Bools, Network
-from motefield.problems.spectrum.rows import LazyRows, add_rows
-from motefield.problems.spectrum.sharing_plan import settle_sharing
-from motefield.problems.spectrum.sharing_relaxation import Relaxation
-from motefield.problems.spectrum.solution import SharingPlan
+from motefield.problems.spectrum.rows import LazyRows, add_rows, clashes
+from motefield.problems.spectrum.schema import SharingPlan
+from motefield.problems.spectrum.sharing_lp import Relaxation, settle_sharing
 from motefield_protocol.quantities import Model, in_unit
 
 _NO_WIDTH = 1e-13

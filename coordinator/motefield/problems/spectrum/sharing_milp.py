@@ -10,12 +10,10 @@ from collections import defaultdict
 import numpy as np
 
 from motefield.common.arrays import Floats
-from motefield.problems.spectrum.formulation import Formulation, Use
-from motefield.problems.spectrum.interference import clashes
+from motefield.problems.spectrum.formulation import Formulation, Routing, Use
 from motefield.problems.spectrum.network import Ints, Network
-from motefield.problems.spectrum.routing import Routing
-from motefield.problems.spectrum.rows import add_rows, new_program
-from motefield.problems.spectrum.sharing_relaxation import Relaxation
+from motefield.problems.spectrum.rows import add_rows, clashes, new_program
+from motefield.problems.spectrum.sharing_lp import Relaxation
 
 MOST_GROUPS = 8000
 Group = tuple[int, tuple[int, ...]]

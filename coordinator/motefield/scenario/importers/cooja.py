@@ -5,7 +5,7 @@ import re
 from xml.etree.ElementTree import Element, ParseError
 
 from motefield.scenario.document import MAX_DEPTH
-from motefield.scenario.importers.grid import Grid, Row
+from motefield.scenario.importers.tables import Grid, Row
 from motefield_protocol.errors import InputError
 
 _SINK_FIRMWARE = re.compile(r"server|sink|border.?router|root", re.IGNORECASE)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from motefield.scenario.document import parse_document
-from motefield.scenario.importers.grid import MAX_COLUMNS, Grid, Row
+from motefield.scenario.importers.tables import MAX_COLUMNS, Grid, Row
 from motefield_protocol.errors import InputError, listing
 
 _TESTBED_KEYS = {"archi", "mobile", "mobility_type", "site", "state", "uid", "camera"}

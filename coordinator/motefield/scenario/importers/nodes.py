@@ -7,24 +7,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from motefield.scenario.document import decode, read_bytes
+from motefield.scenario.importers import tables
+from motefield.scenario.importers.cells import Plane, Spelling, is_blank, read_angle
 from motefield.scenario.importers.cooja import read_cooja
-from motefield.scenario.importers.delimited import read_delimited
-from motefield.scenario.importers.geography import Plane, read_angle
-from motefield.scenario.importers.grid import (
-    COLUMN_NAMES,
-    Cell,
-    Column,
-    Grid,
-    Row,
-    find_header,
-    looks_like_unit,
-    read_heading,
-)
 from motefield.scenario.importers.iot_lab import read_iot_lab
-from motefield.scenario.importers.numbers import Spelling, is_blank
-from motefield.scenario.importers.workbook import read_workbook
 from motefield.scenario.model import MAX_NODES
-from motefield.scenario.text import decode, read_bytes
 from motefield.scenario.units import read_quantity
 from motefield_protocol.errors import InputError, listing, unknown
 
@@ -92,10 +80,10 @@ def read_nodes(path: Path, reading: Reading) -> NodeList:
     return found
 
 
-def _read_grid(path: Path, reading: Reading) -> Grid:
+def _read_grid(path: Path, reading: Reading) -> tables.Grid:
     data, file = read_bytes(path), str(path)
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, file, reading.sheet)
+        return tables.read_workbook(data, file, reading.sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file}: an old or encrypted Excel file; save it as .xlsx or .csv")
     text = decode(data, file, reading.encoding)
@@ -103,14 +91,14 @@ def _read_grid(path: Path, reading: Reading) -> Grid:
         return read_cooja(text, file)
     if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
         return read_iot_lab(text, file)
-    return read_delimited(text, file)
+    return tables.read_delimited(text, file)
 
 
 def _find_columns(
-    grid: Grid, file: str, given: Sequence[str] | None
-) -> tuple[dict[int, Column], list[Row], int]:
+    grid: tables.Grid, file: str, given: Sequence[str] | None
+) -> tuple[dict[int, tables.Column], list[tables.Row], int]:
     """Return the columns that we read by their index, the rows of data, and the table's width."""
-    at = find_header(grid.rows)
+    at = tables.find_header(grid.rows)
     if at is not None and not given:
         header = grid.rows[at]
         # Tables that were pasted together repeat their header.
@@ -131,24 +119,24 @@ def _find_columns(
     rows = grid.rows[first:]
     if given:
         for name in given:
-            if name != _SKIP and read_heading(name) is None:
-                raise InputError(f"--columns: {unknown('column', name, COLUMN_NAMES)}")
-        if find_header([Row("", given)]) is None:
+            if name != _SKIP and tables.read_heading(name) is None:
+                raise InputError(f"--columns: {unknown('column', name, tables.COLUMN_NAMES)}")
+        if tables.find_header([tables.Row("", given)]) is None:
             raise InputError("--columns: name x and y, or latitude and longitude")
     else:
         given = _guess_columns(grid.rows[first - 1] if first else None, rows)
         grid.notes.append(f"{file} has no header, so its columns are read as {', '.join(given)}.")
-    named = Row("--columns", ["" if name == _SKIP else name for name in given])
+    named = tables.Row("--columns", ["" if name == _SKIP else name for name in given])
     return _read_header(named, grid.notes), rows, len(given)
 
 
-def _read_units(row: Row) -> dict[int, str]:
+def _read_units(row: tables.Row) -> dict[int, str]:
     """Return the units by column, if this row under the header holds nothing else."""
     units = {at: str(cell).strip("()[] ") for at, cell in enumerate(row.cells) if not is_blank(cell)}
-    return units if len(units) > 1 and all(map(looks_like_unit, units.values())) else {}
+    return units if len(units) > 1 and all(map(tables.looks_like_unit, units.values())) else {}
 
 
-def _guess_columns(above: Row | None, rows: list[Row]) -> list[str]:
+def _guess_columns(above: tables.Row | None, rows: list[tables.Row]) -> list[str]:
     width = max(at for at, cell in enumerate(rows[0].cells, 1) if cell != "")
     advice = "name the columns x and y (or latitude and longitude), or import with --columns, as in id,x,y"
     if above and sum(cell != "" for cell in above.cells) == width:
@@ -160,8 +148,8 @@ def _guess_columns(above: Row | None, rows: list[Row]) -> list[str]:
     return ["id"] * has_ids + ["x", "y", "z"][: width - has_ids]
 
 
-def _read_header(header: Row, notes: list[str]) -> dict[int, Column]:
-    read = {at: column for at, cell in enumerate(header.cells) if (column := read_heading(cell))}
+def _read_header(header: tables.Row, notes: list[str]) -> dict[int, tables.Column]:
+    read = {at: column for at, cell in enumerate(header.cells) if (column := tables.read_heading(cell))}
     chosen: dict[str, int] = {}
     for at, column in sorted(read.items(), key=lambda pair: pair[1].rank):
         rival = chosen.setdefault(column.name, at)
@@ -171,14 +159,16 @@ def _read_header(header: Row, notes: list[str]) -> dict[int, Column]:
     ignored = []
     for at, cell in enumerate(header.cells):
         if cell != "" and at not in chosen.values():
-            near = get_close_matches(str(cell).lower(), set(COLUMN_NAMES) - chosen.keys(), n=1, cutoff=0.7)
+            near = get_close_matches(
+                str(cell).lower(), set(tables.COLUMN_NAMES) - chosen.keys(), n=1, cutoff=0.7
+            )
             ignored.append(f"{cell!r}" + "".join(f" (did you mean {name!r}?)" for name in near))
     if ignored:
         notes.append(f"{header.place}: ignored the columns {listing(ignored)}.")
     return {at: read[at] for at in chosen.values()}
 
 
-def _read_row(row: Row, columns: dict[int, Column], spelling: Spelling) -> dict[str, Any]:
+def _read_row(row: tables.Row, columns: dict[int, tables.Column], spelling: Spelling) -> dict[str, Any]:
     node: dict[str, Any] = {}
     for at, column in columns.items():
         cell = row.cells[at] if at < len(row.cells) else ""
@@ -191,7 +181,7 @@ def _read_row(row: Row, columns: dict[int, Column], spelling: Spelling) -> dict[
     return node
 
 
-def _read_cell(cell: Cell, column: Column, spelling: Spelling) -> Any:
+def _read_cell(cell: tables.Cell, column: tables.Column, spelling: Spelling) -> Any:
     if isinstance(cell, str) and column.name != "id":
         cell = cell.translate(_FULL_WIDTH)
     if column.name in _ANGLES:
@@ -217,9 +207,9 @@ def _project(found: NodeList) -> None:
     found.notes.append(f"x and y are metres east and north of {latitude:.7f}, {longitude:.7f}.")
 
 
-def _as_text(cell: Cell) -> str:
+def _as_text(cell: tables.Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
-def _is_number(cell: Cell) -> bool:
+def _is_number(cell: tables.Cell) -> bool:
     return re.fullmatch(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _as_text(cell)) is not None

@@ -1,0 +1,1 @@
+../../protocol/motefield_protocol/core/links.py

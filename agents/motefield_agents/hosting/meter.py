@@ -1,0 +1,76 @@
+"""What control messages cost, and who pays: the sender for sending, and each hearer for hearing."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any
+
+import orjson
+
+from motefield_agents.hosting.medium import Medium, OwnLinks
+from motefield_agents.kernel.arithmetic import add_up
+from motefield_agents.kernel.program import EVERYONE, Outbox
+from motefield_protocol.core.links import message_sizes
+from motefield_protocol.core.node import Overhead
+
+
+class Meter:
+    """Bytes are counted exactly and priced late. That is quick, and rounds alike on any number of hosts."""
+
+    def __init__(self, medium: Medium) -> None:
+        self._medium = medium
+        self._overhead = {node: Overhead() for node in medium.links}
+        self._sizes: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        """A sender and its receivers in one round, to the sizes in every such round."""
+        self._sent: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        self._heard: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+
+    def count(self, sender: str, outbox: Outbox, bodies: list[bytes]) -> None:
+        """Count a local node's messages."""
+        self._sizes[sender, *outbox] += message_sizes(bodies)
+
+    def count_foreign(self, messages: Sequence[tuple[str, str, Any]]) -> None:
+        """Count the messages of another host's nodes."""
+        sizes = message_sizes(map(orjson.dumps, map(itemgetter(2), messages)))
+        for message, size in zip(messages, sizes, strict=True):
+            self._sizes[message[:2]].append(size)
+
+    def add_up(self) -> None:
+        """Add the counts up by link. Call it before links change, and now and then to bound the memory."""
+        for (sender, *receivers), sizes in self._sizes.items():
+            if own := self._overhead.get(sender):
+                own.messages += len(sizes)
+                own.bytes += sum(sizes)
+            for at, receiver in enumerate(receivers):
+                size = sum(sizes[at :: len(receivers)])
+                if own:
+                    self._sent[sender][receiver] += size
+                for hearer in self._medium.hearers(sender, receiver):
+                    self._heard[hearer][sender] += size
+        self._sizes.clear()
+
+    def overhead(self, node: str) -> Overhead:
+        """Return what the node had sent when the counts were last added up."""
+        own = self._overhead[node]
+        return replace(own, joules=own.joules + sum(self._sending(node, self._medium.links[node])))
+
+    def bill(self, node: str, links: OwnLinks) -> float:
+        """Return the node's own joules since its last bill, in which time it has had these links."""
+        sending, by_hearers = self._sending(node, links)
+        self._overhead[node].joules += sending + by_hearers
+        self._sent.pop(node, None)
+        heard = sorted(self._heard.pop(node, {}).items())
+        return sending + add_up(8 * size * links.incoming[sender].receive_cost for sender, size in heard)
+
+    def _sending(self, node: str, links: OwnLinks) -> tuple[float, float]:
+        """Return what its unbilled bytes cost it, and their hearers. A broadcast reaches the farthest."""
+        own = by_hearers = 0.0
+        for receiver, size in sorted(self._sent.get(node, {}).items()):
+            if link := links.outgoing.get(receiver):
+                own += 8 * size * link.send_cost
+                by_hearers += 8 * size * link.receive_cost
+            elif receiver == EVERYONE and links.outgoing:
+                own += 8 * size * max([link.send_cost for link in links.outgoing.values()])
+                by_hearers += 8 * size * add_up([link.receive_cost for link in links.outgoing.values()])
+        return own, by_hearers

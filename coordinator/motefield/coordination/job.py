@@ -1,0 +1,106 @@
+"""Check what the user asked of a run, before anything is launched."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+from motefield.common.arguments import require
+from motefield.common.registry import algorithms_of, family_of
+from motefield.coordination.settings import CENTRAL, SETTINGS, RunSettings, checked
+from motefield.problems.problem import Emulation, Problem, load_problem
+from motefield.scenario.document import Places
+from motefield.scenario.files import check_events
+from motefield.scenario.model import Scenario
+from motefield.scenario.validation import read_parameters, validate
+from motefield_agents.hosting.loading import check_algorithm, load_algorithm, parameter_model
+from motefield_agents.kernel.algorithm import Algorithm
+from motefield_protocol.conditions import Event, LinkConditions
+from motefield_protocol.errors import InputError
+from motefield_protocol.messages import Decide
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run with every default filled in. The scenario holds the link conditions and events that apply."""
+
+    problem: Problem[Any]
+    emulation: Emulation[Any]
+    scenario: Scenario
+    algorithm_name: str
+    algorithm: type[Algorithm] | None
+    """None for the coordinator's own plan."""
+    settings: Mapping[str, Any]
+    """A value for each of `SETTINGS`."""
+    pace: float
+
+    def recorded(self) -> dict[str, Any]:
+        """Return what, with the scenario, fixes the outcome."""
+        names = [name for name, setting in SETTINGS.items() if setting.recorded]
+        return {"problem": self.problem.name} | {name: self.settings[name] for name in names}
+
+    def decide_task(self) -> Decide:
+        shared = {name: self.settings[name] for name in SETTINGS.keys() & Decide.model_fields.keys()}
+        return Decide(do="decide", conditions=self.scenario.links, **shared)
+
+    @property
+    def event_rounds(self) -> list[int]:
+        return sorted({event.round for event in self.scenario.events if event.round is not None})
+
+
+def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unpack[RunSettings]) -> Job:
+    """Link conditions override the scenario's, and `events` add to its own."""
+    settings, definition, programs = checked(given), load_problem(problem), family_of(problem).programs
+    if definition.emulation is None or programs is None:
+        raise InputError(f"{problem} is solved centrally only: use `motefield solve`")
+    require(0 <= pace <= settings["patience"] / 2, "the pace must be from 0 to half the patience", pace)
+    definition.validate(scenario)
+    own_events = len(scenario.events)
+    scenario = _with_imperfections(definition.emulation.with_implied_nodes(scenario), settings)
+    operate, events = settings["operate"] and programs.behaviours is not None, scenario.events[own_events:]
+    if not operate and (timed := [event.node for event in events if event.round is None]):
+        raise InputError(f"{timed[0]} is to fail while operating, but here the network does not operate")
+    name, found = _find_algorithm(problem, settings["algorithm"])
+    if found is None and settings["parameters"]:
+        raise InputError("the central plan has no parameters to set")
+    kind, rounds, tolerance = found or Algorithm, settings["rounds"], settings["tolerance"]
+    last_event = max((event.round or 0 for event in scenario.events), default=0)
+    if rounds is not None and found and last_event >= rounds:
+        raise InputError(f"an event is set for round {last_event}, but the run ends with round {rounds}")
+    _check_event_clocks(scenario, definition.emulation)
+    parameters = read_parameters(parameter_model(kind), settings["parameters"] or {}, name)
+    settings |= dict(scenario.links) | {
+        "algorithm": name,
+        "parameters": parameters.model_dump(mode="json"),
+        "rounds": rounds or last_event + kind.default_rounds,
+        "tolerance": kind.default_tolerance if tolerance is None else tolerance,
+        "events": events,
+        "operate": operate,
+    }
+    return Job(definition, definition.emulation, scenario, name, found, settings, pace)
+
+
+def _find_algorithm(problem: str, asked: str | type[Algorithm] | None) -> tuple[str, type[Algorithm] | None]:
+    if asked is not None and not isinstance(asked, str):
+        name = f"{asked.__module__}:{asked.__qualname__}"
+        return name, check_algorithm(name, asked, problem)
+    name = asked or [*algorithms_of(problem), CENTRAL][0]
+    return name, None if name == CENTRAL else load_algorithm(name, problem)
+
+
+def _with_imperfections(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    given = {name: settings[name] for name in LinkConditions.model_fields if settings[name] is not None}
+    links = validate(LinkConditions, scenario.links.model_dump() | given, Places("link conditions"))
+    added = [validate(Event, event, Places(f"event {dict(event)}")) for event in settings["events"] or ()]
+    changed = scenario.model_copy(update={"links": links, "events": [*scenario.events, *added]})
+    check_events(changed)
+    return changed
+
+
+def _check_event_clocks(scenario: Scenario, emulation: Emulation[Any]) -> None:
+    right = emulation.event_key
+    (wrong,) = {"time", "period"} - {right}
+    for at, event in enumerate(scenario.events):
+        if getattr(event, wrong) is not None:
+            raise scenario.error(
+                f"this problem's events have a round or a {right}, not a {wrong}", "events", at
+            )

@@ -1,0 +1,191 @@
+"""Read a scenario from a file, an example's name or a mapping; and write one that reads back the same."""
+
+import logging
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Container, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import yaml
+
+from motefield.common.files import write_atomically
+from motefield.scenario.document import Places, parse_document, read_text
+from motefield.scenario.model import FORMAT_VERSION, Node, Scenario
+from motefield.scenario.validation import fold_keys, fold_model_keys, validate
+from motefield_protocol.core.node import Role
+from motefield_protocol.errors import InputError, listing, unknown
+
+ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+EXAMPLES = Path(__file__).with_name("examples")
+
+
+def example_names() -> list[str]:
+    """Return the names of the scenarios that ship with Motefield."""
+    return sorted(path.stem for path in EXAMPLES.glob("*.yaml"))
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """Return the scenario in a YAML or JSON file, in the named example, or in a mapping of a file's keys."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return build_scenario(dict(source), Places(str(source.get("name", "scenario"))))
+    path = _locate(os.fspath(source))
+    data, places = parse_document(read_text(path), os.fspath(source))
+    if not isinstance(data, dict):
+        found = "is empty" if data is None else "is not a scenario (`motefield import` reads node tables)"
+        raise InputError(f"{places.file}: {found}; expected keys such as version, energy and nodes")
+    data = fold_keys(data, [*Scenario.model_fields, "defaults"])
+    if "version" not in data:
+        raise InputError(f"{places.file}: version is missing; add `version: {FORMAT_VERSION}`")
+    return build_scenario({"name": path.stem} | data, places, path.parent)
+
+
+def _locate(name: str) -> Path:
+    if os.path.isfile(name):
+        return Path(name)
+    if name in example_names():
+        return EXAMPLES / f"{name}.yaml"
+    if os.path.exists(name):
+        return Path(name)
+    if Path(name).suffix or os.sep in name:
+        raise InputError(f"{name}: no such file")
+    raise InputError(f"no such file, and {unknown('example', name, example_names())}")
+
+
+def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) -> Scenario:
+    """`folder` is where a node table that the scenario names is looked for."""
+    version = data.pop("version", FORMAT_VERSION)
+    if str(version) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise InputError(
+            f"{places.describe(('version',))}: this Motefield reads version {FORMAT_VERSION}, not {version}"
+        )
+    data = _without_blanks(data, [*Scenario.model_fields, "defaults"])
+    defaults = _read_defaults(data.pop("defaults", {}), places)
+    if isinstance(data.get("nodes"), str):
+        data["nodes"] = _read_table(folder / data["nodes"], places)
+    data = fold_model_keys(Scenario, data)
+    if isinstance(data.get("nodes"), list):
+        data["nodes"] = [_with_defaults(node, defaults) for node in data["nodes"]]
+    scenario = validate(Scenario, data, places)
+    scenario._places = places
+    _check_ids(scenario)
+    check_events(scenario)
+    return scenario
+
+
+def _without_blanks(data: dict[str, Any], known: Container[str]) -> dict[str, Any]:
+    """Drop the known keys that have no value. An unknown one may be the tail of `battery: 50,000`."""
+    return {key: value for key, value in data.items() if value is not None or key not in known}
+
+
+def _read_table(path: Path, places: Places) -> list[dict[str, Any]]:
+    from motefield.scenario.importers.nodes import Reading, read_nodes
+
+    if not path.is_file():
+        raise InputError(f"{places.describe(('nodes',))}: no such file: {path}")
+    found = read_nodes(path, Reading())
+    if found.unplaced:
+        raise InputError(f"{next(iter(found.unplaced.values()))}: no position for {listing(found.unplaced)}")
+    for note in found.notes:
+        logging.getLogger("motefield").warning("%s", note)
+    places.elsewhere |= {("nodes", at): place for at, place in enumerate(found.places)}
+    return found.nodes
+
+
+def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
+    if not isinstance(defaults, dict):
+        raise InputError(f"{places.describe(('defaults',))}: expected a role's name, then its defaults")
+    by_role = {role: fold_model_keys(Node, values) for role, values in fold_keys(defaults, Role).items()}
+    for role, values in by_role.items():
+        if role not in list(Role):
+            raise InputError(
+                f"{places.describe(('defaults', role))}: {unknown('role', role, map(str, Role))}"
+            )
+        if not isinstance(values, dict):
+            raise InputError(f"{places.describe(('defaults', role))}: expected keys with values")
+        # Checked on a stand-in, so that a mistake shows even if no node has the role.
+        own = Places(
+            places.file, elsewhere={(key,): places.describe(("defaults", role, key)) for key in values}
+        )
+        validate(Node, {"id": role, "role": role, "x": 0, "y": 0} | values, own)
+    return by_role
+
+
+def _with_defaults(node: Any, defaults: dict[str, dict[str, Any]]) -> Any:
+    if not isinstance(node, dict):
+        return node
+    given = _without_blanks(node, Node.model_fields)
+    if isinstance(given.get("id"), int):
+        given["id"] = str(given["id"])
+    role = given["role"] = str(given.get("role", Role.SENSOR)).strip().lower()
+    return defaults.get(role, {}) | given
+
+
+def _check_ids(scenario: Scenario) -> None:
+    first: dict[str, int] = {}
+    for at, node in enumerate(scenario.nodes):
+        if first.setdefault(node.id, at) != at:
+            cause = f"duplicate id {node.id!r}, first at {scenario._place('nodes', first[node.id])}"
+            raise scenario.error(cause, "nodes", at, "id")
+
+
+def check_events(scenario: Scenario) -> None:
+    """Refuse events that name no node, or that cannot follow one another."""
+    ids = {node.id for node in scenario.nodes}
+    present = ids - {event.join for event in scenario.events}
+    joined: set[str] = set()
+    in_order = sorted(
+        enumerate(scenario.events), key=lambda pair: (pair[1].round is None, pair[1].round or 0)
+    )
+    for at, event in in_order:
+        if event.node not in ids:
+            raise scenario.error(unknown("node", event.node, sorted(ids)), "events", at)
+        if event.fail and event.node not in present:
+            raise scenario.error(f"{event.node} cannot fail, as it is not in the network then", "events", at)
+        if not event.fail and event.node in present:
+            raise scenario.error(f"{event.node} cannot come, as it is in the network then", "events", at)
+        if event.join and event.node in joined:
+            raise scenario.error(f"{event.node} has joined before; use return", "events", at)
+        joined.add(event.node)
+        present ^= {event.node}
+
+
+def scenario_data(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario as plain data with a file's keys, in SI base units."""
+    data = scenario.model_dump(mode="json", exclude_defaults=True)
+    return {"version": FORMAT_VERSION, "name": scenario.name} | data
+
+
+def scenario_yaml(scenario: Scenario) -> bytes:
+    data = scenario_data(scenario)
+    if nodes := data.pop("nodes", None):
+        defaults = _factor_defaults(nodes)
+        data |= ({"defaults": defaults} if defaults else {}) | {"nodes": nodes}
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    dump = partial(yaml.dump, data, Dumper=dumper, sort_keys=False, default_flow_style=None, width=10_000)
+    text = str(dump(allow_unicode=True))
+    # Reading a file joins accents to their letters, which would rename a node that has them apart.
+    return (text if unicodedata.is_normalized("NFC", text) else str(dump())).encode()
+
+
+def _factor_defaults(nodes: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Take out of the nodes a battery or rate that all of a role share, so that it is edited in one place."""
+    by_role = defaultdict(list)
+    for node in nodes:
+        by_role[node["role"]].append(node)
+    defaults: dict[str, dict[str, Any]] = {}
+    for role, members in by_role.items():
+        for key in ("battery", "rate"):
+            if len(members) > 1 and key in members[0] and len({node.get(key) for node in members}) == 1:
+                for node in members:
+                    defaults.setdefault(role, {})[key] = node.pop(key)
+    return defaults
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write the scenario as YAML, replacing the file if there is one."""
+    write_atomically(Path(path), scenario_yaml(scenario))

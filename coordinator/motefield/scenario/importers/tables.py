@@ -1,0 +1,202 @@
+"""Tables as grids of cells: text with any separator, and Excel workbooks."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple, TypeAlias
+
+from motefield_protocol.errors import InputError, listing, unknown
+
+Cell: TypeAlias = str | float
+"""A float is a cell that the file itself marks as a number."""
+
+MAX_COLUMNS = 1000
+ROWS_BEFORE_HEADER = 50
+
+_NAMES = {
+    "id": "id node nodeid mote moteid name nodename label sensor sensorid networkaddress",
+    "x": "x posx xpos positionx xposition xcoord xcoordinate east easting",
+    "y": "y posy ypos positiony yposition ycoord ycoordinate north northing",
+    "z": "z posz zpos positionz zposition zcoord zcoordinate alt altitude elevation",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon lng long",
+    "role": "role",
+    "battery": "battery energy initialenergy batterycapacity",
+    "rate": "rate datarate bitrate",
+} | {name: name for name in ("weight", "external", "floor", "length", "width", "height", "bands")}
+COLUMN_NAMES = tuple(_NAMES)
+_MEANING = {
+    alias: (name, rank) for name, aliases in _NAMES.items() for rank, alias in enumerate(aliases.split())
+}
+_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?(.*?)\s*[)\]]")
+_TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[\s_]+)(\S+)")
+_BLANKS = " "
+_DELIMITERS = ("\t", ";", "|", _BLANKS, ",")  # a comma last, as it may be a decimal one
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')  # `battery (kJ)` is one
+MAX_UNPACKED_BYTES = 100_000_000
+_MOST_SHEET_ROWS = 1_048_576
+
+
+class Row(NamedTuple):
+    place: str
+    cells: Sequence[Cell]
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    rank: int
+    """Of two columns that could be the id, the lower rank wins."""
+
+
+@dataclass
+class Grid:
+    rows: list[Row]
+    delimiter: str = ""
+    radio_range: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_heading(cell: Cell) -> Column | None:
+    """Return what a heading such as `Battery (kJ)` or `x_m` means, if anything."""
+    text = unicodedata.normalize("NFKC", str(cell)).strip().lstrip("#").strip()[:100]
+    splits = [
+        match.groups() for pattern in (_BRACKETED_UNIT, _TRAILING_UNIT) if (match := pattern.fullmatch(text))
+    ]
+    for label, unit in [(text, ""), *splits]:
+        if meaning := _MEANING.get(re.sub(r"[\s_.:-]", "", label.casefold())):
+            is_remark = unit and not _BRACKETED_UNIT.fullmatch(text) and not looks_like_unit(unit)
+            return None if is_remark else Column(meaning[0], unit.replace(" ", ""), meaning[1])
+    return None
+
+
+def looks_like_unit(text: str) -> bool:
+    """Tell `battery_kJ` from `battery_type`. A wrong unit is refused later, with its line."""
+    units = r"[kcm]?m|met(er|re)s?|ft|feet|[kmµμu]?(j|wh|ah|v)|joules?|[km]?(b|bit)(ps|/s)|deg(rees)?|°"
+    return re.fullmatch(units, text, re.IGNORECASE) is not None
+
+
+def find_header(rows: Sequence[Row]) -> int | None:
+    """Return the index of the first row that names the coordinates."""
+    for at, row in enumerate(rows[:ROWS_BEFORE_HEADER]):
+        names = {column.name for cell in row.cells[:MAX_COLUMNS] if (column := read_heading(cell))}
+        if {"x", "y"} <= names or {"latitude", "longitude"} <= names:
+            return at
+    return None
+
+
+def read_delimited(text: str, file: str) -> Grid:
+    if hint := _EXCEL_HINT.match(text):
+        delimiter, text = hint[1], "\n" + text[hint.end() :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda one: _fit(text, one, file))
+    rows = list(_split(text, delimiter, file))
+    header = find_header([row for row, _ in rows[:ROWS_BEFORE_HEADER]])
+    grid = Grid([row for at, (row, comment) in enumerate(rows) if not comment or at == header], delimiter)
+    if skipped := [row.place for row, comment in rows[0 if header is None else header + 1 :] if comment]:
+        grid.notes.append(f"Skipped as comments: {listing(skipped, 5)}.")
+    return grid
+
+
+def _fit(text: str, delimiter: str, file: str) -> tuple[bool, int, int]:
+    """Rate a delimiter: whether it reveals a header, how many rows it cuts alike, and their numbers."""
+    try:
+        rows = [row for row, _ in islice(_split(text[:200_000], delimiter, file), ROWS_BEFORE_HEADER)]
+    except InputError:
+        return False, 0, 0
+    # `1, 2, 3` also falls apart at its blanks, but leaves its commas behind.
+    clean = [row for row in rows if not any(str(cell).endswith((",", ";")) for cell in row.cells)]
+    widths = Counter(len(row.cells) for row in clean if len(row.cells) > 1)
+    numeric = sum(all(re.fullmatch(r"[-+\d.,eE]*", str(cell)) for cell in row.cells[-2:]) for row in clean)
+    return find_header(rows) is not None, max(widths.values(), default=0), numeric
+
+
+def _split(text: str, delimiter: str, file: str) -> Iterator[tuple[Row, bool]]:
+    """Yield each row that is not empty, and whether it is a comment."""
+    lines = text.split("\n")
+    for number, cells in _records(text, lines, delimiter, file):
+        if any(stripped := [cell.strip() for cell in cells]):
+            yield Row(f"{file}:{number}", stripped), lines[number - 1].lstrip().startswith("#")
+
+
+def _records(text: str, lines: list[str], delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == _BLANKS:
+        for number, line in enumerate(lines, 1):
+            yield number, [quoted or bare for quoted, bare in _WORD.findall(line.lstrip().removeprefix("#"))]
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and "".join(lines[number - 1 : reader.line_num]).count('"') % 2:
+                raise csv.Error("a quote is opened and never closed")
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{file}:{number}: {error}") from None
+
+
+def read_workbook(data: bytes, file: str, sheet: str | None) -> Grid:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{file}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
+                )
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that we do not read
+            sheets = _read_sheets(data, file, sheet)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(
+            f"{file}: not a readable .xlsx workbook: {str(error).partition(chr(10))[0]}"
+        ) from error
+    headed = {name: rows for name, rows in sheets.items() if find_header(rows) is not None}
+    found = headed or {name: rows for name, rows in sheets.items() if rows}
+    if len(found) > 1:
+        raise InputError(
+            f"{file}: the sheets {listing(found)} could each hold the nodes; choose with --sheet"
+        )
+    return Grid(next(iter(found.values()), []))
+
+
+def _read_sheets(data: bytes, file: str, wanted: str | None) -> dict[str, list[Row]]:
+    from openpyxl import load_workbook
+
+    values, formulas = (
+        load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
+    )
+    names = [sheet.title for sheet in values.worksheets]
+    if wanted is not None and wanted not in names:
+        raise InputError(f"{file}: {unknown('sheet', wanted, names)}")
+    sheets = {}
+    for name in names if wanted is None else [wanted]:
+        rows = []
+        for number, pair in enumerate(zip(_rows(values[name]), _rows(formulas[name]), strict=True), 1):
+            cells = [_cell(value, formula) for value, formula in zip(*pair, strict=True)][:MAX_COLUMNS]
+            if any(cell != "" for cell in cells):
+                rows.append(Row(f"{file}: sheet {name}, row {number}", cells))
+        sheets[name] = rows
+    return sheets
+
+
+def _rows(sheet: Any) -> Any:
+    sheet.reset_dimensions()  # some writers state a wrong size
+    return islice(sheet.iter_rows(values_only=True), _MOST_SHEET_ROWS)
+
+
+def _cell(value: Any, formula: Any) -> Cell:
+    if value is None:
+        # A formula that was never calculated must not pass for an empty cell.
+        return "" if formula is None else str(formula)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return unicodedata.normalize("NFC", str(value)).strip()

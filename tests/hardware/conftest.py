@@ -1,3 +1,0 @@
-from support.deploy import bench
-
-__all__ = ["bench"]
