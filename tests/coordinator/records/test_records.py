@@ -198,7 +198,10 @@ def test_a_record_of_a_later_version_is_refused(old_record):
         motefield.load_record(old_record)
 
 
-def test_a_full_disk_ends_the_record_but_the_result_is_still_printed(tmp_path):
+def test_a_full_disk_ends_the_record_but_the_result_is_still_printed(tmp_path, monkeypatch):
+    # Python 3.11 keeps bytecode that the limit cut short, and every later import of it fails.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
 
