@@ -4,7 +4,7 @@ import math
 
 from forwarding import Forwarding
 from link import to_json
-from links import EnergyModel, Physics, Radio, message_sizes
+from links import EnergyModel, Physics, Radio
 from peers import Peers
 from routing import MinPower
 
@@ -177,7 +177,8 @@ class Phase:
 
     def _count(self, outbox: dict) -> None:
         """A broadcast is loud enough for the farthest neighbour, and received by all."""
-        for receiver, size in zip(outbox, message_sizes(to_json(body) for body in outbox.values())):
+        for receiver, body in outbox.items():
+            size = len(to_json(body))
             used = [link for other, link in self._outgoing.items() if receiver in ("", other)]
             self._traffic["messages"] += 1
             self._traffic["bytes"] += size

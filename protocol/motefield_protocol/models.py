@@ -1,11 +1,11 @@
 """What is said of a node, of the radios and of a node's decision, with units and limits."""
 
-from typing import Annotated, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, JsonValue, model_validator
 
 from motefield_protocol import quantities
-from motefield_protocol.core import links, relaying
+from motefield_protocol.core import frames, links, relaying
 from motefield_protocol.core.node import Position, Role
 
 NodeId = Annotated[str, Field(min_length=1, max_length=200)]
@@ -17,16 +17,29 @@ class NodeFacts(quantities.Model):
 
     id: NodeId
     role: Role
-    x: quantities.Coordinate
-    y: quantities.Coordinate
+    x: quantities.Coordinate | None = Field(default=None, description="Optional where links are measured.")
+    y: quantities.Coordinate | None = None
     z: quantities.Coordinate = 0.0
     battery: quantities.Joules | None = None
     rate: quantities.BitRate | None = None
     weight: quantities.Positive = 1.0
+    mains: bool = Field(default=False, description="It is on mains power, and has no battery.")
+    idle: quantities.Power | None = Field(default=None, description="In place of the energy model's.")
+
+    @property
+    def has_position(self) -> bool:
+        return self.x is not None and self.y is not None
 
     @property
     def position(self) -> Position:
-        return (self.x, self.y, self.z)
+        """A node without one stands at the origin, and then no cost depends on distance."""
+        return (0.0 if self.x is None else self.x, 0.0 if self.y is None else self.y, self.z)
+
+    def idle_power(self, energy: "EnergyModel | None") -> float:
+        """Return the watts that its battery gives for as long as it lives, whatever it sends."""
+        if self.role is Role.BASE or not self.battery:
+            return 0.0
+        return self.idle if self.idle is not None else energy.idle if energy else 0.0
 
     @property
     def generates(self) -> bool:
@@ -41,6 +54,7 @@ class EnergyModel(quantities.Model, links.EnergyModel):
     tx_amplifier: Annotated[float, Field(ge=0), quantities.in_unit("J/b")]
     rx: quantities.JoulesPerBit
     path_loss_exponent: Annotated[quantities.Positive, Field(le=10)]
+    idle: quantities.Power = Field(default=0.0, description="What a node on battery draws while it lives.")
 
 
 class RelayingModel(quantities.Model, relaying.RelayingModel):
@@ -54,8 +68,20 @@ class RelayingModel(quantities.Model, relaying.RelayingModel):
     receive_power: quantities.Watts
 
 
+class Frame(quantities.Model, frames.Frame):
+    """Sizes are in bytes. The defaults are those of IEEE 802.15.4, whose frames hold 127."""
+
+    header: Annotated[float, Field(ge=0, le=1e6, multiple_of=1), quantities.in_unit("B")] = 25
+    payload: Annotated[float, Field(ge=1, le=1e9, multiple_of=1), quantities.in_unit("B")] = 102
+    encoding: Literal["json", "cbor"] = "json"
+
+
 class Radio(quantities.Model, links.Radio):
     range: quantities.PositiveLength | None = None
+    min_pdr: quantities.Ratio = Field(
+        default=0.1, description="A pair of nodes carries no data if its two ratios multiply to less."
+    )
+    frame: Frame | None = Field(default=None, description="Without it, a message is its body as JSON.")
 
 
 class Area(quantities.Model, links.Area):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 
 class Model(BaseModel):
@@ -28,10 +28,18 @@ def in_unit(unit: str) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
+def _is_ratio(value: float) -> float:
+    if not 0 <= value <= 1:
+        hint = f"; if it is per cent, write {value / 100:g} or {value:g}%" if 1 < value <= 100 else ""
+        raise ValueError(f"a delivery ratio is from 0 to 1, but this is {value:g}{hint}")
+    return value
+
+
 Number = Annotated[float, in_unit("")]
 Positive = Annotated[float, Field(gt=0), in_unit("")]
 NonNegative = Annotated[float, Field(ge=0), in_unit("")]
 Probability = Annotated[float, Field(ge=0, lt=1), in_unit("")]
+Ratio = Annotated[float, in_unit(""), AfterValidator(_is_ratio)]
 Coordinate = Annotated[float, in_unit("m")]
 Length = Annotated[float, Field(ge=0), in_unit("m")]
 PositiveLength = Annotated[float, Field(gt=0), in_unit("m")]
@@ -39,4 +47,5 @@ Joules = Annotated[float, Field(ge=0), in_unit("J")]
 JoulesPerBit = Annotated[float, Field(ge=0), in_unit("J/b")]
 BitRate = Annotated[float, Field(ge=0), in_unit("b/s")]
 Watts = Annotated[float, Field(gt=0), in_unit("W")]
+Power = Annotated[float, Field(ge=0), in_unit("W")]
 Duration = Annotated[float, Field(gt=0), in_unit("s")]

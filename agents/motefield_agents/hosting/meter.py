@@ -11,7 +11,7 @@ import orjson
 from motefield_agents.hosting.medium import Medium, OwnLinks
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import EVERYONE, Outbox
-from motefield_protocol.core.links import message_sizes
+from motefield_protocol.core.frames import message_sizes
 from motefield_protocol.core.node import Overhead
 
 
@@ -19,7 +19,7 @@ class Meter:
     """Bytes are counted exactly and priced late. That is quick, and rounds alike on any number of hosts."""
 
     def __init__(self, medium: Medium) -> None:
-        self._medium = medium
+        self._medium, self._frame = medium, medium.start.physics.radio.frame
         self._overhead = {node: Overhead() for node in medium.links}
         self._sizes: dict[tuple[str, ...], list[int]] = defaultdict(list)
         """A sender and its receivers in one round, to the sizes in every such round."""
@@ -28,11 +28,11 @@ class Meter:
 
     def count(self, sender: str, outbox: Outbox, bodies: list[bytes]) -> None:
         """Count a local node's messages."""
-        self._sizes[sender, *outbox] += message_sizes(bodies)
+        self._sizes[sender, *outbox] += message_sizes(bodies, self._frame)
 
     def count_foreign(self, messages: Sequence[tuple[str, str, Any]]) -> None:
         """Count the messages of another host's nodes."""
-        sizes = message_sizes(map(orjson.dumps, map(itemgetter(2), messages)))
+        sizes = message_sizes(map(orjson.dumps, map(itemgetter(2), messages)), self._frame)
         for message, size in zip(messages, sizes, strict=True):
             self._sizes[message[:2]].append(size)
 

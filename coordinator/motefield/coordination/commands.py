@@ -58,7 +58,7 @@ def start_commands(
             links[host_of[ids[other]]][ids[other]].append(ids[one])
     events = [event for event in network.events if (event.round is not None) == deciding]
     least_gap = 1 + len(ids) // _NODES_A_REPORT_ROUND
-    physics = Physics(**{name: getattr(network, name) for name in Physics.model_fields})
+    physics = network.physics()
     known_to = {
         host: dict.fromkeys([*own, *(other for others in own.values() for other in others)])
         for host, own in links.items()

@@ -8,8 +8,8 @@ from motefield.common.arguments import require
 from motefield.common.registry import algorithms_of, family_of
 from motefield.coordination.settings import CENTRAL, SETTINGS, RunSettings, checked
 from motefield.problems.problem import Emulation, Problem, load_problem
+from motefield.scenario.consistency import check_events
 from motefield.scenario.document import Places
-from motefield.scenario.files import check_events
 from motefield.scenario.model import Scenario
 from motefield.scenario.validation import read_parameters, validate
 from motefield_agents.hosting.loading import check_algorithm, load_algorithm, parameter_model

@@ -11,7 +11,7 @@ from motefield.coordination.commands import link_pairs
 from motefield.problems.problem import Emulation
 from motefield.scenario.links import LinkTable
 from motefield.scenario.model import Scenario
-from motefield_protocol.core.links import message_sizes
+from motefield_protocol.core.frames import message_sizes
 from motefield_protocol.core.node import Overhead, Role
 from motefield_protocol.models import Decision
 
@@ -38,7 +38,7 @@ def plan_overhead(
         energy, previous, _ = dijkstra(graph, indices=bases, min_only=True, return_predecessors=True)
         hops = _count_hops(previous.tolist())
         rounds += max((count for count, text in zip(hops, texts, strict=True) if text), default=0)
-        sizes = message_sizes(map(str.encode, texts))
+        sizes = message_sizes(map(str.encode, texts), network.radio.frame)
         for count, joules_a_bit, size in zip(hops, energy.tolist(), sizes, strict=True):
             if count and size:
                 traffic.add(Overhead(count, count * size, 8 * size * joules_a_bit))

@@ -37,6 +37,8 @@ class Operation:
     generated: float
     delivered: float
     lost: float
+    energy: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Each battery's joules: spent on `data`, `control` and `idle`, and `left`. They add up to its charge."""
 
 
 def ends_of(operation: Operation) -> list[float]:
@@ -110,6 +112,12 @@ class RunResult:
     messages: int
     bytes: int
     joules: float
+    spent: dict[str, float] = field(default_factory=dict, repr=False)
+    """The joules that each node paid to send and to hear control messages."""
+    net_objective: float | None = None
+    """What the network achieves on what `spent` leaves in its batteries. If None, a note says why."""
+    net_gap: float | None = None
+    """The shortfall of that from `optimum`."""
     dropped: int = field(repr=False)
     stop_reason: StopReason
     digest: str

@@ -126,6 +126,7 @@ class RunSettings(_Choice, Trial, total=False):
     """The keyword arguments of `run` that say what is run, rather than where or how fast."""
 
     operate: Annotated[bool, Setting("", "After deciding, run until the batteries die.", True)]
+    charge: Annotated[bool, Setting("", "Operate on what deciding left in the batteries.", False)]
     patience: Annotated[
         float, Setting("S", "Seconds of silence until a host is lost.", 20.0, _PATIENCE, "s", recorded=False)
     ]

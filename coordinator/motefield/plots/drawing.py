@@ -28,8 +28,8 @@ def draw_nodes(axes: Axes, nodes: Sequence[Node]) -> None:
     for role, (marker, colour) in _MARKS.items():
         if chosen := [node for node in nodes if node.role is role]:
             axes.scatter(
-                [node.x for node in chosen],
-                [node.y for node in chosen],
+                [node.position[0] for node in chosen],
+                [node.position[1] for node in chosen],
                 s=180 if role is Role.BASE else size,
                 marker=marker,
                 color=colour,

@@ -4,22 +4,28 @@ import logging
 import os
 import unicodedata
 from collections import defaultdict
-from collections.abc import Container, Mapping
-from functools import partial
+from collections.abc import Callable, Container, Mapping
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import yaml
 
 from motefield.common.files import write_atomically
+from motefield.scenario.consistency import check_events, check_ids, check_links, check_positions
 from motefield.scenario.document import Places, parse_document, read_text
-from motefield.scenario.model import FORMAT_VERSION, Node, Scenario
+from motefield.scenario.model import FORMAT_VERSION, MAINS, Node, Scenario
+from motefield.scenario.radios import USUAL_VOLTAGE
+from motefield.scenario.units import read_quantity
 from motefield.scenario.validation import fold_keys, fold_model_keys, validate
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import InputError, listing, unknown
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLES = Path(__file__).with_name("examples")
+
+log = logging.getLogger("motefield")
 
 
 def example_names() -> list[str]:
@@ -64,17 +70,37 @@ def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) 
             f"{places.describe(('version',))}: this Motefield reads version {FORMAT_VERSION}, not {version}"
         )
     data = _without_blanks(data, [*Scenario.model_fields, "defaults"])
-    defaults = _read_defaults(data.pop("defaults", {}), places)
+    defaults = data.pop("defaults", {})
+    data = fold_model_keys(Scenario, data)
+    voltage = _voltage_of(data.get("energy"), places)
+    defaults = _read_defaults(defaults, places, voltage)
     if isinstance(data.get("nodes"), str):
         data["nodes"] = _read_table(folder / data["nodes"], places)
-    data = fold_model_keys(Scenario, data)
     if isinstance(data.get("nodes"), list):
         data["nodes"] = [_with_defaults(node, defaults) for node in data["nodes"]]
-    scenario = validate(Scenario, data, places)
+    scenario = validate(Scenario, data, places, voltage)
     scenario._places = places
-    _check_ids(scenario)
+    check_ids(scenario)
+    check_links(scenario)
+    check_positions(scenario)
     check_events(scenario)
     return scenario
+
+
+def _voltage_of(energy: Any, places: Places) -> Callable[[], float]:
+    """Return a function that gives the voltage for batteries in mAh, and says once if it is assumed."""
+
+    @cache
+    def voltage() -> float:
+        given = energy if isinstance(energy, dict) else {}
+        with suppress(ValueError):  # which is reported where the voltage stands
+            if given.get("voltage") is not None:
+                return read_quantity(str(given["voltage"]), "V")
+        if not given.keys() & {"chip", "voltage"}:
+            log.warning("%s: mAh are taken at %g V; set energy.voltage to choose", places.file, USUAL_VOLTAGE)
+        return USUAL_VOLTAGE
+
+    return voltage
 
 
 def _without_blanks(data: dict[str, Any], known: Container[str]) -> dict[str, Any]:
@@ -91,12 +117,12 @@ def _read_table(path: Path, places: Places) -> list[dict[str, Any]]:
     if found.unplaced:
         raise InputError(f"{next(iter(found.unplaced.values()))}: no position for {listing(found.unplaced)}")
     for note in found.notes:
-        logging.getLogger("motefield").warning("%s", note)
+        log.warning("%s", note)
     places.elsewhere |= {("nodes", at): place for at, place in enumerate(found.places)}
     return found.nodes
 
 
-def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
+def _read_defaults(defaults: Any, places: Places, voltage: Callable[[], float]) -> dict[str, dict[str, Any]]:
     if not isinstance(defaults, dict):
         raise InputError(f"{places.describe(('defaults',))}: expected a role's name, then its defaults")
     by_role = {role: fold_model_keys(Node, values) for role, values in fold_keys(defaults, Role).items()}
@@ -111,7 +137,7 @@ def _read_defaults(defaults: Any, places: Places) -> dict[str, dict[str, Any]]:
         own = Places(
             places.file, elsewhere={(key,): places.describe(("defaults", role, key)) for key in values}
         )
-        validate(Node, {"id": role, "role": role, "x": 0, "y": 0} | values, own)
+        validate(Node, {"id": role, "role": role, "x": 0, "y": 0} | values, own, voltage)
     return by_role
 
 
@@ -125,38 +151,12 @@ def _with_defaults(node: Any, defaults: dict[str, dict[str, Any]]) -> Any:
     return defaults.get(role, {}) | given
 
 
-def _check_ids(scenario: Scenario) -> None:
-    first: dict[str, int] = {}
-    for at, node in enumerate(scenario.nodes):
-        if first.setdefault(node.id, at) != at:
-            cause = f"duplicate id {node.id!r}, first at {scenario._place('nodes', first[node.id])}"
-            raise scenario.error(cause, "nodes", at, "id")
-
-
-def check_events(scenario: Scenario) -> None:
-    """Refuse events that name no node, or that cannot follow one another."""
-    ids = {node.id for node in scenario.nodes}
-    present = ids - {event.join for event in scenario.events}
-    joined: set[str] = set()
-    in_order = sorted(
-        enumerate(scenario.events), key=lambda pair: (pair[1].round is None, pair[1].round or 0)
-    )
-    for at, event in in_order:
-        if event.node not in ids:
-            raise scenario.error(unknown("node", event.node, sorted(ids)), "events", at)
-        if event.fail and event.node not in present:
-            raise scenario.error(f"{event.node} cannot fail, as it is not in the network then", "events", at)
-        if not event.fail and event.node in present:
-            raise scenario.error(f"{event.node} cannot come, as it is in the network then", "events", at)
-        if event.join and event.node in joined:
-            raise scenario.error(f"{event.node} has joined before; use return", "events", at)
-        joined.add(event.node)
-        present ^= {event.node}
-
-
 def scenario_data(scenario: Scenario) -> dict[str, Any]:
     """Return the scenario as plain data with a file's keys, in SI base units."""
     data = scenario.model_dump(mode="json", exclude_defaults=True)
+    for node in data.get("nodes", ()):
+        if node.pop("mains", False):
+            node["battery"] = MAINS
     return {"version": FORMAT_VERSION, "name": scenario.name} | data
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from motefield.common.arrays import Floats, Indices, Mask
 from motefield.scenario.model import Node, Scenario
+from motefield.scenario.radios import Radio
 from motefield_protocol.core.node import Role
 from motefield_protocol.models import Physics
 
@@ -20,14 +21,14 @@ def positions_of(nodes: Sequence[Node]) -> Floats:
 
 @dataclass(frozen=True)
 class Links:
-    """Directed links between nodes given by index. Costs are the joules that a bit costs each end."""
+    """Directed links between nodes given by index. A cost is one end's joules for a bit, with resending."""
 
     sender: Indices
     receiver: Indices
     send_cost: Floats
     receive_cost: Floats
     delivery: Floats
-    """The share of messages that arrive; 0 for a pair that has no link."""
+    """The share of control messages that arrive; 0 for a pair that carries no data."""
 
     def __len__(self) -> int:
         return len(self.sender)
@@ -41,6 +42,33 @@ class Links:
         return Links(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
+class Ratios:
+    """The measured delivery ratios among some nodes, by their index."""
+
+    def __init__(self, radio: Radio, ids: Sequence[str]) -> None:
+        index, self._count = {name: at for at, name in enumerate(ids)}, len(ids)
+        listed = [
+            (index[receiver] * len(ids) + index[sender], pdr)
+            for (sender, receiver), pdr in radio.ratios.items()
+            if pdr and sender in index and receiver in index
+        ]
+        keys, ratios = zip(*sorted(listed), (len(ids) ** 2, 0.0), strict=True)  # the last ends any search
+        self._keys, self._ratios = np.array(keys, dtype=np.int64), np.array(ratios)
+        self.receiver, self.sender = (
+            end.astype(np.int32) for end in np.divmod(self._keys[:-1], len(ids) or 1)
+        )
+
+    def of(self, sender: Indices, receiver: Indices) -> Floats:
+        """Return each pair's ratio, which is 0 if it is not listed."""
+        keys = receiver.astype(np.int64) * self._count + sender
+        at = np.searchsorted(self._keys, keys)
+        return np.where(self._keys[at] == keys, self._ratios[at], 0.0)
+
+
+def ratios_of(scenario: Scenario, nodes: Sequence[Node]) -> Ratios | None:
+    return None if scenario.radio.links is None else Ratios(scenario.radio, [node.id for node in nodes])
+
+
 @dataclass(frozen=True)
 class LinkTable:
     """A network's links, worked out as they are asked for, since all of them might not fit in memory."""
@@ -48,10 +76,12 @@ class LinkTable:
     physics: Physics
     positions: Floats
     roles: Sequence[Role]
+    ratios: Ratios | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        return cls(scenario, positions_of(scenario.nodes), [node.role for node in scenario.nodes])
+        nodes = scenario.nodes
+        return cls(scenario, positions_of(nodes), [node.role for node in nodes], ratios_of(scenario, nodes))
 
     def distance(self, one: Indices, other: Indices) -> Floats:
         squares = sum((axis[one] - axis[other]) ** 2 for axis in self.positions.T)
@@ -60,21 +90,37 @@ class LinkTable:
     def between(self, sender: Indices, receiver: Indices, distance: Floats | None = None) -> Links:
         """Return a row for each pair, in range or not."""
         distance = self.distance(sender, receiver) if distance is None else distance
-        if self.physics.energy:  # which takes arrays, and is the same for every role
-            columns: Iterable[Any] = self.physics.link(Role.SENSOR, distance)
+        columns: Iterable[Any]
+        if self.ratios:
+            there, back = self.ratios.of(sender, receiver), self.ratios.of(receiver, sender)
+            columns = self.physics.measured_link(Role.SENSOR, distance, there, back)
+        elif self.physics.energy:  # which takes arrays, and is the same for every role
+            columns = self.physics.link(Role.SENSOR, distance)
         else:
             rows = map(self.physics.link, map(self.roles.__getitem__, sender.tolist()), distance.tolist())
             columns = np.array(list(rows)).reshape(-1, 3).T
         return Links(sender, receiver, *(np.broadcast_to(column, len(sender)) for column in columns))
 
     def count(self, senders: Indices, receivers: Indices) -> int:
-        """Count the pairs in range without listing them. A node that is in both is paired with itself too."""
+        """Count the pairs in earshot. Unless links are measured, a node is paired with itself too."""
+        if self.ratios:
+            return sum(len(sender) for sender, _, _ in self.pairs(senders, receivers))
         if self.physics.radio.range is None or not (len(senders) and len(receivers)):
             return len(senders) * len(receivers)
         return int(self._tree(senders).count_neighbors(self._tree(receivers), self.physics.radio.reach))
 
     def pairs(self, senders: Indices, receivers: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
         """Yield those pairs with their distances, in order of receiver, and a few receivers at a time."""
+        if self.ratios:
+            sender, receiver = self.ratios.sender, self.ratios.receiver
+            distance = self.distance(sender, receiver)
+            kept = (
+                np.isin(sender, senders)
+                & np.isin(receiver, receivers)
+                & self.physics.radio.in_range(distance)
+            )
+            yield sender[kept], receiver[kept], distance[kept]
+            return
         tree = None if self.physics.radio.range is None else self._tree(senders)
         for at in range(0, len(receivers), _RECEIVERS_AT_ONCE):
             block = receivers[at : at + _RECEIVERS_AT_ONCE]
@@ -95,5 +141,8 @@ class LinkTable:
 
 
 def count_pairs_in_range(scenario: Scenario) -> int:
-    every = np.arange(len(scenario.nodes))
-    return (LinkTable.of(scenario).count(every, every) - len(every)) // 2
+    """Count the pairs of nodes that can exchange data."""
+    every, table = np.arange(len(scenario.nodes)), LinkTable.of(scenario)
+    if table.ratios:
+        return int(np.count_nonzero(table.between(table.ratios.sender, table.ratios.receiver).delivery)) // 2
+    return (table.count(every, every) - len(every)) // 2

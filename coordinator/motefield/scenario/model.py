@@ -1,19 +1,23 @@
 """The scenario: a network and the models that apply to it, in SI base units."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from motefield.common.registry import families
 from motefield.scenario.document import Places
+from motefield.scenario.radios import Energy, Radio
+from motefield_protocol import models
 from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import InputError
 from motefield_protocol.models import NodeFacts, Physics
+from motefield_protocol.quantities import Model
 
 FORMAT_VERSION = 1
 MAX_NODES = 200_000
+MAINS = "mains"
 
 
 class MissingInputError(InputError):
@@ -23,8 +27,24 @@ class MissingInputError(InputError):
 class _AnyNode(NodeFacts):
     external: bool = False
 
+    @model_validator(mode="before")
+    @classmethod
+    def _on_mains(cls, data: Any) -> Any:
+        battery = data.get("battery") if isinstance(data, dict) else None
+        if isinstance(battery, str) and battery.strip().lower() == MAINS:
+            return data | {"battery": None, "mains": True}
+        return data
+
+    @model_validator(mode="after")
+    def _has_one_supply(self) -> Self:
+        if self.mains and self.battery is not None:
+            raise ValueError("a node on mains has no battery; write `battery: mains`")
+        return self
+
 
 class _AnyScenario(Physics):
+    energy: Energy | None = None
+    radio: Radio = Radio()
     version: Literal[1] = 1
     name: str = "scenario"
     links: LinkConditions = LinkConditions()
@@ -62,7 +82,22 @@ class Scenario(_AnyScenario):
         return [node for node in self.nodes if node.role in roles]
 
     def with_nodes(self, nodes: Iterable[Node]) -> Self:
-        return self.model_copy(update={"nodes": list(nodes)})
+        """Return a copy with these nodes, and the measured links among them."""
+        kept, radio = list(nodes), self.radio
+        if radio.links and {node.id for node in self.nodes} - (ids := {node.id for node in kept}):
+            radio = radio.with_links(
+                [one for one in radio.links if one.sender in ids and one.receiver in ids]
+            )
+        return self.model_copy(update={"nodes": kept, "radio": radio})
+
+    def physics(self) -> Physics:
+        """Return what every node is configured with. It has no other node's links."""
+
+        def shared(model: type[Model], section: Model | None) -> Any:
+            return section and model(**{name: getattr(section, name) for name in model.model_fields})
+
+        own = {"energy": shared(models.EnergyModel, self.energy), "radio": shared(models.Radio, self.radio)}
+        return Physics(**{name: getattr(self, name) for name in Physics.model_fields} | own)
 
     def moved(self, positions: Mapping[str, Position]) -> Self:
         """Return a copy in which the named nodes stand elsewhere."""

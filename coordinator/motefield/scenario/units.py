@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache, lru_cache
 from pathlib import Path
@@ -15,24 +16,27 @@ _NAME = r"[^\W\d_]{1,20}(?:\s*(?:\^|\*\*)\s*\d(?:\.\d{1,3})?)?"
 _UNIT = re.compile(rf"%|{_NAME}(?:\s*/\s*{_NAME}){{0,3}}")
 _PER_AREA = re.compile(r"\s*/\s*m\s*(?:(?:\^|\*\*)\s*[\d.]+|[²³⁴])$")
 # Units that mean one thing in any letter case, unlike mJ and MJ, or kb and kB.
-_ANY_CASE = {
-    name.lower(): name
-    for name in "m cm km ft feet metres meters J kJ joules Wh kWh W s min h hours day days years".split()  # noqa: SIM905
-}
+_CASELESS = "m cm km ft feet metres meters J kJ joules Wh kWh mAh Ah V W s min h hours day days years"
+_ANY_CASE = {name.lower(): name for name in _CASELESS.split()}
 _HINTS = {"J": " (mAh × V is mWh)", "b/s": " (letter case matters: M is mega, b a bit, B a byte)"}
 _EXAMPLES = {
     "": "a plain number",
     "m": "a length, such as 150 m",
     "s": "a time, such as 100 days",
     "J": "an energy, such as 50 kJ",
+    "V": "a voltage, such as 3 V",
+    "B": "a size, such as 25 B",
     "W": "a power, such as 10 mW",
     "b/s": "a data rate, such as 0.2 kb/s",
     "J/b": "an energy for each bit, such as 50 nJ/b",
 }
 
 
-def read_quantity(text: str, unit: str) -> float:
-    """Return `text` in `unit`. A bare number is already in it. Raises ValueError with the cause."""
+def read_quantity(text: str, unit: str, voltage: Callable[[], float] | None = None) -> float:
+    """Return `text` in `unit`. A bare number is already in it. Raises ValueError with the cause.
+
+    `voltage` is asked for if an energy is given as a charge, such as 2500 mAh.
+    """
     expected = _EXAMPLES.get(unit, f"a quantity in {unit}")
     cleaned = text.strip().replace("−", "-")
     if _NON_FINITE.fullmatch(cleaned):
@@ -45,7 +49,10 @@ def read_quantity(text: str, unit: str) -> float:
         raise ValueError(f"{text!r} has a comma; write a decimal point and no thousands separator")
     if unit == "J/b":
         given = _PER_AREA.sub("", given)  # an amplifier's `pJ/b/m^4`
-    factor = _factor(_ANY_CASE.get(given.lower(), given), unit) if given else Decimal(1)
+    given = _ANY_CASE.get(given.lower(), given)
+    factor = _factor(given, unit) if given else Decimal(1)
+    if factor is None and unit == "J" and voltage and (coulombs := _factor(given, "J/V")):
+        factor = coulombs * Decimal(repr(voltage()))
     if factor is None:
         hint = _HINTS.get(unit, "") if re.search(r"ah$|b/?p?s$", given, re.IGNORECASE) else ""
         raise ValueError(f"wrong unit in {text[:60]!r}: expected {expected}{hint}")

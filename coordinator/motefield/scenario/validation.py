@@ -1,7 +1,7 @@
 """Validate plain data against a model, and word what is wrong for a person."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, partial
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -15,9 +15,9 @@ M = TypeVar("M", bound=BaseModel)
 _MOST_ERRORS = 8
 
 
-def validate(model: type[M], data: Any, places: Places) -> M:
+def validate(model: type[M], data: Any, places: Places, voltage: Callable[[], float] | None = None) -> M:
     try:
-        return model.model_validate(data, context={"read_quantity": read_quantity})
+        return model.model_validate(data, context={"read_quantity": partial(read_quantity, voltage=voltage)})
     except ValidationError as error:
         problems = error.errors()
         # A misspelt key also leaves the right one missing; the misspelling is the news.

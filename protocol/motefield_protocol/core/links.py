@@ -1,4 +1,4 @@
-"""The one rule for links: which exist, what a bit costs on each, and how large a message is.
+"""The one rule for links: which exist, and what a bit costs on each.
 
 Every link table is made by `Physics.link`: a host's, a row at a time, and a solver's, from NumPy arrays.
 A board runs this very file, so it imports nothing. `motefield_protocol.models` adds units and limits.
@@ -6,13 +6,13 @@ A board runs this very file, so it imports nothing. `motefield_protocol.models` 
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
     from typing import Any
 
     from motefield_protocol.core.node import Role
     from motefield_protocol.core.relaying import RelayingModel
 
 _SLACK = 1e-12 if 1 + 1e-12 > 1 else 1e-6  # most boards compute in single precision
+_LEAST_PDR = 1e-9  # so that a `min_pdr` of 0 still asks for a link each way
 
 
 class Plain:
@@ -35,6 +35,7 @@ class EnergyModel(Plain):
 
 class Radio(Plain):
     range: float | None
+    min_pdr: float
 
     @property
     def reach(self) -> float:
@@ -43,6 +44,10 @@ class Radio(Plain):
 
     def in_range(self, distance: "Any") -> "Any":
         return distance <= self.reach
+
+    def carries_data(self, there: "Any", back: "Any") -> "Any":
+        """Whether data and its acknowledgement both arrive often enough, at these delivery ratios."""
+        return there * back >= max(self.min_pdr, _LEAST_PDR) * (1 - _SLACK)
 
 
 class Area(Plain):
@@ -67,6 +72,15 @@ class Physics(Plain):
         """
         return self.send_cost(role, distance), self.receive_cost, 1.0 * self.radio.in_range(distance)
 
+    def measured_link(
+        self, role: "Role", distance: "Any", there: "Any", back: "Any"
+    ) -> "tuple[Any, Any, Any]":
+        """Like `link`, for data on a link with these delivery ratios. It is sent until it is acknowledged."""
+        send_cost, receive_cost, in_range = self.link(role, distance)
+        usable = in_range * self.radio.carries_data(there, back)
+        tries = 1 / (there * back * usable + (1 - usable))
+        return send_cost * tries, receive_cost * tries, there * usable
+
     def send_cost(self, role: "Role", distance: "Any") -> "Any":
         """Joules for a node of this role to send one bit so far; 0 if no model says."""
         if self.energy:
@@ -79,8 +93,3 @@ class Physics(Plain):
         if self.energy:
             return self.energy.rx
         return self.relaying.receive_power / self.relaying.bit_rate if self.relaying else 0.0
-
-
-def message_sizes(bodies: "Iterable[bytes]") -> list[int]:
-    """Return the bytes that each control message takes on the air, given its body as compact JSON."""
-    return list(map(len, bodies))

@@ -101,7 +101,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(write, content):
         ("0.2 kb/s", "1 mbps", r":5: .*M is mega"),
         ("energy:", "enrgy:", r":3: enrgy: .*did you mean 'energy'"),
         ("50 kJ", "50 kW", r":5: defaults.sensor.battery: wrong unit in '50 kW'"),
-        ("50 kJ", "2000 mAh", r":5: .*mAh × V"),
+        ("50 kJ", "2000 mA", r":5: .*expected an energy"),
         ("id: n2", "id: Zoë", r":9: nodes\[2\].id: duplicate id 'Zoë', first at .*:8"),
         ("battery: 1e3", "battery: -1", r":9: nodes\[2\].battery: must not be negative"),
         ("x: 100", "x: .nan", r":8: nodes\[1\].x: '.nan' is not a finite number"),

@@ -48,7 +48,8 @@ def _check_site(scenario: Scenario, building: Building, base: Base) -> None:
 
 def _power_needed(building: Building, area: AreaNode, base: Base) -> float:
     floors_up = base.floor - (area.floor or 1)
-    ceiling = (base.x - area.x, base.y - area.y, (floors_up + 1) * building.floor_height)
+    x, y, _ = area.position
+    ceiling = (base.x - x, base.y - y, (floors_up + 1) * building.floor_height)
     corners = product((-area.length / 2, area.length / 2), (-area.width / 2, area.width / 2), [area.height])
     distance = max(math.dist(ceiling, corner) for corner in corners)
     if not distance:

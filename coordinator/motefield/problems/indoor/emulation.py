@@ -11,7 +11,7 @@ from motefield.problems.problem import Emulation
 from motefield.scenario.model import Scenario
 from motefield_agents.problems.indoor.behaviours import REPORTS
 from motefield_protocol.core.node import Role
-from motefield_protocol.models import Decision, Radio
+from motefield_protocol.models import Decision
 
 _A_DAY = 86400.0
 
@@ -26,7 +26,8 @@ class IndoorEmulation(Emulation[IndoorSolution]):
         ]
         # From here on the stations are the base nodes, so a base that fails is not replaced.
         building = building_of(scenario).model_copy(update={"stations": None})
-        return with_bases(scenario, waiting).model_copy(update={"building": building, "radio": Radio()})
+        radio = scenario.radio.model_copy(update={"range": None})
+        return with_bases(scenario, waiting).model_copy(update={"building": building, "radio": radio})
 
     def has_link(self, one: Role, other: Role) -> bool:
         return (one is Role.BASE) != (other is Role.BASE)

@@ -52,7 +52,11 @@ def draw(figure: Figure, scenario: Scenario, solution: IndoorSolution) -> None:
     rows = math.ceil(len(floors) / columns)
     make_room(figure, max(6.5, 4.0 * columns), max(4.5, 2.8 * rows + 0.7))
     bases = {base.id: (base, COLOURS[at % len(COLOURS)]) for at, base in enumerate(solution.bases)}
-    corners = [(a.x + side * a.length / 2, a.y + side * a.width / 2) for a in areas for side in (-1, 1)]
+    corners = [
+        (a.position[0] + side * a.length / 2, a.position[1] + side * a.width / 2)
+        for a in areas
+        for side in (-1, 1)
+    ]
     for at, floor in enumerate(floors):
         axes = figure.add_subplot(rows, columns, at + 1)
         here = [area for area in areas if (area.floor or 1) == floor]
@@ -73,14 +77,13 @@ def draw(figure: Figure, scenario: Scenario, solution: IndoorSolution) -> None:
 def _draw_area(axes: Axes, area: AreaNode, base: Base, colour: str, *, named: bool) -> None:
     from matplotlib.patches import Rectangle
 
-    corner = (area.x - area.length / 2, area.y - area.width / 2)
+    x, y, _ = area.position
+    corner = (x - area.length / 2, y - area.width / 2)
     axes.add_patch(Rectangle(corner, area.length, area.width, facecolor=(colour, 0.25), edgecolor=colour))
     style = "-" if base.floor == (area.floor or 1) else "--"
-    axes.plot(
-        [area.x, base.x], [area.y, base.y], style, color=colour, linewidth=0.8, marker=".", markevery=[0]
-    )
+    axes.plot([x, base.x], [y, base.y], style, color=colour, linewidth=0.8, marker=".", markevery=[0])
     if named:
-        axes.annotate(literal(area.id), (area.x, area.y), (4, 4), textcoords="offset points", fontsize=7)
+        axes.annotate(literal(area.id), (x, y), (4, 4), textcoords="offset points", fontsize=7)
 
 
 def _draw_base(axes: Axes, base: Base, colour: str, floor: int, *, named: bool) -> None:

@@ -87,7 +87,7 @@ def _validate_node(scenario: Scenario, building: Building, at: int, node: AreaNo
 
 def _validate_magnitudes(scenario: Scenario, building: Building, areas: list[AreaNode]) -> None:
     corners = [*scenario.allowed_area.x, *scenario.allowed_area.y] if scenario.allowed_area else []
-    lengths = [size for area in areas for size in (area.x, area.y, area.length, area.width)]
+    lengths = [size for area in areas for size in (*area.position[:2], area.length, area.width)]
     extent = 4 * max(1.0, building.floors * building.floor_height, *map(abs, lengths + corners))
     at_one_metre = (building.sensitivity_dbm - 30 + building.reference_loss_db) / 10
     through_floors = (building.first_floor_loss_db + building.floors * building.extra_floor_loss_db) / 10
