@@ -63,7 +63,7 @@ def _locate(name: str) -> Path:
 
 
 def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) -> Scenario:
-    """`folder` is where a node table that the scenario names is looked for."""
+    """`folder` is where a file of nodes or links that the scenario names is looked for."""
     version = data.pop("version", FORMAT_VERSION)
     if str(version) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         raise InputError(
@@ -74,6 +74,8 @@ def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) 
     data = fold_model_keys(Scenario, data)
     voltage = _voltage_of(data.get("energy"), places)
     defaults = _read_defaults(defaults, places, voltage)
+    if isinstance(radio := data.get("radio"), dict) and isinstance(radio.get("links"), str):
+        data["radio"] = radio | {"links": _read_link_file(folder / radio["links"], places)}
     if isinstance(data.get("nodes"), str):
         data["nodes"] = _read_table(folder / data["nodes"], places)
     if isinstance(data.get("nodes"), list):
@@ -120,6 +122,19 @@ def _read_table(path: Path, places: Places) -> list[dict[str, Any]]:
         log.warning("%s", note)
     places.elsewhere |= {("nodes", at): place for at, place in enumerate(found.places)}
     return found.nodes
+
+
+def _read_link_file(path: Path, places: Places) -> list[dict[str, Any]]:
+    from motefield.scenario.importers.contents import Reading
+    from motefield.scenario.importers.formats import read_links
+
+    if not path.is_file():
+        raise InputError(f"{places.describe(('radio', 'links'))}: no such file: {path}")
+    links = read_links(path, Reading())
+    for note in links.notes():
+        log.warning("%s", note)
+    places.elsewhere |= links.entry_places()
+    return links.entries()
 
 
 def _read_defaults(defaults: Any, places: Places, voltage: Callable[[], float]) -> dict[str, dict[str, Any]]:

@@ -1,1 +1,4 @@
-"""Read the node lists that people already have. Each format becomes a `Grid`, and `nodes` reads that."""
+"""Read the lists of nodes and links that people already have.
+
+`formats` tells what a file is. Its nodes become a `Grid`, which `nodes` reads, and its links a `LinkList`.
+"""

@@ -24,6 +24,14 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _BLANK
 
 
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def is_number(cell: Cell) -> bool:
+    return re.fullmatch(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", as_text(cell)) is not None
+
+
 def _grouped_by(mark: str, number: str) -> bool:
     """Whether `mark` could separate thousands in this number."""
     other = "," if mark == "." else "."

@@ -35,6 +35,18 @@ COLUMN_NAMES = tuple(_NAMES)
 _MEANING = {
     alias: (name, rank) for name, aliases in _NAMES.items() for rank, alias in enumerate(aliases.split())
 }
+_LINK_NAMES = {
+    "from": "from src source sender tx transmitter fromnode srcnode sourcenode fromid srcid sourceid senderid "
+    "txid txnode node1 nodea",
+    "to": "to dst dest destination target receiver rx tonode dstnode targetnode toid dstid destid targetid "
+    "receiverid rxid rxnode node2 nodeb",
+    "pdr": "pdr prr ratio deliveryratio packetdeliveryratio packetreceptionratio packetreceptionrate "
+    "deliveryrate delivery successratio successrate probability prob p",
+    "weight": "weight",
+}
+_LINK_MEANING = {alias: name for name, aliases in _LINK_NAMES.items() for alias in aliases.split()}
+_PER_CENT = re.compile(r"(?:in\s*)?(?:%|per\s?cent(?:age)?|pct)")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in\s+)?(.*?)\s*[)\]]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s+in\s+|\s*/\s*|[\s_]+)(\S+)")
 _BLANKS = " "
@@ -48,6 +60,16 @@ _MOST_SHEET_ROWS = 1_048_576
 class Row(NamedTuple):
     place: str
     cells: Sequence[Cell]
+
+    def padded(self, width: int) -> Sequence[Cell]:
+        """Return at least `width` cells, and refuse a value beyond them."""
+        if len(self.cells) == width:
+            return self.cells
+        if any(cell != "" for cell in self.cells[width:]):
+            raise InputError(
+                f"{self.place}: more than the table's {width} columns; is a separator in a value?"
+            )
+        return [*self.cells, *[""] * (width - len(self.cells))]
 
 
 class Column(NamedTuple):
@@ -93,13 +115,50 @@ def find_header(rows: Sequence[Row]) -> int | None:
     return None
 
 
+def read_link_heading(cell: Cell) -> Column | None:
+    """Return what a heading such as `Src` or `PDR (%)` means in a table of links, if anything."""
+    text = unicodedata.normalize("NFKC", str(cell)[:100]).casefold()
+    label, per_cent = _PER_CENT.subn("", text)
+    name = _LINK_MEANING.get(re.sub(r"\(.*\)|\[.*\]|[\s_.:#/-]", "", label))
+    return Column(name, "%" if per_cent else "", 0) if name else None
+
+
+def find_link_header(rows: Sequence[Row]) -> int | None:
+    """Return the index of the first row that names a link's two ends."""
+    for at, row in enumerate(rows[:ROWS_BEFORE_HEADER]):
+        names = {column.name for cell in row.cells[:MAX_COLUMNS] if (column := read_link_heading(cell))}
+        # `tx,rx,0.9` is a link between nodes of those names.
+        if {"from", "to"} <= names and not re.fullmatch(r"[\d.,]+%?", str(row.cells[-1])):
+            return at
+    return None
+
+
+def rows_under(grid: Grid, at: int) -> list[Row]:
+    """Return the rows of data under a header."""
+    header = grid.rows[at].cells
+    # Tables that were pasted together repeat their header, and a row of dashes is a rule.
+    rows = [
+        row
+        for row in grid.rows[at + 1 :]
+        if row.cells != header and any(str(cell).strip("-–—") for cell in row.cells)
+    ]
+    if rows and str(rows[-1].cells[0]).casefold().rstrip(":") in _SUMMARIES:
+        grid.notes.append(f"{rows.pop().place}: skipped as a summary row.")
+    return rows
+
+
+def _any_header(rows: Sequence[Row]) -> int | None:
+    found = (find(rows) for find in (find_header, find_link_header))
+    return next((at for at in found if at is not None), None)
+
+
 def read_delimited(text: str, file: str) -> Grid:
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = hint[1], "\n" + text[hint.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda one: _fit(text, one, file))
     rows = list(_split(text, delimiter, file))
-    header = find_header([row for row, _ in rows[:ROWS_BEFORE_HEADER]])
+    header = _any_header([row for row, _ in rows[:ROWS_BEFORE_HEADER]])
     grid = Grid([row for at, (row, comment) in enumerate(rows) if not comment or at == header], delimiter)
     if skipped := [row.place for row, comment in rows[0 if header is None else header + 1 :] if comment]:
         grid.notes.append(f"Skipped as comments: {listing(skipped, 5)}.")
@@ -116,7 +175,7 @@ def _fit(text: str, delimiter: str, file: str) -> tuple[bool, int, int]:
     clean = [row for row in rows if not any(str(cell).endswith((",", ";")) for cell in row.cells)]
     widths = Counter(len(row.cells) for row in clean if len(row.cells) > 1)
     numeric = sum(all(re.fullmatch(r"[-+\d.,eE]*", str(cell)) for cell in row.cells[-2:]) for row in clean)
-    return find_header(rows) is not None, max(widths.values(), default=0), numeric
+    return _any_header(rows) is not None, max(widths.values(), default=0), numeric
 
 
 def _split(text: str, delimiter: str, file: str) -> Iterator[tuple[Row, bool]]:

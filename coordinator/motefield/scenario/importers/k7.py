@@ -1,0 +1,75 @@
+"""k7 connectivity traces: a line of JSON, then a table of delivery ratios by time and channel."""
+
+import json
+import re
+from typing import Any
+
+from motefield.scenario.importers.cells import as_text, is_blank
+from motefield.scenario.importers.link_tables import read_link_header, read_link_row
+from motefield.scenario.importers.links import LinkList, Samples
+from motefield.scenario.importers.tables import find_link_header, read_delimited
+from motefield_protocol.errors import InputError
+
+_START = re.compile(r"""\s*("?\{.*)\n(?=\s*[^{\s].*\bsrc\b.*\bdst\b)""", re.IGNORECASE)
+_LONGEST_HEADER = 5_000
+
+
+def is_k7(text: str) -> bool:
+    return _START.match(text[:_LONGEST_HEADER]) is not None
+
+
+def read_k7(text: str, file: str) -> LinkList:
+    start = _START.match(text[:_LONGEST_HEADER])
+    assert start
+    facts = _read_facts(start[1], f"{file}:{start[0].count(chr(10))}")
+    grid = read_delimited("\n" * start[0].count("\n") + text[start.end() :], file)
+    if find_link_header(grid.rows) != 0:
+        raise InputError(f"{file}: a k7 trace needs the columns src, dst, channel and pdr")
+    header, *rows = grid.rows
+    columns = read_link_header(header, rows, [])
+    if columns.ratio is None:
+        raise InputError(f"{header.place}: a k7 trace needs a column pdr")
+    names = [as_text(cell).casefold() for cell in header.cells]
+    channel_at = next((at for at, name in enumerate(names) if name in ("channel", "channels")), None)
+    listed = set(facts.get("channels") or ())
+    links, samples = LinkList(remarks=grid.notes), Samples()
+    for row in rows:
+        sender, receiver, ratio = read_link_row(row, columns)
+        cell = "" if channel_at is None else as_text(row.padded(columns.width)[channel_at])
+        channels = [int(number) for number in re.findall(r"(?<![\d.])\d{1,9}", cell)]
+        if not channels and not is_blank(cell.strip("[]")):
+            raise InputError(f"{row.place}: expected a channel's number, not {cell[:60]!r}")
+        if not (sender and receiver):
+            links.skipped["lacking a sender or a receiver"].append(row.place)
+        elif ratio is None:
+            links.add(sender, receiver, None, row.place)
+        elif listed and channels and listed.isdisjoint(channels):
+            links.skipped["on a channel that the header does not list"].append(row.place)
+        else:
+            for channel in channels or (None,):
+                samples.add((sender, receiver), channel, ratio, row.place)
+    hopped = listed or samples.channels()
+    samples.average_into(links, hopped)
+    if not links.ratios:
+        raise InputError(f"{file}: has no link between two nodes")
+    over = f", then over {len(hopped)} channels, with 0 for a channel that has no row" * (len(hopped) > 1)
+    links.remarks.append(f"{file}: a link's delivery ratio is its mean over time{over}.")
+    if facts.get("node_count", len(links.ids)) != len(links.ids):
+        links.remarks.append(
+            f"{file} counts {facts['node_count']} nodes, but its rows name {len(links.ids)}."
+        )
+    return links
+
+
+def _read_facts(line: str, place: str) -> dict[str, Any]:
+    line = line.strip().rstrip(",;\t")
+    if line.startswith('"'):  # as a spreadsheet saves it
+        line = line[1:-1].replace('""', '"')
+    try:
+        facts: dict[str, Any] = json.loads(line)
+    except (ValueError, RecursionError):
+        raise InputError(f"{place}: the header of a k7 trace must be one line of valid JSON") from None
+    channels = facts.get("channels") or []
+    if not isinstance(channels, list) or not all(isinstance(one, int) for one in channels):
+        raise InputError(f"{place}: channels: expected a list of whole numbers")
+    return facts
