@@ -42,6 +42,8 @@ class LinkConditions(Model):
         if self.burst is not None or self.jitter:
             return [self.lag(link, round) for link in links.keys]
         loss, delay = self.loss, self.delay
+        if not loss:
+            return [delay] * len(links.keys)
         return [None if draw < loss else delay for draw in links.chances(3 * round)]
 
     def _spell_start(self, link: int, round: int) -> int:

@@ -127,6 +127,9 @@ class Operate(Part):
     do: Literal["operate"]
     epoch: float = Field(gt=0, description="The emulated time that a round covers at first.")
     control: Decide | None = Field(default=None, description="An algorithm that goes on deciding meanwhile.")
+    owed: dict[str, float] = Field(
+        default={}, description="The joules that deciding cost each of its nodes, if their batteries pay."
+    )
 
 
 class Start(Wire):
@@ -143,6 +146,10 @@ class Start(Wire):
     horizon: int = Field(ge=1, description="The phase ends when `quiet` reaches this.")
     contacts: dict[str, Contact] = Field(description="The host's own nodes, and those that they may hear.")
     links: dict[str, list[str]] = Field(description="Each of its own nodes to those that it may hear.")
+    ratios: dict[str, dict[str, float]] | None = Field(
+        default=None,
+        description="If links are measured: sender to receiver to ratio, for its own nodes' links.",
+    )
     facts: dict[str, dict[str, Any]] = Field(
         default={}, description="What the problem's family tells each of its own nodes of itself."
     )
@@ -191,7 +198,7 @@ class NodeReport(Part):
     tally: Tally | None = None
     traffic: Overhead | None = Field(default=None, description="Only in the final report.")
     spent: dict[str, float] | None = Field(
-        default=None, description="Its own joules in this run, by kind. Only in the final report."
+        default=None, description="Its own joules in this phase, by kind. Only in the final report."
     )
     digest: str = Field(default="", description="A hash of all that it sent. Only in the final report.")
 

@@ -73,7 +73,8 @@ class Presence:
 
     def _state(self, agent: Agent) -> messages.NodeState:
         facts = agent.facts
-        now: dict[str, Any] = dict(zip("xyz", agent.position, strict=True)) | {"battery": agent.charge}
+        now: dict[str, Any] = dict(zip("xyz", agent.position, strict=True)) if facts.has_position else {}
+        now["battery"] = agent.charge
         changed = agent.position != facts.position or agent.charge != facts.battery
         now |= {"alive": agent.alive, "decision": agent.decision, "initial": facts if changed else None}
         return messages.NodeState.model_validate(vars(facts) | now | {"boot": self.boot})

@@ -20,6 +20,14 @@ class OwnLinks(NamedTuple):
     neighbours: dict[str, Neighbour]
     outgoing: dict[str, Link]
     incoming: dict[str, Link]
+    heard_by: dict[str, Link]
+    """The link to each node in earshot, neighbour or not, at the cost of sending once."""
+    hears: dict[str, Link]
+
+    @property
+    def known(self) -> tuple[object, ...]:
+        """The part that the node's programs see."""
+        return self.neighbours, self.outgoing, self.incoming
 
 
 class Medium:
@@ -34,21 +42,38 @@ class Medium:
         """Each local node's, as they now are."""
         self.changes = 0
         self._hearers: dict[str, list[str]] = {}
+        self._in_earshot: dict[str, list[str]] = {}
 
     def _link(self, sender: str, receiver: str, distance: float) -> Link:
-        return Link(sender, receiver, *self.start.physics.link(self.start.contacts[sender].role, distance))
+        physics, role = self.start.physics, self.start.contacts[sender].role
+        if self.start.ratios is None:
+            return Link(sender, receiver, *physics.link(role, distance))
+        ratios = self._ratio(sender, receiver), self._ratio(receiver, sender)
+        return Link(sender, receiver, *physics.measured_link(role, distance, *ratios))
+
+    def _ratio(self, sender: str, receiver: str) -> float:
+        return (self.start.ratios or {}).get(sender, {}).get(receiver, 0.0)
 
     def _links_of(self, node: str) -> OwnLinks:
-        own, positions = OwnLinks({}, {}, {}), self._positions
+        positions, measured = self._positions, self.start.ratios is not None
+        own = OwnLinks({}, {}, {}, {}, {})
+        if not measured:
+            own = own._replace(heard_by=own.outgoing, hears=own.incoming)
+        # Data for a touring base may come when the base has gone on, so that link is kept.
+        keeps_all = isinstance(self.start.task, Operate) and not measured
         for other in sorted(self.start.links[node]) if node in positions else ():
             if other in positions:
                 distance = math.dist(positions[node], positions[other])
                 link = self._link(node, other, distance)
-                # Data for a touring base may come when the base has gone on, so that link is kept.
-                if link.delivery or isinstance(self.start.task, Operate):
+                if link.delivery or keeps_all:
                     role = self.start.contacts[other].role
                     own.neighbours[other] = Neighbour(other, role, positions[other], distance, link.send_cost)
                     own.outgoing[other], own.incoming[other] = link, self._link(other, node, distance)
+                if measured:
+                    for table, ends in ((own.heard_by, (node, other)), (own.hears, (other, node))):
+                        if ratio := self._ratio(*ends):
+                            once = self.start.physics.link(self.start.contacts[ends[0]].role, distance)
+                            table[other] = Link(*ends, once[0], once[1], ratio)
         return own
 
     def apply(self, changes: Mapping[str, Position | None]) -> dict[str, OwnLinks]:
@@ -61,6 +86,7 @@ class Medium:
                 self._positions[node] = position
             near.update(self._watchers.get(node, ()), [node] if node in self.links else ())
         self._hearers.clear()
+        self._in_earshot.clear()
         self.changes += 1
         before = {}
         for node in near:
@@ -69,12 +95,29 @@ class Medium:
         return before
 
     def hearers(self, sender: str, receiver: str = EVERYONE) -> Sequence[str]:
-        """Return the local nodes that a transmission reaches."""
+        """Return the local neighbours that a transmission is for."""
         if receiver != EVERYONE:
             return [receiver] if receiver in self.links and sender in self.links[receiver].incoming else []
         if sender not in self._hearers:
             self._hearers[sender] = [one for one in self._watchers[sender] if self.hearers(sender, one)]
         return self._hearers[sender]
+
+    def in_earshot(self, sender: str, receiver: str = EVERYONE) -> Sequence[str]:
+        """Return the local nodes that pay to hear it. One that is no neighbour makes no use of it."""
+        if receiver != EVERYONE:
+            return [receiver] if receiver in self.links and sender in self.links[receiver].hears else []
+        if sender not in self._in_earshot:
+            self._in_earshot[sender] = [one for one in self._watchers[sender] if self.in_earshot(sender, one)]
+        return self._in_earshot[sender]
+
+
+class _Broadcast(NamedTuple):
+    """One sender's local hearers, each with its stream for link conditions, and for its own ratio."""
+
+    hearers: Sequence[str]
+    conditions: Streams
+    fading: Streams
+    ratios: list[float]
 
 
 class Channel:
@@ -83,11 +126,10 @@ class Channel:
     def __init__(self, medium: Medium, conditions: LinkConditions | None) -> None:
         self._medium, self._conditions = medium, conditions or LinkConditions()
         self.has_sleepers = self._conditions.sleep > 0
-        links = (link for own in medium.links.values() for link in own.incoming.values())
-        self._weak_links = conditions is not None and any(0 < link.delivery < 1 for link in links)
-        self._steady = not (self._conditions.loss or self._conditions.jitter or self._weak_links)
+        self._fading = conditions is not None and medium.start.ratios is not None
+        self._steady = not (self._conditions.loss or self._conditions.jitter or self._fading)
         self._streams: dict[tuple[str, str, str], int] = {}
-        self._broadcasts: dict[str, tuple[Sequence[str], Streams]] = {}
+        self._broadcasts: dict[str, _Broadcast] = {}
         self._mail: dict[int, dict[str, list[Message]]] = defaultdict(lambda: defaultdict(list))
         self.dropped: dict[str, int] = defaultdict(int)
         """Messages lost on their way to each local node."""
@@ -108,7 +150,7 @@ class Channel:
                     on_time[hearer].append(message)
             else:
                 for hearer, lag in self._lags(sender, receiver, round):
-                    if lag is None or (self._weak_links and self._fades(sender, hearer, round)):
+                    if lag is None:
                         self.dropped[hearer] += 1
                     else:
                         self._mail[round + 1 + lag][hearer].append(message)
@@ -121,20 +163,33 @@ class Channel:
         on_mains = self._medium.start.contacts[node].role is Role.BASE
         return not on_mains and chance(self._stream("link", node, node), round) < self._conditions.sleep
 
-    def _fades(self, sender: str, hearer: str, round: int) -> bool:
-        link = self._medium.links[hearer].incoming.get(sender)
-        return link is None or chance(self._stream("delivery", sender, hearer), round) >= link.delivery
-
     def _lags(self, sender: str, receiver: str, round: int) -> Iterable[tuple[str, int | None]]:
+        """Return each hearer with the extra rounds that the message takes, or None if it is lost."""
+        conditions = self._conditions
         if receiver != EVERYONE:
-            return [(receiver, self._conditions.lag(self._stream("link", sender, receiver), round))]
+            if self._fading:
+                link = self._medium.links[receiver].incoming.get(sender)
+                if link is None or chance(self._stream("delivery", sender, receiver), round) >= link.delivery:
+                    return [(receiver, None)]
+            return [(receiver, conditions.lag(self._stream("link", sender, receiver), round))]
+        hearers, streams, fading, ratios = self._broadcast(sender)
+        lags = conditions.lags(streams, round)
+        if self._fading:
+            draws = zip(lags, fading.chances(round), ratios, strict=True)
+            lags = [lag if draw < ratio else None for lag, draw, ratio in draws]
+        return zip(hearers, lags, strict=True)
+
+    def _broadcast(self, sender: str) -> _Broadcast:
         hearers = self._medium.hearers(sender)
-        if sender not in self._broadcasts or self._broadcasts[sender][0] is not hearers:
-            self._broadcasts[sender] = (
+        if sender not in self._broadcasts or self._broadcasts[sender].hearers is not hearers:
+            weak = hearers if self._fading else ()
+            self._broadcasts[sender] = _Broadcast(
                 hearers,
                 Streams([self._stream("link", sender, one) for one in hearers]),
+                Streams([self._stream("delivery", sender, one) for one in weak]),
+                [self._medium.links[one].incoming[sender].delivery for one in weak],
             )
-        return zip(hearers, self._conditions.lags(self._broadcasts[sender][1], round), strict=True)
+        return self._broadcasts[sender]
 
     def _stream(self, kind: str, sender: str, receiver: str) -> int:
         if (key := self._streams.get((kind, sender, receiver))) is None:

@@ -46,7 +46,7 @@ class Meter:
                 size = sum(sizes[at :: len(receivers)])
                 if own:
                     self._sent[sender][receiver] += size
-                for hearer in self._medium.hearers(sender, receiver):
+                for hearer in self._medium.in_earshot(sender, receiver):
                     self._heard[hearer][sender] += size
         self._sizes.clear()
 
@@ -61,16 +61,16 @@ class Meter:
         self._overhead[node].joules += sending + by_hearers
         self._sent.pop(node, None)
         heard = sorted(self._heard.pop(node, {}).items())
-        return sending + add_up(8 * size * links.incoming[sender].receive_cost for sender, size in heard)
+        return sending + add_up(8 * size * links.hears[sender].receive_cost for sender, size in heard)
 
     def _sending(self, node: str, links: OwnLinks) -> tuple[float, float]:
         """Return what its unbilled bytes cost it, and their hearers. A broadcast reaches the farthest."""
         own = by_hearers = 0.0
         for receiver, size in sorted(self._sent.get(node, {}).items()):
-            if link := links.outgoing.get(receiver):
+            if link := links.heard_by.get(receiver):
                 own += 8 * size * link.send_cost
                 by_hearers += 8 * size * link.receive_cost
-            elif receiver == EVERYONE and links.outgoing:
-                own += 8 * size * max([link.send_cost for link in links.outgoing.values()])
-                by_hearers += 8 * size * add_up([link.receive_cost for link in links.outgoing.values()])
+            elif receiver == EVERYONE and links.heard_by:
+                own += 8 * size * max([link.send_cost for link in links.heard_by.values()])
+                by_hearers += 8 * size * add_up([link.receive_cost for link in links.heard_by.values()])
         return own, by_hearers

@@ -42,7 +42,9 @@ class Phase:
         self._planes: list[Plane] = [plane for plane in (self._control, self._data) if plane]
         for node, agent in self._agents.items():
             agent.begin_phase(start.contacts[node].position, alive=start.contacts[node].present)
-            if not self._data:
+            if isinstance(task, Operate):
+                agent.battery.open_books(task.owed.get(node, 0.0))
+            else:
                 agent.decision = task.decisions.get(node) if isinstance(task, Adopt) else None
             self._install(agent)
 
@@ -140,8 +142,10 @@ class Phase:
         if changes:
             relinked = self._medium.apply(changes)
             self._bill(relinked)
+            # A node whose earshot alone has changed knows nothing of it.
+            news = [node for node, old in relinked.items() if old.known != self._medium.links[node].known]
             for plane in self._planes:
-                plane.relinked.update(node for node in relinked if self._agents[node].alive)
+                plane.relinked.update(node for node in news if self._agents[node].alive)
             for node in changes.keys() & self._agents.keys():
                 self._install(self._agents[node])
 

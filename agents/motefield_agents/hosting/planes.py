@@ -93,14 +93,19 @@ class Plane(ABC):
             neighbours=dict(links.neighbours),
             outgoing=links.outgoing,
             incoming=links.incoming,
+            idle=facts.idle_power(start.physics.energy),
         )
 
     def _step(self, agent: Agent, program: Program, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
         node = program.node
         if agent.id in self.relinked:
             self.relinked.remove(agent.id)
-            neighbours, node.outgoing, node.incoming = self._medium.links[agent.id]
-            node.neighbours = dict(neighbours)
+            links = self._medium.links[agent.id]
+            node.neighbours, node.outgoing, node.incoming = (
+                dict(links.neighbours),
+                links.outgoing,
+                links.incoming,
+            )
             with agent.blamed(self.round):
                 program.neighbours_changed()
         outbox, bodies = agent.step(program, self.round, inbox)

@@ -25,6 +25,11 @@ class Battery:
         self.left -= joules
         self.spent[kind] += joules
 
+    def open_books(self, owed: float) -> None:
+        """Begin to count afresh, with so much drawn for earlier control messages."""
+        self.spent = dict.fromkeys(self.spent, 0.0)
+        self.draw(owed, CONTROL)
+
     def book(self, joules: float, kind: str) -> None:
         """Count so much as spent, but leave the charge alone."""
         self.spent[kind] += joules

@@ -31,7 +31,7 @@ class Neighbour(NamedTuple):
     position: Position
     distance: float
     cost: float
-    """Joules to send it one bit."""
+    """Joules to get one bit of data to it, resending included."""
 
 
 class Link(NamedTuple):
@@ -40,7 +40,7 @@ class Link(NamedTuple):
     sender: str
     receiver: str
     send_cost: float
-    """The joules that a bit costs the sender."""
+    """The joules that a bit of data costs the sender, resending included."""
     receive_cost: float
     delivery: float
     """The share of control messages that arrive, before the run's link conditions take theirs."""
@@ -61,7 +61,7 @@ class NodeView:
     """Whether it is a source of data, at `rate` or at a rate that the problem chooses."""
     weight: float
     neighbours: Mapping[str, Neighbour]
-    """The living nodes in reach, in order of id."""
+    """The living nodes that it can exchange data with, in order of id. It hears no others."""
     problem: str
     physics: Physics
     seed: int
@@ -73,6 +73,8 @@ class NodeView:
     incoming: Mapping[str, Link] = field(default_factory=dict)
     facts: Mapping[str, Any] = field(default_factory=dict)
     """What the problem's family adds, such as the node's floor in a building."""
+    idle: float = 0.0
+    """The watts that its battery gives for as long as it lives, whatever it sends."""
 
 
 class Program(ABC):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from operator import add
 
 from motefield_agents.kernel.program import NodeView
@@ -24,14 +25,17 @@ class Tree:
     def combine(
         self, sums: Sequence[float] = (), maxima: Sequence[float] = ()
     ) -> Procedure[tuple[Sequence[float], Sequence[float]]]:
-        """Return each term's sum or maximum over all nodes. It takes `2·height` iterations, up and down."""
+        """Return each term's sum or maximum over all nodes. It takes `2·height` iterations, up and down.
+
+        A node may leave out the last of the `maxima`, which then count as 0 there.
+        """
         below = self.height - self.depth
         if below:
             yield from wait(below - 1)
             heard = yield SILENCE
             for child in self.children:
                 sums = list(map(add, sums, heard[child][0]))
-                maxima = list(map(max, maxima, heard[child][1]))
+                maxima = list(map(max, zip_longest(maxima, heard[child][1], fillvalue=0)))
         if self.parent is not None:
             heard = yield [sums, maxima]
             for _ in range(2 * self.depth - 1):

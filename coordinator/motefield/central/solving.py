@@ -91,8 +91,9 @@ def solve(
     options = Options(method, epsilon, time_limit, seed, parameters or {}, progress or (lambda _: None))
     answer = definition.methods[method](network, options)
     score = None if answer.solution is None else definition.check(network, answer.solution)
-    bound = answer.bound
+    bound, notes = answer.bound, list(answer.notes)
     if score:
+        notes += definition.caveats(network, answer.solution) if definition.caveats else []
         if answer.objective is not None and not _close(answer.objective, score.objective):
             raise CheckError(f"{method} claims {answer.objective}, but the checker finds {score.objective}")
         if bound is not None and definition.gap(score.objective, bound) < 0:
@@ -107,7 +108,7 @@ def solve(
         bound=None if bound is None or not math.isfinite(bound) else float(bound),
         seconds=time.monotonic() - options.started,
         values=score.values if score else None,
-        notes=list(answer.notes),
+        notes=notes,
         solution=None if answer.solution is None else answer.solution.model_dump(mode="json"),
         scenario=network,
     )

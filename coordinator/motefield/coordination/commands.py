@@ -67,10 +67,13 @@ def start_commands(
     if not isinstance(task, Adopt):
         _tie_boards(partners, peers)
     commands = {}
+    ratios = None if isinstance(task, Adopt) else _ratios_by_host(network, host_of)
     for host, own in links.items():
         own_task = task
         if isinstance(task, Adopt):
             own_task = Adopt(do="adopt", decisions={n: d for n, d in task.decisions.items() if n in own})
+        elif isinstance(task, Operate):
+            own_task = task.model_copy(update={"owed": {n: j for n, j in task.owed.items() if n in own}})
         commands[host] = Start(
             order="start",
             stage=phase,
@@ -83,6 +86,7 @@ def start_commands(
             horizon=len(links),
             contacts={node: contacts[node] for node in known_to[host]},
             links=own,
+            ratios=None if ratios is None else ratios[host],
             facts={node: facts[node] for node in own if facts[node]},
             events=[event for event in events if event.node in own],
             report_gap=(least_gap, 100) if deciding else (max(5, least_gap), 20),
@@ -91,6 +95,18 @@ def start_commands(
             pace=job.pace,
         )
     return commands
+
+
+def _ratios_by_host(
+    network: Scenario, host_of: Mapping[str, str]
+) -> Mapping[str, dict[str, dict[str, float]]] | None:
+    if network.radio.links is None:
+        return None
+    ratios: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
+    for (sender, receiver), pdr in network.radio.ratios.items():
+        for host in {host_of[sender], host_of[receiver]}:
+            ratios[host].setdefault(sender, {})[receiver] = pdr
+    return ratios
 
 
 def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> None:
@@ -107,8 +123,12 @@ def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> Non
 
 
 def link_pairs(network: Scenario, emulation: Emulation[Any], moving: Collection[Role] = ()) -> Indices:
-    """Return rows of two node indices, each link once. A node that moves may come to hear any other."""
+    """Return rows of two node indices, each pair in earshot once. A node that moves may hear any."""
     fixed, room = LinkTable.of(network), MAX_LINKS
+    if fixed.ratios:
+        every = np.arange(len(network.nodes))
+        sender, receiver, _ = next(fixed.pairs(every, every))
+        return np.unique(np.sort(np.column_stack([sender, receiver])), axis=0)
     members = {role: np.flatnonzero([node.role is role for node in network.nodes]) for role in Role}
     blocks: list[Indices] = [np.empty((0, 2), dtype=np.intp)]
     for one, other in combinations_with_replacement(Role, 2):

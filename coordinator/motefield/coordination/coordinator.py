@@ -14,11 +14,13 @@ from motefield.coordination.collector import Collector, RoundReport
 from motefield.coordination.commands import start_commands
 from motefield.coordination.endpoint import Endpoint
 from motefield.coordination.job import Job
+from motefield.coordination.net_score import NetScore, net_score
 from motefield.coordination.plan_overhead import plan_overhead
-from motefield.coordination.roster import Roster
+from motefield.coordination.roster import Roster, refuse_boards
 from motefield.coordination.scoring import Assessment, Scorer, run_notes
 from motefield.scenario.files import scenario_data
 from motefield.scenario.model import Scenario
+from motefield_agents.kernel.behaviour import CONTROL
 from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus
 from motefield_protocol.conditions import absent_nodes
@@ -63,6 +65,9 @@ class Coordinator:
         self._last_heard: dict[str, messages.NodeReport] = {}
         """Of the nodes whose hosts were lost in the latest phase."""
         self._operation_notes: list[str] = []
+        self._spent: dict[str, float] = {}
+        """Each node's joules for control messages while deciding."""
+        self._net = NetScore()
         self._digest = blake2b(digest_size=16)
 
     def connected(self, bus: Bus, *, tidy: bool = False) -> AbstractAsyncContextManager[None]:
@@ -94,6 +99,7 @@ class Coordinator:
 
     async def _conduct(self) -> results.RunResult:
         job, endpoint = self._job, self._endpoint
+        refuse_boards(self._network, endpoint.host_of, endpoint.peers, charge=job.settings["charge"])
         for observer in self._observers:
             observer.began(job, self._network)
         endpoint.update(state="solving", run=self._run)
@@ -107,6 +113,9 @@ class Coordinator:
         if job.algorithm:
             decided = await self._play(job.decide_task(), self._network, self._score)
             stop_reason = results.stop_reason_of(self._endings)
+            self._spent = {
+                node: own.spent.get(CONTROL, 0.0) for node, own in decided.nodes.items() if own.spent
+            }
             assessment = await self._score(decided, final=True, quiet=stop_reason != "out_of_rounds")
         else:
             decided, assessment = await self._send_plans()
@@ -153,15 +162,18 @@ class Coordinator:
     async def _send_plans(self) -> tuple[RoundReport, Assessment]:
         """Send the central plan, and a new one after each scripted event."""
         rounds, traffic = 0, Overhead()
+        self._spent = dict.fromkeys(self._endpoint.host_of, 0.0)
         for event_round in [0, *self._job.event_rounds]:
             rounds = max(rounds, event_round)
             present = self._present(event_round)
             situation = await self._scorer.situation(present)
             plan = self._scorer.plan(situation)
             if plan:
-                more_rounds, more = plan_overhead(situation.network, self._job.emulation, plan)
-                rounds += more_rounds
-                traffic.add(more)
+                more = plan_overhead(situation.network, self._job.emulation, plan)
+                rounds += more.rounds
+                traffic.add(more.traffic)
+                for node, joules in more.spent.items():
+                    self._spent[node] += joules
             absent = self._endpoint.host_of.keys() - present
             adopted = await self._play(
                 messages.Adopt(do="adopt", decisions=plan), self._network, self._score, absent=absent
@@ -171,6 +183,7 @@ class Coordinator:
 
     async def _score(self, reported: RoundReport, *, final: bool = False, quiet: bool = False) -> Assessment:
         assessment = await self._scorer.assess(reported, final=final, quiet=quiet)
+        self._net = net_score(self._job, assessment, self._spent) if final else NetScore()
         progress = messages.Progress(
             phase="deciding",
             round=reported.round,
@@ -182,6 +195,8 @@ class Coordinator:
             messages=reported.traffic.messages,
             bytes=reported.traffic.bytes,
             joules=reported.traffic.joules,
+            net_objective=self._net.objective,
+            net_gap=self._net.gap,
         )
         self._note(progress, reported)
         return assessment
@@ -206,9 +221,12 @@ class Coordinator:
             }
             self._note(last.model_copy(update=now), reported)
 
-        time_step = emulation.time_step(assessment.situation.network, assessment.solution)
+        charge = self._job.settings["charge"]
+        owed = {node: joules for node, joules in self._spent.items() if charge and node not in self._bases}
+        expected = self._net.solution if charge and self._net.solution else assessment.solution
+        time_step = emulation.time_step(assessment.situation.network, expected)
         final = await self._play(
-            messages.Operate(do="operate", epoch=time_step),
+            messages.Operate(do="operate", epoch=time_step, owed=owed),
             self._network.moved(placed),
             count,
             absent={node for node, report in decided.nodes.items() if not report.alive},
@@ -236,7 +254,8 @@ class Coordinator:
         operation: results.Operation | None,
     ) -> results.RunResult:
         situation, score, lost = assessment.situation, assessment.score, self._endpoint.status.lost
-        notes = run_notes(self._job, assessment, stop_reason, lost, self._trace[-1]) + self._operation_notes
+        notes = run_notes(self._job, assessment, stop_reason, lost, self._trace[-1])
+        notes += [*self._net.notes, *self._operation_notes]
         return results.RunResult(
             problem=self._job.problem.name,
             algorithm=self._job.algorithm_name,
@@ -247,6 +266,9 @@ class Coordinator:
             certified_gap=assessment.certified_gap,
             rounds=decided.round,
             **{name: getattr(decided.traffic, name) for name in ("messages", "bytes", "joules", "dropped")},
+            spent=self._spent,
+            net_objective=self._net.objective,
+            net_gap=self._net.gap,
             stop_reason=stop_reason,
             digest=self._digest.hexdigest(),
             repeatable=not (lost or any(ending.disturbed or ending.lost_hosts for ending in self._endings)),

@@ -59,6 +59,8 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     operate, events = settings["operate"] and programs.behaviours is not None, scenario.events[own_events:]
     if not operate and (timed := [event.node for event in events if event.round is None]):
         raise InputError(f"{timed[0]} is to fail while operating, but here the network does not operate")
+    if settings["charge"] and not operate:
+        raise InputError("--charge is for a network that operates; the net figures are given without it too")
     name, found = _find_algorithm(problem, settings["algorithm"])
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")

@@ -1,56 +1,104 @@
 """What the central plan costs the radios: each node's facts go up to a base, and its part comes back."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from motefield.common.arrays import Floats, Indices
 from motefield.coordination.commands import link_pairs
 from motefield.problems.problem import Emulation
 from motefield.scenario.links import LinkTable
-from motefield.scenario.model import Scenario
+from motefield.scenario.model import Node, Scenario
 from motefield_protocol.core.frames import message_sizes
 from motefield_protocol.core.node import Overhead, Role
 from motefield_protocol.models import Decision
 
 
-def plan_overhead(
-    network: Scenario, emulation: Emulation[Any], plan: Mapping[str, Decision]
-) -> tuple[int, Overhead]:
-    """Return the rounds and the traffic, one message a hop, on the paths that cost least energy.
+class PlanOverhead(NamedTuple):
+    rounds: int
+    traffic: Overhead
+    spent: dict[str, float]
+    """Each node's own joules."""
 
-    Messages are compact JSON, as an algorithm's are. Links are taken as perfect, and the paths as known.
+
+def plan_overhead(network: Scenario, emulation: Emulation[Any], plan: Mapping[str, Decision]) -> PlanOverhead:
+    """Messages go hop by hop on the paths that cost least energy, which are taken as known.
+
+    They are sized as an algorithm's are. On a measured link each is sent until it is acknowledged, as data
+    is, and counts as often as is to be expected. Link conditions do not apply.
     """
-    nodes = network.nodes
+    nodes, table = network.nodes, LinkTable.of(network)
     pairs = link_pairs(network, emulation)
-    links = LinkTable.of(network).between(*np.concatenate([pairs, pairs[:, ::-1]]).T)
+    links = table.between(*np.concatenate([pairs, pairs[:, ::-1]]).T)
+    links = links[links.delivery > 0]
     costs = links.send_cost + links.receive_cost
     downwards = sparse.csr_array((costs, (links.sender, links.receiver)), shape=(len(nodes), len(nodes)))
     bases = [at for at, node in enumerate(nodes) if node.role is Role.BASE]
-    facts = [node.facts().model_dump_json(exclude_defaults=True) for node in nodes]
     parts = [
         plan[node.id].model_dump_json(exclude_defaults=True) if node.id in plan else "" for node in nodes
     ]
-    rounds, traffic = 0, Overhead()
-    for graph, texts in ((downwards.T.tocsr(), facts), (downwards, parts)):
-        energy, previous, _ = dijkstra(graph, indices=bases, min_only=True, return_predecessors=True)
-        hops = _count_hops(previous.tolist())
-        rounds += max((count for count, text in zip(hops, texts, strict=True) if text), default=0)
-        sizes = message_sizes(map(str.encode, texts), network.radio.frame)
-        for count, joules_a_bit, size in zip(hops, energy.tolist(), sizes, strict=True):
-            if count and size:
-                traffic.add(Overhead(count, count * size, 8 * size * joules_a_bit))
-    return rounds, traffic
+    rounds, messages, size, spent = 0, 0.0, 0.0, np.zeros(len(nodes))
+    for upwards, texts in ((True, _facts(network)), (False, parts)):
+        graph = downwards.T.tocsr() if upwards else downwards
+        _, parent, _ = dijkstra(graph, indices=bases, min_only=True, return_predecessors=True)
+        child = _deepest_first(parent)
+        hops = table.between(child, parent[child]) if upwards else table.between(parent[child], child)
+        tries = 1 / np.prod(table.both_ways(hops.sender, hops.receiver), axis=0)
+        own = np.array(message_sizes(filter(None, map(str.encode, texts)), network.radio.frame))
+        sizes = np.zeros(len(nodes))
+        sizes[np.flatnonzero(list(map(len, texts)))] = own
+        carried = _branch_sums(parent, child, sizes)
+        messages += _branch_sums(parent, child, np.sign(sizes)) @ tries
+        size += carried @ tries
+        np.add.at(spent, hops.sender, 8 * carried * hops.send_cost)
+        np.add.at(spent, hops.receiver, 8 * carried * hops.receive_cost)
+        rounds += math.ceil(_path_sums(parent, child, tries)[sizes > 0].max(initial=0))
+    traffic = Overhead(round(messages), round(size), math.fsum(spent))
+    return PlanOverhead(rounds, traffic, {node.id: float(spent[at]) for at, node in enumerate(nodes)})
 
 
-def _count_hops(previous: list[int]) -> list[int]:
-    hops = {at: 0 for at, before in enumerate(previous) if before < 0}
-    for at in range(len(previous)):
-        path = [at]
-        while path[-1] not in hops:
-            path.append(previous[path[-1]])
-        for node in reversed(path[:-1]):
-            hops[node] = hops[previous[node]] + 1
-    return [hops[at] for at in range(len(previous))]
+def _facts(network: Scenario) -> list[str]:
+    """Return what each node tells the coordinator. Only the node knows how well it hears each other."""
+    heard: dict[str, dict[str, float]] = {node.id: {} for node in network.nodes}
+    for (sender, receiver), pdr in network.radio.ratios.items():
+        if network.radio.carries_data(*network.radio.both_ways(sender, receiver)):
+            heard[receiver][sender] = round(pdr, 3)
+
+    def text(node: Node) -> str:
+        facts = node.facts().model_dump_json(exclude_defaults=True)
+        return f'{facts[:-1]},"hears":{orjson.dumps(heard[node.id]).decode()}}}' if heard[node.id] else facts
+
+    return list(map(text, network.nodes))
+
+
+def _deepest_first(parent: Indices) -> Indices:
+    """Return the nodes that have a parent, each before its parent."""
+    children: dict[int, list[int]] = {}
+    for at, above in enumerate(parent.tolist()):
+        children.setdefault(max(above, -1), []).append(at)
+    order = list(children.get(-1, ()))
+    roots = len(order)
+    for at in order:
+        order += children.get(at, ())
+    return np.array(order[roots:][::-1], dtype=np.intp)
+
+
+def _branch_sums(parent: Indices, child: Indices, own: Floats) -> Floats:
+    """Return, for each of `child`, the sum over itself and all the nodes below it."""
+    sums = own.tolist()
+    for at, above in zip(child.tolist(), parent[child].tolist(), strict=True):
+        sums[above] += sums[at]
+    return np.array(sums)[child]
+
+
+def _path_sums(parent: Indices, child: Indices, lengths: Floats) -> Floats:
+    """Return each node's distance from its root, given the length of each child's link to its parent."""
+    sums = np.zeros(len(parent))
+    for at, length in zip(child[::-1].tolist(), lengths[::-1].tolist(), strict=True):
+        sums[at] = sums[parent[at]] + length
+    return sums

@@ -84,6 +84,11 @@ def operation_of(
         generated=generated,
         delivered=delivered,
         lost=lost,
+        energy={
+            node: report.spent | {"left": report.battery}
+            for node, report in nodes.items()
+            if report.spent and report.battery is not None
+        },
     )
     return operation, notes
 
@@ -201,6 +206,7 @@ def run_tables(result: RunResult) -> list[Table]:
         *([("worst node's gap", f"{show_percent(worst.gap)} ({worst.node})")] if worst else []),
         ("rounds", f"{result.rounds:,}, {result.stop_reason.replace('_', ' ')}"),
         ("control overhead", overhead),
+        *_net_facts(result, problem),
         ("digest", result.digest + ("" if result.repeatable else " (not repeatable)")),
         ("ran in", f"{result.seconds:.1f} s"),
     ]
@@ -218,6 +224,19 @@ def run_tables(result: RunResult) -> list[Table]:
     return tables
 
 
+def _net_facts(result: RunResult, problem: Problem[Any]) -> list[tuple[str, str]]:
+    if not result.spent:  # a record from before they were counted
+        return []
+    return (
+        [
+            (f"net {problem.objective}", f"{show(result.net_objective, problem.unit)}, with that paid for"),
+            ("net gap", show_percent(result.net_gap)),
+        ]
+        if result.net_objective is not None
+        else [("net gap", "none; see the notes")]
+    )
+
+
 def _operation_table(operation: Operation, time_unit: str, traffic_unit: str) -> Table:
     rows = []
     for verb, times in (("empty", operation.deaths), ("failed", operation.failures)):
@@ -230,4 +249,8 @@ def _operation_table(operation: Operation, time_unit: str, traffic_unit: str) ->
     totals = [
         (name, show(getattr(operation, name), traffic_unit)) for name in ("generated", "delivered", "lost")
     ]
+    books = operation.energy.values()
+    spent = {kind: math.fsum(own.get(kind, 0.0) for own in books) for kind in ("data", "control", "idle")}
+    if parts := [f"{kind} {show(joules, 'J')}" for kind, joules in spent.items() if joules]:
+        totals.append(("spent on", ", ".join(parts)))
     return Table("In operation, by the nodes' own batteries", ("", ""), [*totals, *rows])

@@ -105,6 +105,8 @@ class Roster:
             said = {
                 name: getattr(facts, name) for name in NodeFacts.model_fields.keys() & facts.model_fields_set
             }
+            if said.get("battery") is not None:
+                said["mains"] = False
             nodes.append(
                 node.model_copy(update={name: value for name, value in said.items() if value is not None})
             )
@@ -114,3 +116,20 @@ class Roster:
             for host in dict.fromkeys(host_of.values())
         }
         return self._scenario.with_nodes(nodes), host_of, peers
+
+
+def refuse_boards(
+    network: Scenario, host_of: Mapping[str, str], peers: Mapping[str, Peer], *, charge: bool
+) -> None:
+    """A board does its own accounting, and would silently ignore what its protocol does not have."""
+    for node in network.nodes:
+        if not peers[host_of[node.id]].is_board:
+            continue
+        asked = {
+            "radio.links": network.radio.links is not None,
+            "radio.frame": network.radio.frame,
+            "idle power": node.idle_power(network.energy),
+            "--charge": charge and node.battery,
+        }
+        if names := [name for name, wanted in asked.items() if wanted]:
+            raise RunError(f"the board {host_of[node.id]}, with node {node.id}, cannot take {listing(names)}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from motefield.central.solving import AGREEMENT, SolveResult, solve, typed_solution
@@ -15,10 +15,11 @@ from motefield.coordination.results import StopReason
 from motefield.problems.problem import Score, worst_served
 from motefield.scenario.document import Places
 from motefield.scenario.model import Scenario
+from motefield.scenario.radios import Radio
 from motefield.scenario.validation import validate
 from motefield_protocol.errors import InputError, RunError, listing
 from motefield_protocol.messages import NodeReport, Progress
-from motefield_protocol.models import Decision, Radio
+from motefield_protocol.models import Decision
 
 _UNDECIDED = Decision()
 _NOTABLE_SHORTFALL = 0.05
@@ -84,6 +85,8 @@ class Assessment:
     score: Score | None = None
     gap: float | None = None
     certified_gap: float | None = None
+    followed: Mapping[str, Decision] = field(default_factory=dict)
+    """The decisions that were scored."""
 
 
 class Scorer:
@@ -151,7 +154,7 @@ class Scorer:
         score = problem.check(network, solution)
         gap = problem.gap(score.objective, situation.best)
         return Assessment(
-            situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified
+            situation, decisions, solution, score, 0.0 if -AGREEMENT < gap < 0 else gap, certified, usable
         )
 
 
@@ -160,6 +163,12 @@ def run_notes(
 ) -> list[str]:
     situation, optimum = assessment.situation, assessment.situation.optimum
     notes = list(optimum.notes) if optimum else []
+    if (caveats := job.problem.caveats) and optimum and optimum.solution and assessment.solution:
+        # What the central plan would ask is of no concern to a network that follows another.
+        central = caveats(situation.network, typed_solution(optimum)[1]) if notes else []
+        notes = [note for note in notes if note not in central] + caveats(
+            situation.network, assessment.solution
+        )
     if optimum and optimum.status == "feasible":
         bound = show(optimum.bound, job.problem.unit)
         notes.append(
@@ -197,11 +206,16 @@ def _stalled(job: Job) -> str:
 def _stray_shares(job: Job, assessment: Assessment) -> Iterator[str]:
     places = {node.id: node.position for node in (*job.scenario.nodes, *assessment.situation.network.nodes)}
     radio = Radio() if job.emulation.placed else job.scenario.radio
+
+    def are_linked(one: str, other: str) -> bool:
+        in_range = other in places and radio.in_range(math.dist(places[one], places[other]))
+        return bool(in_range and radio.carries_data(*radio.both_ways(one, other)))
+
     strays = [
         f"{node} to {hop}"
         for node, decision in assessment.decisions.items()
         for hop, share in decision.shares.items()
-        if share and (hop not in places or not radio.in_range(math.dist(places[node], places[hop])))
+        if share and not are_linked(node, hop)
     ]
     if strays:
         yield f"Shares for nodes that are no neighbours were ignored: {listing(strays)}."

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from motefield.common.registry import family_of
 from motefield.common.tables import Table
 from motefield.plots.figures import Figure
+from motefield.problems.honouring import Feature, refusing
 from motefield.scenario.model import Node, Scenario
 from motefield.scenario.validation import read_parameters
 from motefield_protocol.core.node import Role
@@ -118,6 +119,8 @@ class Problem(Generic[S]):
     solution_type: type[S]
     validate: Callable[[Scenario], None]
     """Raises `scenario.missing(…)` if the scenario lacks what the problem needs, else `scenario.error(…)`."""
+    honours: tuple[Feature, ...] = ()
+    """A scenario with any other such feature is refused."""
     methods: Mapping[str, Callable[[Scenario, Options], Answer[S]]]
     """The first is the default."""
     baselines: tuple[str, ...] = ()
@@ -126,6 +129,8 @@ class Problem(Generic[S]):
     """The methods that take `--set` parameters."""
     check: Callable[[Scenario, S], Score]
     """Works from the scenario alone, shares no code with the solvers, and raises CheckError."""
+    caveats: Callable[[Scenario, S], list[str]] | None = None
+    """Returns notes on what a feasible solution asks that the problem's model does not limit."""
     describe: Callable[[Scenario, S], list[Table]]
     draw: Callable[[Figure, Scenario, S], None]
     place: Callable[[Scenario, S], Scenario] | None = None
@@ -215,7 +220,7 @@ class Emulation(ABC, Generic[S]):
 def load_problem(name: str) -> Problem[Any]:
     family = family_of(name)
     problem: Problem[Any] = family.load(family.problems[name])
-    return replace(problem, name=name)
+    return replace(problem, name=name, validate=refusing(name, problem.honours, problem.validate))
 
 
 def verdict(

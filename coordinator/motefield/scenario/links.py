@@ -87,13 +87,18 @@ class LinkTable:
         squares = sum((axis[one] - axis[other]) ** 2 for axis in self.positions.T)
         return np.sqrt(np.asarray(squares, dtype=np.float64))
 
+    def both_ways(self, one: Indices, other: Indices) -> tuple[Floats, Floats]:
+        """Return the delivery ratios there and back, whatever the range."""
+        if self.ratios is None:
+            return np.ones(len(one)), np.ones(len(one))
+        return self.ratios.of(one, other), self.ratios.of(other, one)
+
     def between(self, sender: Indices, receiver: Indices, distance: Floats | None = None) -> Links:
         """Return a row for each pair, in range or not."""
         distance = self.distance(sender, receiver) if distance is None else distance
         columns: Iterable[Any]
         if self.ratios:
-            there, back = self.ratios.of(sender, receiver), self.ratios.of(receiver, sender)
-            columns = self.physics.measured_link(Role.SENSOR, distance, there, back)
+            columns = self.physics.measured_link(Role.SENSOR, distance, *self.both_ways(sender, receiver))
         elif self.physics.energy:  # which takes arrays, and is the same for every role
             columns = self.physics.link(Role.SENSOR, distance)
         else:

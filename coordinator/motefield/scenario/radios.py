@@ -87,6 +87,12 @@ class Radio(models.Radio):
         """The delivery ratio of each measured link, by sender and receiver."""
         return {(link.sender, link.receiver): link.pdr for link in self.links or ()}
 
+    def both_ways(self, one: str, other: str) -> tuple[float, float]:
+        """Return the delivery ratios there and back, whatever the range."""
+        if self.links is None:
+            return 1.0, 1.0
+        return self.ratios.get((one, other), 0.0), self.ratios.get((other, one), 0.0)
+
     def with_links(self, links: list[MeasuredLink] | None) -> "Radio":
         # `model_copy` would keep the old `ratios`.
         kept = {name: getattr(self, name) for name in models.Radio.model_fields}

@@ -7,6 +7,8 @@ From the batches in hand a node works out when its battery will be empty. It car
 that time and no further, and dies when the last has come. The rest it hands back. The sender recovers what it
 paid, and takes the fallback route, which is the cheapest path among the living. If there is none it hands
 back in turn, and a source takes back its own data as never generated. So depth loses nothing.
+
+Idle power is paid like a node's own data: up to the present, or to the time at which the battery is empty.
 """
 
 import math
@@ -16,7 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from motefield_agents.kernel.algorithm import Decision, Interval
 from motefield_agents.kernel.arithmetic import add_up
-from motefield_agents.kernel.behaviour import DATA, Behaviour
+from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE, Behaviour
 from motefield_agents.kernel.program import EVERYONE, Message, Outbox
 from motefield_agents.problems.routing.batches import OFF_PLAN, Batch, merged, time_of_latest, time_to_spend
 from motefield_agents.problems.routing.min_power import DistanceVector
@@ -109,10 +111,10 @@ class _Node(Behaviour):
                 body = outbox.setdefault(sender, {"data": []})
                 body.update(back=[*body.get("back", ()), list(batch)], since=since)
 
-    def finish_round(self, round: int, taken: Iterable[Batch], *, idle: bool) -> None:
+    def finish_round(self, round: int, taken: Iterable[Batch], *, at_rest: bool) -> None:
         if self.tally.died_at is None:
             self.tally.clock = self.time_at(round)
-            self.done = round >= LAST_STEP or (idle and self.fails_at == math.inf)
+            self.done = round >= LAST_STEP or (at_rest and self.fails_at == math.inf)
             # A fault strikes once all the data from before it has come.
             last = self.fails_at * (1 - _NEGLIGIBLE)
             if self.tally.clock >= last and all(one.end >= last or not one.bits for one in taken):
@@ -143,7 +145,7 @@ class Sink(_Node):
         if stop := self.intervals[self.interval_at(self.time_at(round))].base_position:
             self.node.position = stop
         outbox = self.advertise(round)
-        self.finish_round(round, taken, idle=True)
+        self.finish_round(round, taken, at_rest=True)
         if self.tally.died_at is not None:
             self.hand_back(outbox)
         return outbox
@@ -159,7 +161,7 @@ class Forwarder(_Node):
 
     def prepare(self) -> None:
         super().prepare()
-        self._generated_until = 0.0
+        self._generated_until = self._idled_until = 0.0
         self._carried: dict[Stream, tuple[float, Batch]] = {}
         """The bits that it has sent on, some of which may come back, and the latest batch."""
         self._receive_costs: dict[str, float] = {}
@@ -186,15 +188,21 @@ class Forwarder(_Node):
         self._receive_costs |= {name: link.receive_cost for name, link in self.node.incoming.items()}
 
     def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        if self.battery.spent[CONTROL] and not self.battery.left:
+            self.die(self.tally.clock)
+            return self.after_death(inbox)
         self._read(inbox)
         outbox = self.advertise(round)
         self._generate(self.time_at(round))
         stuck = self.fallback.next_hop is None
         taken = [] if stuck else self._carry(round, outbox)
+        if stuck and self.node.idle and (empty_at := self._idle(round, [])) <= self.time_at(round):
+            self.die(empty_at)
         # It holds data until it has its first route, and while its route has only lapsed.
         lapsing = stuck and self._routed_in is not None and round <= self._routed_in + LAPSE
         self.tally.cut_off = stuck and self._rate > 0 and self.tally.died_at is None
-        self.finish_round(round, taken, idle=not lapsing and (stuck or not (self._rate or self.waiting)))
+        without_data = not lapsing and (stuck or not (self._rate or self.waiting))
+        self.finish_round(round, taken, at_rest=without_data and not self.node.idle)
         if self.tally.died_at is not None or (stuck and not lapsing and self._routed_in is not None):
             self._give_up(outbox)
         held = [batch.bits for (sender, _), batch in self.waiting.items() if sender != self.node.id]
@@ -230,11 +238,20 @@ class Forwarder(_Node):
             self.keep(self.node.id, Batch(at, self._rate, self._generated_until, end))
             self._generated_until = end
 
+    def _idle(self, round: int, work: list[tuple[Batch, float]]) -> float:
+        """Pay for idle power, and return when the battery will be empty if this work goes on."""
+        if not (watts := self.node.idle):
+            return time_to_spend(self.battery.left, work)
+        since, now = self._idled_until, self.time_at(round)
+        empty_at = time_to_spend(self.battery.left, [*work, (Batch(OFF_PLAN, 1.0, since, now), watts)])
+        self._idled_until = min(now, empty_at)
+        self.battery.draw(watts * (self._idled_until - since), IDLE)
+        return empty_at
+
     def _carry(self, round: int, outbox: dict[str, Any]) -> list[Batch]:
         """Send on what is from before the battery runs out, pay for it, and return it."""
         self._routed_in, self.blocked_at = round, None
-        node, charge = self.node, self.battery.left
-        hops, costs = self._hops_in_use, self._costs
+        node, hops, costs = self.node, self._hops_in_use, self._costs
         if round <= self.changed_in + LAPSE + 1:
             hops.clear()
             costs.clear()
@@ -242,10 +259,12 @@ class Forwarder(_Node):
             if (at := stream[1]) not in hops:
                 hops[at] = self._hops(at, round)
             costs[stream] = self._receive_cost(stream) + add_up(hop.share * hop.cost for hop in hops[at])
-        empty_at = time_to_spend(charge, [(batch, costs[one]) for one, batch in self.waiting.items()])
+        empty_at = self._idle(round, [(batch, costs[one]) for one, batch in self.waiting.items()])
+        charge = self.battery.left
         taken = self.take_until(min(empty_at, self.fails_at))
         energy = add_up([batch.bits * costs[stream] for stream, batch in taken.items()])
         all_there = all(batch.end >= empty_at * (1 - _NEGLIGIBLE) for batch in taken.values())
+        all_there &= not node.idle or self._idled_until == empty_at
         if empty_at < math.inf and (all_there or energy >= charge):
             # If the flows have only just grown, some streams are past that time, and others must stop short.
             for (sender, interval), batch in taken.items() if energy > charge else ():

@@ -3,7 +3,7 @@
 The bound. For any prices p ≥ 0, let d_i be the price of the cheapest path from i to a base, where a link
 costs p_i·c_ij + p_j·ρ_ij. Every routing pays at least d_i for each bit from i, and can afford Σ p_i·B_i, so
 
-    t ≤ (Σ p_i·B_i − Σ d_i·a_i) / Σ d_i·w_i.
+    t ≤ (Σ p_i·B_i − Σ d_i·a_i) / (Σ d_i·w_i + Σ p_i·ι_i).
 
 The d_i come from Bellman–Ford, and count only if no node's changed in the last iteration.
 
@@ -42,6 +42,8 @@ class Evaluation:
     totals: Totals
     path_price: float
     """This node's d; infinite if it has no path."""
+    idle_price: float
+    """Its p·ι."""
     loads: dict[str, Load]
     """On each link that this node uses."""
     maxima: Sequence[float]
@@ -97,10 +99,17 @@ class Evaluator:
                 loads[link.name] = load
                 fixed, scaled = fixed + link.send_cost * load.fixed, scaled + link.send_cost * load.scaled
 
+        idle = local.idle if spread.next_hop else 0.0
+        scaled += idle
         room = local.battery + local.overdraft - fixed
         path_price = spread.path_price if spread.next_hop else 0.0
         worth = price * local.battery if price else 0.0
-        bills = [path_price * own.fixed, path_price * own.scaled, price * fixed, price * scaled]
+        bills = [
+            path_price * own.fixed,
+            path_price * own.scaled + price * idle,
+            price * fixed,
+            price * scaled,
+        ]
         peaks = [spread.settled if arrived else self.span, int(room <= 0), scaled / room if room > 0 else 0.0]
         sums, found = yield from self._tree.combine([worth, *bills, *own, *snapshot.sums], [*peaks, *maxima])
         settled, overdrawn, strain, *maxima = found
@@ -117,7 +126,7 @@ class Evaluator:
             demand=demand,
             sums=extras,
         )
-        return Evaluation(totals, spread.path_price, loads, maxima)
+        return Evaluation(totals, spread.path_price, price * idle, loads, maxima)
 
     def _spread(self, snapshot: Snapshot, shares: dict[str, float]) -> Procedure[_Spread]:
         """Pass traffic on by the shares, and find the cheapest paths meanwhile."""

@@ -3,13 +3,15 @@
 Each level is a subproblem. The nodes run an optimizer on it, keep its best routing and its best
 bound, and stop when they are close. A source with a high path price cannot rise without lowering another, so
 such nodes freeze their level and their own flows, and the rest open the next subproblem.
+
+A relay that idle power empties before any source dies is frozen alone. The objective is the lowest level of a
+source, so no gap is claimed until the bound shows that no such relay is left.
 """
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import count
 
 from motefield_agents.kernel.algorithm import parameter
 from motefield_agents.kernel.arithmetic import add_up
@@ -62,11 +64,15 @@ class Levels:
         """The best so far for the nodes that are still active."""
         self._own_level = self._lowest_level = 0.0
         self._lowest_bound = math.inf
+        self._relay_life = math.inf
+        """The level at which idle power alone empties the first active relay."""
         self._allowance = 1.0
         """How far the routing may overdraw a battery. Every level is divided by it."""
 
     @property
     def gap(self) -> float:
+        if self._lowest_bound >= self._relay_life * (1 - SAME_COST):
+            return math.inf
         return 1 - self._lowest_level / self._allowance / self._lowest_bound
 
     @property
@@ -76,10 +82,15 @@ class Levels:
 
     def run(self) -> Procedure[None]:
         supervisor, goal, slack, allowance = self._supervisor, self._goal, 0.0, 1.0
-        for number in count(1):
+        number = 1
+        while True:
             local = yield from self._open(self.flows, allowance)
+            if relays_first := number == 1 and goal.in_levels and supervisor.relays_idle:
+                drain = 0.0 if local.demand else local.idle / local.battery
+                _, (drain,) = yield from supervisor.tree.combine(maxima=[drain])
+                self._relay_life = 1 / drain if drain else math.inf
             evaluation = yield from supervisor.begin(local)
-            if evaluation.totals.bound == math.inf:  # no source is left
+            if evaluation.totals.bound == math.inf or not evaluation.totals.demand:  # no source is left
                 return
             proof = yield from self._raise_level(local, evaluation, allowance, first=number == 1)
             supervisor.optimizer = None
@@ -91,10 +102,21 @@ class Levels:
             # Nodes that frozen traffic has filled need a little room, more at each level than at the last.
             allowance = 1 + slack * (1 - 1 / (number + 1))
             yield from self._freeze(local, proof, allowance)
+            if relays_first and not (yield from self._has_frozen_source()):
+                self.flows, self._lowest_bound = self.flows if self._active else {}, math.inf
+            else:
+                number += 1
+
+    def _has_frozen_source(self) -> Procedure[bool]:
+        own = self._supervisor.connected and self._goal.demand and not self._active
+        _, (anywhere,) = yield from self._supervisor.tree.combine(maxima=[int(bool(own))])
+        return bool(anywhere)
 
     def _open(self, flows: Mapping[str, float], allowance: float) -> Procedure[Subproblem]:
         node, demand = self._supervisor.node, self._goal.demand
-        return open_subproblem(node, active=self._active, demand=demand, flows=flows, allowance=allowance)
+        return open_subproblem(
+            node, active=self._active, demand=demand, flows=flows, allowance=allowance, level=self._level
+        )
 
     def _raise_level(
         self, local: Subproblem, evaluation: Evaluation, allowance: float, *, first: bool
@@ -152,7 +174,8 @@ class Levels:
         supervisor, goal = self._supervisor, self._goal
         price = proof.path_price if self._active else 0.0
         gap = max(1 - self._level / proof.totals.bound, goal.gap)
-        freezes, change = yield from freeze(supervisor.tree, local, self.flows, price, self._level, gap)
+        bill = price * (local.inherited + self._level * local.demand) + self._level * proof.idle_price
+        freezes, change = yield from freeze(supervisor.tree, local, self.flows, price, bill, gap)
         self._active = self._active and not freezes
         _, (proposed,) = yield from supervisor.tree.combine(maxima=[int(bool(change))])
 
@@ -217,15 +240,14 @@ class MaxMin(Supervised):
 
 
 def freeze(
-    tree: Tree, local: Subproblem, flows: Mapping[str, float], price: float, level: float, gap: float
+    tree: Tree, local: Subproblem, flows: Mapping[str, float], price: float, bill: float, gap: float
 ) -> Procedure[tuple[bool, dict[str, float]]]:
     """Return whether this node freezes, and the change to its flows that `_towards_cheapest_exit` proposes.
 
-    `price` is its path price in the proof of the subproblem's bound, and its bill is what its data pays at
-    that. Nodes freeze above a cut in price. A frozen node takes no more traffic, so of a few cuts they take
-    one that little flow crosses upwards.
+    `price` is its path price in the proof of the subproblem's bound, and `bill` is what its data and its idle
+    power pay there. Nodes freeze above a cut in price. A frozen node takes no more traffic, so of a few cuts
+    they take one that little flow crosses upwards.
     """
-    bill = price * (local.inherited + level * local.demand)
     prices = yield price
     (bills, weighted), _ = yield from tree.combine([bill, bill * price])
     lowest = min(max(_NOISE * gap, _LOWEST_CUT), _HIGHEST_CUT) * weighted / bills

@@ -99,6 +99,7 @@ class Splitting(Optimizer):
         self.now = self.anchor = Prices(self.answer.path * rescaling, self.answer.energy * rescaling)
         self.iterations, self._rescaling = 0, 1.0
         self._supply = local.inherited + self._target * local.demand
+        self._for_data = local.battery - self._target * local.idle
         steps = mixed = energy = 0.0
         for at, flow in enumerate(self._flows):
             flow.now = flow.anchor = flow.answer
@@ -148,7 +149,7 @@ class Splitting(Optimizer):
                 spent += ahead * flow.receive_cost
                 used.append(flow)
         self.iterations += 1
-        self.move(used, self.step_prices(self._supply - sent + received, spent - self.local.battery))
+        self.move(used, self.step_prices(self._supply - sent + received, spent - self._for_data))
 
     @abstractmethod
     def step_prices(self, unsent: float, overspent: float) -> Prices:
@@ -189,7 +190,7 @@ class PrimalDual(MaxMin):
 
         f⁺_ij = max(0, f_ij + τ_ij·(y_i − p_i·c_ij − y_j − p_j·ρ))          f̄ = 2·f⁺ − f
         y⁺_i  = y_i + (a_i + U·w_i − Σ_j f̄_ij + Σ_k f̄_ki) / (4·Σ τ)
-        p⁺_i  = max(0, p_i + (Σ_j c_ij·f̄_ij + ρ·Σ_k f̄_ki − B_i) / (4·Σ τ·joules²))
+        p⁺_i  = max(0, p_i + (Σ_j c_ij·f̄_ij + ρ·Σ_k f̄_ki + U·ι_i − B_i) / (4·Σ τ·joules²))
 
     where the sums of τ are over the node's own links, and 4 is the number of rows that a flow is in. In
     iteration k of a restart period that began at z₀, the point z = (f, y, p) then becomes (k·(2·z⁺ − z) + z₀)
@@ -236,8 +237,8 @@ class Admm(MaxMin):
 
         f⁺_ij = max(0, f_ij + τ_ij·(y_i − p_i·c_ij − y_j − p_j·ρ))          f̄ = 2·f⁺ − f
 
-        2·⎡ Σ τ           −Σ ±τ·joules       ⎤·⎡ y⁺ − y ⎤ = ⎡ a_i + U·w_i − Σ_j f̄_ij + Σ_k f̄_ki ⎤
-          ⎣ −Σ ±τ·joules  (1 + δ)·Σ τ·joules² ⎦ ⎣ p⁺ − p ⎦   ⎣ Σ_j c_ij·f̄_ij + ρ·Σ_k f̄_ki − B_i ⎦
+        2·⎡ Σ τ           −Σ ±τ·joules       ⎤·⎡ y⁺ − y ⎤ = ⎡ a_i + U·w_i − Σ_j f̄_ij + Σ_k f̄_ki         ⎤
+          ⎣ −Σ ±τ·joules  (1 + δ)·Σ τ·joules² ⎦ ⎣ p⁺ − p ⎦   ⎣ Σ_j c_ij·f̄_ij + ρ·Σ_k f̄_ki + U·ι_i − B_i ⎦
 
     over the node's own links, + for outgoing ones. If p⁺ is negative it is 0, and the first row gives y⁺.
     The point then moves `relaxation` times as far as that step. The answer is the restart period's mean.

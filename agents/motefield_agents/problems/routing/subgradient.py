@@ -65,6 +65,7 @@ class PricedPaths(Optimizer):
         self._iterations, self._weight = 0, 0.0
         self._flow_sums = [0.0] * len(local.outgoing)
         self._supply_sum = 0.0
+        self.idle_energy = 0.0
 
     @abstractmethod
     def supply(self, path_price: float, cost: float) -> float:
@@ -104,7 +105,7 @@ class PricedPaths(Optimizer):
         self._supply_sum += weight * supply
         self.mean_log_price += (log_price - self.mean_log_price) * weight / self._weight
 
-        spent = cost * sent + local.receive_cost * received
+        spent = cost * sent + local.receive_cost * received + self.idle_energy
         for link in self._dearer_in:
             spent += link.surcharge * heard[link.place][1].get(name, 0.0)
         reserve = min(self._barrier * math.exp(-self.log_price), _MOST_RESERVE)
@@ -133,7 +134,8 @@ class PricedPaths(Optimizer):
         for at, share in self._shares.items() if self._gradual else ():
             if at != best:
                 points_back = name in heard[links[at][0]][1]
-                share *= 1 - (_MOST_SHIFT if points_back else min(_MOST_SHIFT, 1 - offers[best] / offers[at]))
+                saving = 1 - offers[best] / offers[at] if offers[at] else 0.0  # a path on mains is free
+                share *= 1 - (_MOST_SHIFT if points_back else min(_MOST_SHIFT, saving))
                 if share > _LEAST_SHARE:
                     shares[at] = share
                     kept += share
@@ -211,7 +213,10 @@ class _AtTarget(PricedPaths):
         self, local: Subproblem, path_price: float, parameters: Subgradient.Parameters, target: float
     ) -> None:
         super().__init__(local, path_price, parameters)
-        self._target = target
+        self._aim_at(target)
+
+    def _aim_at(self, target: float) -> None:
+        self._target, self.idle_energy = target, target * self.local.idle
 
     def supply(self, path_price: float, cost: float) -> float:
         return self.local.inherited + self._target * self.local.demand
@@ -223,7 +228,7 @@ class _AtTarget(PricedPaths):
     def review(self, totals: Totals, target: float) -> None:
         super().review(totals, target)
         self.rescale(1 / totals.worth)
-        self._target = target
+        self._aim_at(target)
 
 
 class LogUtility(Supervised):

@@ -2,13 +2,16 @@
 
 Everything is in volumes, bits over the network's life. With f_ij on the link from i to j, a subproblem is
 
-    maximize t   such that   Σ_j f_ij − Σ_k f_ki = a_i + t·w_i          `inherited` and `demand`
-                             Σ_j c_ij·f_ij + Σ_k ρ_ki·f_ki ≤ B_i       the two costs, and `battery`
+    maximize t   such that   Σ_j f_ij − Σ_k f_ki = a_i + t·w_i             `inherited` and `demand`
+                             Σ_j c_ij·f_ij + Σ_k ρ_ki·f_ki + t·ι_i ≤ B_i   the costs, `idle` and `battery`
 
 with f ≥ 0, over the nodes that are not yet frozen. For lifetimes, w_i is the node's rate and the level t is a
 time; for rates, w_i is the required lifetime and t is a rate. What frozen nodes send to i is a_i, so it is 0
 at first. A frozen node with several equally dear links to the others takes part only to split its data among
 them.
+
+For lifetimes, ι_i is the node's idle power. For rates it is 0, and the idle energy is taken out of B_i.
+A node on mains has an infinite B_i, so its energy price stays 0.
 """
 
 import math
@@ -55,9 +58,10 @@ class Subproblem:
     inherited: float = 0.0
     demand: float = 0.0
     battery: float = math.inf
-    """B: the joules left after receiving what is inherited. Infinite for a base or a node that is out."""
+    """B: the joules left after receiving what is inherited. Infinite on mains, or for a node that is out."""
     overdraft: float = 0.0
     """The joules beyond B that an evaluation accepts."""
+    idle: float = 0.0
 
 
 class Snapshot(NamedTuple):
@@ -110,12 +114,25 @@ class Optimizer(ABC):
         """Take in the evaluation of the last snapshot, and the level to aim at from now on."""
 
 
+def budget(node: NodeView) -> tuple[float, float]:
+    """Return the node's B before it inherits anything, and its ι."""
+    if node.problem in ("rates", "fair-rates"):
+        return node.battery - node.idle * (node.physics.required_lifetime or 1.0), 0.0
+    return node.battery, node.idle
+
+
 def open_subproblem(
-    node: NodeView, *, active: bool, demand: float, flows: Mapping[str, float], allowance: float = 1.0
+    node: NodeView,
+    *,
+    active: bool,
+    demand: float,
+    flows: Mapping[str, float],
+    allowance: float = 1.0,
+    level: float = 0.0,
 ) -> Procedure[Subproblem]:
     """Agree with the neighbours on the links among active nodes, given each node's best `flows` so far.
 
-    An evaluation of the subproblem will accept loads of up to `allowance` times the battery.
+    The flows are those of `level`. An evaluation will accept loads of up to `allowance` times the battery.
     """
     is_base, receive_cost = node.role is Role.BASE, node.physics.receive_cost
     accepts = is_base or (active and node.role is not Role.EDGE)
@@ -131,6 +148,7 @@ def open_subproblem(
         yield SILENCE
         return Subproblem(node.id, is_base, receive_cost)
 
+    charge, idle = budget(node)
     if active:
         fixed = [frozen and node.id not in theirs for frozen, theirs in zip(is_frozen, senders, strict=True)]
         inherited = add_up(compress(received, fixed))
@@ -140,24 +158,27 @@ def open_subproblem(
         ]
         inheriting = receive_cost * inherited + add_up(compress(extra, fixed))
         sending = add_up(flows.get(name, 0.0) * link.send_cost for name, link in node.outgoing.items())
-        spent = receive_cost * add_up(received) + add_up(extra) + sending
+        spent = receive_cost * add_up(received) + add_up(extra) + sending + idle * level
         # The best routing so far stays feasible, even where an earlier evaluation let it overdraw.
-        battery = max(max(node.battery, spent) - inheriting, 1e-12 * node.battery)
-        overdraft = allowance * node.battery - inheriting - battery
+        battery = max(max(charge, spent) - inheriting, 1e-12 * charge)
+        overdraft = allowance * charge - inheriting - battery if charge < math.inf else 0.0
     else:
         inherited = add_up(flows.get(other.id, 0.0) for other in onward)
-        demand, battery, overdraft = 0.0, 2 * node.battery, 0.0  # any split costs it the same
-    batteries = yield battery
+        demand, battery, overdraft, idle = 0.0, 2 * charge, 0.0, 0.0  # any split costs it the same
+    batteries = yield battery if battery < math.inf else SILENCE
 
     def arc(place: int, link: Link, flow: float) -> Arc:
         theirs = batteries[place] or math.inf
-        surcharge = link.receive_cost - receive_cost if theirs < math.inf else 0.0
+        receivers = battery if link.receiver == node.id else theirs
+        surcharge = link.receive_cost - receive_cost if receivers < math.inf else 0.0
         return Arc(neighbours[place].id, place, link.send_cost, link.receive_cost, surcharge, theirs, flow)
 
     names = list(enumerate(node.neighbours))
     outgoing = [arc(at, node.outgoing[name], flows.get(name, 0.0)) for at, name in names if name in chosen]
     incoming = [arc(at, node.incoming[name], received[at]) for at, name in names if node.id in senders[at]]
-    return Subproblem(node.id, False, receive_cost, outgoing, incoming, inherited, demand, battery, overdraft)
+    return Subproblem(
+        node.id, False, receive_cost, outgoing, incoming, inherited, demand, battery, overdraft, idle
+    )
 
 
 def _worth_using(takers: Sequence[Neighbour]) -> list[Neighbour]:

@@ -12,7 +12,14 @@ from motefield_agents.kernel.synchroniser import SILENCE, Heard, Procedure, Sync
 from motefield_agents.kernel.tree import Tree, spanning_tree
 from motefield_agents.problems.routing.cycles import cancel_cycles
 from motefield_agents.problems.routing.evaluation import Evaluation, Evaluator, first_snapshot
-from motefield_agents.problems.routing.subproblem import Optimizer, Snapshot, Subproblem, open_subproblem
+from motefield_agents.problems.routing.subproblem import (
+    Optimizer,
+    Snapshot,
+    Subproblem,
+    budget,
+    open_subproblem,
+)
+from motefield_protocol.core.node import Role
 
 _ROUNDING = 1e-9
 """Added to every certified gap, to cover floating-point error."""
@@ -27,6 +34,8 @@ class Supervisor:
     tree: Tree
     connected: bool
     """Whether the node can send data to a base."""
+    relays_idle: bool
+    """Whether the level costs idle power anywhere at a node that is no source."""
     _evaluator: Evaluator
     _reach: int
     """No node is more hops than this from a source."""
@@ -61,21 +70,25 @@ class Supervisor:
             self.flows = {}
             return False
         self.tree = tree
-        local = yield from open_subproblem(node, active=0 < node.battery < math.inf, demand=demand, flows={})
+        active = node.role is not Role.BASE and budget(node)[0] > 0
+        local = yield from open_subproblem(node, active=active, demand=demand, flows={})
         self._evaluator = Evaluator(local, tree, tree.height + 3)
         before = [self.flows.get(link.name, 0.0) for link in local.outgoing]
         evaluation = yield from self._evaluator.evaluate(first_snapshot(local)._replace(flows=before))
         self.connected = not local.is_base and evaluation.path_price < math.inf
         level = evaluation.totals.level
-        if level == math.inf:  # there is no source, or sending is free
+        if level == math.inf or not evaluation.totals.demand:  # there is no source, or sending is free
             self.flows, self._gap = evaluation.flows(1.0), 0.0
             return False
         is_source = int(self.connected and demand > 0)
         self.flows = evaluation.flows(level) if self.connected else {}
         self._rate = level if chooses_rate and is_source else None
         heard = yield is_source
-        _, (remote,) = yield from tree.combine(maxima=[int(not is_source and not any(heard))])
-        self._reach = 2 * tree.height if remote else 1
+        idling = [1] if local.idle and not is_source else []
+        _, (remote, *anywhere) = yield from tree.combine(
+            maxima=[int(not is_source and not any(heard)), *idling]
+        )
+        self._reach, self.relays_idle = 2 * tree.height if remote else 1, bool(anywhere)
         return True
 
     def begin(self, local: Subproblem) -> Procedure[Evaluation]:

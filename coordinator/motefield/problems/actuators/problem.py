@@ -105,6 +105,7 @@ ACTUATOR_PLACEMENT = Problem(
     sense="min",
     solution_type=ActuatorSolution,
     validate=validate,
+    honours=("mains",),
     methods={"milp": solve_milp, "greedy": solve_greedy},
     baselines=("greedy",),
     check=check,

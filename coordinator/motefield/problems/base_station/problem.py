@@ -11,6 +11,7 @@ from motefield.problems.base_station.emulation import PlacementEmulation, TourEm
 from motefield.problems.base_station.scenarios import validate
 from motefield.problems.base_station.solution import Placement, Tour
 from motefield.problems.problem import Problem
+from motefield.problems.routing.air_time import air_time_notes
 
 BASE_PLACEMENT = Problem(
     objective="lifetime",
@@ -21,6 +22,7 @@ BASE_PLACEMENT = Problem(
     methods={"branch-and-bound": solve_by_branch_and_bound, "cost-points": place_by_cost_points},
     tunable=("cost-points",),
     check=check.check_placement,
+    caveats=lambda scenario, solution: air_time_notes(scenario, [solution.flows]),
     describe=presentation.describe_placement,
     draw=presentation.draw_placement,
     place=presentation.place,
@@ -39,6 +41,7 @@ MOBILE_BASE = Problem(
         "stops": solve_for_given_stops,
     },
     check=check.check_tour,
+    caveats=lambda scenario, solution: air_time_notes(scenario, (stop.flows for stop in solution.stops)),
     describe=presentation.describe_tour,
     draw=presentation.draw_tour,
     place=presentation.place_tour,

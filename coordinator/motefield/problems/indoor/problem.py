@@ -117,6 +117,7 @@ INDOOR_PLACEMENT = Problem(
     sense="min",
     solution_type=IndoorSolution,
     validate=validate,
+    honours=("mains",),
     methods={"auto": solve_auto, "exact": solve_exact, "local-search": solve_by_search, "ecpc": solve_ecpc},
     baselines=("ecpc",),
     tunable=("ecpc",),

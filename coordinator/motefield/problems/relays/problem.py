@@ -125,6 +125,7 @@ RELAY_ASSIGNMENT = Problem(
     sense="max",
     solution_type=RelaySolution,
     validate=validate,
+    honours=("mains",),
     methods=ASSIGNMENT_METHODS,
     baselines=("nearest", "cluster"),
     check=check_assignment,

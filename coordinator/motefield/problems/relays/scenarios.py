@@ -56,7 +56,8 @@ def validate(scenario: Scenario) -> None:
         if node.role is Role.BASE and node is not base:
             raise scenario.missing(f"{node.id} is a second base; a two-tier network has one", "nodes", at)
         if node.role is Role.RELAY and node.battery is None:
-            raise scenario.missing(f"the relay {node.id} needs a battery", "nodes", at)
+            why = ": on mains its buffer would have no limit" if node.mains else ""
+            raise scenario.missing(f"the relay {node.id} needs a battery{why}", "nodes", at)
     relays = scenario.with_role(Role.RELAY)
     pairs = len(relays) * len(scenario.with_role(Role.EDGE))
     if pairs > MOST_PAIRS:

@@ -16,7 +16,7 @@ from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
 
 TOLERANCE = 1e-7
-"""How far, relatively, a flows at a node may be out of balance, or its battery overdrawn."""
+"""How far, relatively, the flows at a node may be out of balance, or its battery overdrawn."""
 
 
 class FlowChecker:
@@ -28,10 +28,14 @@ class FlowChecker:
         self._energy, self._reach = scenario.energy, scenario.radio.reach
         self._ids = [node.id for node in nodes]
         self._index = {name: at for at, name in enumerate(self._ids)}
-        self._positions = np.array([[n.x for n in nodes], [n.y for n in nodes], [n.z for n in nodes]])
+        self._positions = np.array([node.position for node in nodes]).T.copy()
         self._is_base = np.array([node.role is Role.BASE for node in nodes])
         self._is_edge = np.array([node.role is Role.EDGE for node in nodes])
-        self._battery = np.where(self._is_base, np.inf, [node.battery or 0.0 for node in nodes])
+        unlimited = self._is_base | [node.mains for node in nodes]
+        self._battery = np.where(unlimited, np.inf, [node.battery or 0.0 for node in nodes])
+        idle = [scenario.energy.idle if node.idle is None else node.idle for node in nodes]
+        self.idle: Floats = np.where(unlimited | (self._battery == 0), 0.0, idle)
+        self._radio = scenario.radio
         self.is_source: Mask = np.array([node.generates for node in nodes])
         self.rates: Floats = np.array([node.rate or 0.0 for node in nodes]) * self.is_source
 
@@ -46,15 +50,18 @@ class FlowChecker:
         return array
 
     def power(self, flows: Flows, generated: Floats, ended: Mask | None = None) -> Floats:
-        """Return each node's watts, given that the flows bring all that is generated to the bases."""
+        """Return each node's watts for data, given that the flows bring all of it to the bases."""
         sender, receiver, amount = self._read(flows)
         distance = np.sqrt(sum((axis[sender] - axis[receiver]) ** 2 for axis in self._positions))
+        acknowledged = self._acknowledged(flows)
         for wrong, cause in (
             (~(np.isfinite(amount) & (amount >= 0)), "is negative or not finite"),
             (sender == receiver, "goes nowhere"),
             (self._is_base[sender], "leaves a base"),
             (self._is_edge[receiver], "enters an edge node"),
             (distance > self._reach * (1 + 1e-14), "is beyond the radio range"),
+            (acknowledged == 0, "has no link in each direction"),
+            (acknowledged < self._radio.min_pdr * (1 - 1e-11), "takes a link that is under min_pdr"),
         ):
             if wrong.any():
                 at = wrong.argmax()
@@ -72,7 +79,21 @@ class FlowChecker:
             raise CheckError("the bases do not receive all that is generated")
         model = self._energy
         cost = model.tx_fixed + model.tx_amplifier * distance**model.path_loss_exponent
-        return np.asarray(np.bincount(sender, amount * cost, count) + model.rx * received)
+        on_air = amount / acknowledged
+        heard = np.bincount(receiver, on_air, count)
+        return np.asarray(np.bincount(sender, on_air * cost, count) + model.rx * heard)
+
+    def _acknowledged(self, flows: Flows) -> Floats:
+        """Return, for each flow, the chance that a frame arrives and its acknowledgement comes back."""
+        if self._radio.links is None:
+            return np.ones(sum(map(len, flows.values())))
+        pdr = self._radio.ratios.get
+        return np.array([pdr((a, b), 0.0) * pdr((b, a), 0.0) for a, hops in flows.items() for b in hops])
+
+    def forwarders(self, flows: Flows) -> list[int]:
+        """Return the nodes that send, but are no sources."""
+        senders = (self._index[name] for name, hops in flows.items() if any(hops.values()))
+        return [at for at in senders if not self.is_source[at]]
 
     def check_batteries(self, joules: Floats) -> None:
         self._refuse(~(joules <= self._battery * (1 + TOLERANCE)), "spends more than its battery holds")
@@ -96,14 +117,14 @@ def check_lifetime(scenario: Scenario, solution: LifetimeSolution) -> Score:
     if not 0 <= solution.lifetime < math.inf:
         raise CheckError("the lifetime is negative or not finite")
     checker = FlowChecker(scenario)
-    checker.check_batteries(checker.power(solution.flows, checker.rates) * solution.lifetime)
+    checker.check_batteries((checker.power(solution.flows, checker.rates) + checker.idle) * solution.lifetime)
     return Score(solution.lifetime)
 
 
 def check_node_lifetimes(scenario: Scenario, solution: NodeLifetimesSolution) -> Score:
     checker = FlowChecker(scenario)
     lifetimes = checker.of_sources(solution.lifetimes, "lifetime")
-    joules, clock = np.zeros(len(lifetimes)), 0.0
+    joules, clock, needed_until = np.zeros(len(lifetimes)), 0.0, lifetimes.copy()
     for interval in solution.intervals:
         if not clock == interval.start < interval.end:
             raise CheckError(f"the intervals do not follow one another from time 0, at {clock} s")
@@ -111,16 +132,17 @@ def check_node_lifetimes(scenario: Scenario, solution: NodeLifetimesSolution) ->
         power = checker.power(interval.flows, checker.rates * living, ended=checker.is_source & ~living)
         joules += power * (interval.end - interval.start)
         clock = interval.end
+        needed_until[checker.forwarders(interval.flows)] = clock
     if lifetimes.max() > clock:
         raise CheckError(f"the routing ends at {clock} s, before the last source does")
-    checker.check_batteries(joules)
+    checker.check_batteries(joules + checker.idle * needed_until)
     return Score(min(solution.lifetimes.values()), dict(solution.lifetimes))
 
 
 def check_rates(scenario: Scenario, solution: RatesSolution) -> Score:
     checker = FlowChecker(scenario)
     power = checker.power(solution.flows, checker.of_sources(solution.rates, "rate"))
-    checker.check_batteries(power * required_lifetime(scenario))
+    checker.check_batteries((power + checker.idle) * required_lifetime(scenario))
     return Score(min(solution.rates.values()), dict(solution.rates))
 
 

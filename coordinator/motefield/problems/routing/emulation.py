@@ -175,7 +175,10 @@ class RatesEmulation(_RoutingEmulation[RatesSolution]):
         wanted, lifetime = np.zeros(network.size), required_lifetime(scenario)
         wanted[network.is_source] = chosen
         forwarding = Forwarding(network, follow_shares(Survivors(network), shares, wanted))
-        rates = np.minimum(fit_to_batteries(network, forwarding, wanted * lifetime) / lifetime, wanted)
+        lasting = network.lasting(lifetime)
+        if (lasting.battery[network.idle > 0] <= 0).any():
+            return None
+        rates = np.minimum(fit_to_batteries(lasting, forwarding, wanted * lifetime) / lifetime, wanted)
         flows = forwarding.carry(rates).to_flows(network)
         return RatesSolution.model_construct(rates=network.by_source(rates), flows=flows)
 

@@ -36,12 +36,15 @@ def exact_levels(
             program.columns[step] = {node: -_as_written(demand[node]) for node in rising if demand[node]}
             if not program.columns[step]:
                 break
+            idling = [node for node in rising if network.idle[node]]
+            program.columns[step] |= {size + node: _as_written(network.idle[node]) for node in idling}
             while program.improve(step):
                 if not options.time_left():
                     return None
             reached += program.values.get(step, 0)
             level[list(rising)] = float(reached)
             rising = {node for node in rising if program.duals.get(node, 0) >= 0}
+            rising -= {node for node in idling if program.duals.get(size + node, 0) > 0}
             program.keep_to_optima()
         volumes = np.array([float(program.values.get(link, 0)) for link in range(len(links))])
     return level, Traffic(links, volumes).used()
@@ -52,12 +55,14 @@ def _program(network: Network, links: Links, rough: Traffic) -> LongSimplex:
     size = network.size
     ends = list(zip(links.sender.tolist(), links.receiver.tolist(), strict=True))
     columns: dict[int, Sparse] = {}
+    unlimited = {size + node for node in np.flatnonzero(network.on_mains).tolist()}
     for link, ((sender, receiver), cost) in enumerate(zip(ends, _costs(network, links), strict=True)):
         entries = {sender: Decimal(1), size + sender: cost}
         if receiver < size:
             entries |= {receiver: Decimal(-1), size + receiver: _as_written(links.receive_cost[link])}
-        columns[link] = {row: value for row, value in entries.items() if value}
-    batteries = {size + node: _as_written(network.battery[node]) for node in set(links.sender.tolist())}
+        columns[link] = {row: value for row, value in entries.items() if value and row not in unlimited}
+    rows = [size + node for node in set(links.sender.tolist())]
+    batteries = {row: _as_written(network.battery[row - size]) for row in rows if row not in unlimited}
     unspent = {len(links) + row - size: {row: Decimal(1)} for row in batteries}
     used = set(zip(rough.links.sender.tolist(), rough.links.receiver.tolist(), strict=True))
     favoured = np.array([pair in used for pair in ends])

@@ -2,7 +2,8 @@
 
     maximize Σ w_i·log rate_i   with Σ w_i = 1, under the constraints of `lifetime_lp` with volumes rate_i·L
 
-The objective is given as its exponential, the weighted geometric mean. Any energy prices p ≥ 0 bound that by
+A battery here is what idle power leaves of it. The objective is given as its exponential, the weighted
+geometric mean. Any energy prices p ≥ 0 bound that by
 
     (Σ p_i·battery_i / L) · Π (w_i / path_price_i)^w_i
 
@@ -54,7 +55,8 @@ class _Point:
 
 
 def solve_fair_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
-    network, lifetime = network_of(scenario), required_lifetime(scenario)
+    lifetime = required_lifetime(scenario)
+    network = network_of(scenario).lasting(lifetime)
     point, bound = _search(network, lifetime, options)
     forwarding, volumes = _routed(network, point, bound * lifetime, options)
     rates = volumes / lifetime
@@ -132,7 +134,7 @@ def _routed(network: Network, point: _Point, bound: float, options: Options) -> 
 
 def _bought(network: Network, energy_price: Floats) -> Floats:
     """Return the volumes that the sources can buy, if they share the worth of all batteries by weight."""
-    budget = network.weight / network.weight.sum() * (energy_price @ network.battery)
+    budget = network.weight / network.weight.sum() * network.worth(energy_price)
     path_price = priced_paths(network, energy_price).price
     return np.where(network.is_source, time_to_empty(budget, path_price), 0.0)
 

@@ -7,6 +7,8 @@ that are left, together, as far as it can. Those whose path then has a price can
 The paper settles a source whose price is zero by parametric analysis, or an LP of its own. Here it stays for
 the next LP, which gains nothing if the source was stuck, and prices it then. Each LP freezes at least one.
 
+A forwarder that draws idle power is raised and frozen like a source, so it lives as long as it can.
+
 Prices can span many orders of magnitude, and then a later level depends sharply on the last digits of an
 earlier one. In floats a level gives up `GIVE_UP` of its value to later ones, so `exact_levels` solves small
 networks again. A note names the sources whose values that changed, or that it could not confirm.
@@ -22,6 +24,7 @@ import numpy as np
 from motefield.common.arrays import Floats, Indices, Mask
 from motefield.problems.problem import Answer, Options, SolveProgress, verdict
 from motefield.problems.routing.exact_levels import MAX_NODES, exact_levels
+from motefield.problems.routing.lifetime import source_bound
 from motefield.problems.routing.lifetime_lp import LevelsLp, Vertex, first_guess
 from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import (
@@ -47,6 +50,10 @@ _NARROWEST_GULF = 1e7
 """Volumes that differ by this factor cannot affect each other, and may be solved for apart."""
 _NOTABLE_CHANGE = 1e-4
 _MOST_NAMED = 200
+_NONE_EMPTIED_EARLY = (
+    "This is the best plan that keeps every relay alive for as long as it can. Emptying a relay early would "
+    "save its idle power, which the bound allows for."
+)
 
 
 def solve_node_lifetimes(scenario: Scenario, options: Options) -> Answer[NodeLifetimesSolution]:
@@ -67,7 +74,10 @@ def solve_node_lifetimes(scenario: Scenario, options: Options) -> Answer[NodeLif
         intervals.append(RoutingInterval(start=start, end=end, flows=flows))
     solution = NodeLifetimesSolution(lifetimes=network.by_source(found.level), intervals=intervals)
     status, notes = verdict(deaths[0], found.bound, options, found.unsettled)
-    return Answer(status, solution, deaths[0], found.bound, notes + found.notes + unused_notes(network))
+    bound = source_bound(network, found.bound, options)
+    if status == "optimal" and verdict(deaths[0], bound, options)[0] != "optimal":
+        status, notes = "feasible", (_NONE_EMPTIED_EARLY,)
+    return Answer(status, solution, deaths[0], bound, notes + found.notes + unused_notes(network))
 
 
 def solve_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
@@ -78,8 +88,9 @@ def solve_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
 
     Reference: Y. Shi, dissertation (2007), Sections 2.4 and 2.5.
     """
-    network = network_of(scenario)
-    found = max_min_levels(network, np.where(network.is_source, required_lifetime(scenario), 0.0), options)
+    lifetime = required_lifetime(scenario)
+    network = network_of(scenario).lasting(lifetime)
+    found = max_min_levels(network, np.where(network.is_source, lifetime, 0.0), options)
     rates = network.by_source(found.level)
     solution = RatesSolution(rates=rates, flows=found.forwarding.carry(found.level).to_flows(network))
     lowest = min(rates.values())
@@ -179,11 +190,16 @@ class _Climb:
         return None
 
     def _freeze(self, vertex: Vertex) -> bool:
-        """Freeze the nodes whose paths have a price, and return whether there was a source among them."""
-        price = vertex.path_price / np.average(vertex.path_price, weights=self._demand * self.rising)
-        frozen = self.rising & (price > _FREEZING_PRICE)
+        """Freeze the nodes whose paths or idle power have a price. Return whether one held the level down."""
+        demand, idle_bills = (
+            self._demand * self.rising,
+            vertex.energy_price * self._network.idle * self.rising,
+        )
+        least_bill = _FREEZING_PRICE * (vertex.path_price @ demand + idle_bills.sum())
+        idled_out = idle_bills > least_bill
+        frozen = self.rising & (idled_out | (vertex.path_price > least_bill / demand.sum()))
         self.rising &= ~frozen
-        return bool(self._demand[frozen].any())
+        return bool(self._demand[frozen].any() or idled_out.any())
 
     def _go_on_apart(self, options: Options) -> None:
         """Solve for the rest as a network of their own, if the frozen sources' data is nothing to them."""
@@ -192,7 +208,9 @@ class _Climb:
         spent = _ordered_forwarding(network, self.volumes, self.level).carry(frozen_volumes).drain(network)
         battery = np.maximum(network.battery - spent, network.battery / _WIDEST_SPAN)
         receives = network.receives & network.with_bases(rising, True)
-        rest = _Climb(replace(network, battery=battery, receives=receives), demand)
+        rest = _Climb(
+            replace(network, battery=battery, idle=network.idle * rising, receives=receives), demand
+        )
         if rest.level[0] * demand.sum() < _NARROWEST_GULF * frozen_volumes.sum():
             return
         rest.run(replace(options, progress=lambda _: None))
@@ -221,5 +239,5 @@ def _ordered_forwarding(network: Network, volumes: Traffic, level: Floats) -> Fo
 
 def _fitted(network: Network, forwarding: Forwarding, demand: Floats, level: Floats) -> Floats:
     """Lower the levels by the solver's rounding, so that no battery is overdrawn."""
-    load = forwarding.carry(demand * level).drain(network) * battery_prices(network)
-    return level / max(1.0, load.max())
+    spent = forwarding.carry(demand * level).drain(network) + network.idle * level
+    return level / max(1.0, (spent * battery_prices(network)).max())

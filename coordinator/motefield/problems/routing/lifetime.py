@@ -2,7 +2,7 @@
 
 This is the LP of `lifetime_lp`, with the nodes' rates as the demand. Any energy prices p ≥ 0 prove
 
-    T ≤ Σ p_i·battery_i / Σ rate_i·path_price_i
+    T ≤ Σ p_i·battery_i / (Σ rate_i·path_price_i + Σ p_i·idle_i)
 
 where a path's price is the cheapest over all links. The answer is rebuilt from the LP's shares and the bound
 from its prices, so neither rests on the solver's tolerances.
@@ -55,6 +55,17 @@ def longest_lifetime(network: Network, options: Options | None = None) -> Longes
     tree = network.links[priced_paths(network, best.energy_price).first_hops]
     flows = Forwarding(network, completed(network, volumes, tree)).carry(network.rate)
     return replace(best, lifetime=first_death(network, flows), flows=flows)
+
+
+def source_bound(network: Network, bound: float, options: Options) -> float:
+    """Turn a bound on the first death of any node into one on that of a source.
+
+    They differ if a forwarder draws idle power: emptying it early would save some.
+    """
+    if not network.idle[~network.is_source].any():
+        return bound
+    quietly = replace(options, progress=lambda _: None)
+    return longest_lifetime(replace(network, idle=network.idle * network.is_source), quietly).bound
 
 
 def solve_lifetime(scenario: Scenario, options: Options) -> Answer[LifetimeSolution]:

@@ -1,7 +1,9 @@
 """The lifetime LP, on link volumes. It lies under `lifetime`, `node-lifetimes`, `rates` and base placement.
 
-    maximize T   subject to   Σ_k V_ik − Σ_m V_mi = demand_i·T                   (dual π_i, the path price)
-                              Σ_k send_ik·V_ik + Σ_m receive_mi·V_mi ≤ battery_i (dual p_i, the energy price)
+    maximize T   subject to
+
+    Σ_k V_ik − Σ_m V_mi = demand_i·T                                    (dual π_i, the path price)
+    Σ_k send_ik·V_ik + Σ_m receive_mi·V_mi + idle_i·T ≤ battery_i       (dual p_i, the energy price)
 
 Few of the links matter, so it starts with some and prices the others in: a link enters when
 `π_i > p_i·send_ik + p_k·receive_ik + π_k`. The basis is kept from one solve to the next.
@@ -55,7 +57,7 @@ def first_guess(network: Network, demand: Floats, rounds: int = _ROUNDS) -> Gues
         flows = Forwarding(network, tree).carry(demand)
         total[cheapest.first_hops] += flows.amount
         used[cheapest.first_hops] = True
-        load = flows.drain(network) * paths.battery_prices(network)
+        load = (flows.drain(network) + network.idle) * paths.battery_prices(network)
         price = price * np.exp(2 * load / load.max() / (1 + done) ** 0.5)
     chosen = np.flatnonzero(used)
     return Guess(chosen, Traffic(network.links[chosen], total[chosen] / rounds), bound, best_price)
@@ -66,9 +68,10 @@ class Scaling:
 
     A node's unit of volume is the most that it could send, and a link's the most that it could carry,
     but neither is above `total`, a guess at what the whole network delivers. So no entry is above 1.
+    The unit of energy of a node on mains is infinite, which leaves its row empty.
     """
 
-    def __init__(self, network: Network, total: float) -> None:
+    def __init__(self, network: Network, total: float, lifetime: float = 0.0) -> None:
         self._network = network
         links = network.links
         rx = links.receive_cost.max(initial=network.physics.receive_cost)
@@ -77,9 +80,12 @@ class Scaling:
         np.maximum.at(dearest, links.sender, links.send_cost)
         capacity = time_to_empty(network.battery, cheapest)
         self.node_volume = np.where(capacity > 0, np.minimum(capacity, total), total)
-        energy = np.minimum(network.battery, self.node_volume * (dearest + rx))
+        energy = np.minimum(network.battery, self.node_volume * (dearest + rx) + network.idle * lifetime)
         self.node_energy = np.where(energy > 0, energy, np.where(network.battery > 0, network.battery, 1.0))
-        self.battery = network.battery / self.node_energy
+        self.node_energy[network.on_mains] = np.inf
+        self.battery = np.divide(
+            network.battery, self.node_energy, out=np.ones(network.size), where=~network.on_mains
+        )
         intake = np.minimum(self.node_volume, time_to_empty(self.node_energy, np.full(network.size, rx)))
         self._intake = network.with_bases(intake, np.inf)
 
@@ -135,11 +141,12 @@ class LifetimeLp:
         self._links, self._unit = links, scaling.link_volume(links)
         self._column = np.full(len(links), -1, dtype=np.int32)
 
-    def _add_level(self, demand: Floats, unit: float) -> int:
-        """Add a column for the time, in this unit, for which these demands are met."""
+    def _add_level(self, demand: Floats, unit: float, idle: Floats | float = 0.0) -> int:
+        """Add a column for the time, in this unit, in which these demands and idle powers are met."""
         entries = np.zeros((self._lp.rows, 1))
         entries[: len(demand), 0] = -demand / self._scaling.node_volume * unit
-        entries[entries > -NEGLIGIBLE] = 0
+        entries[len(demand) : 2 * len(demand), 0] = idle / self._scaling.node_energy * unit
+        entries[abs(entries) < NEGLIGIBLE] = 0
         return int(self._lp.add_columns(0.0, entries=entries)[0])
 
     def _add_links(self, chosen: Indices) -> None:
@@ -169,11 +176,13 @@ class LevelsLp(LifetimeLp):
         lp = LinearProgram(
             maximize=True, primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE
         )
-        super().__init__(network, network.links, Scaling(network, guess.bound * demand.sum()), lp)
+        super().__init__(
+            network, network.links, Scaling(network, guess.bound * demand.sum(), guess.bound), lp
+        )
         self._demand = demand
         self._step_columns: list[int] = []
         self._step_units: list[float] = []
-        self._add_step(demand > 0, guess.bound)
+        self._add_step(np.ones(network.size, dtype=bool), guess.bound)
         self._add_links(guess.links)
 
     def improve(self, options: Options) -> Iterator[Vertex]:
@@ -198,7 +207,7 @@ class LevelsLp(LifetimeLp):
         the present basis feasible, where pinning the level's value alone leaves next to no room.
         """
         size, scaling = self._network.size, self._scaling
-        priced = np.flatnonzero(abs(vertex.energy_price) * scaling.node_energy > _SURELY_PRICED)
+        priced = np.flatnonzero(abs(vertex.energy_price) > _SURELY_PRICED / scaling.node_energy)
         self._lp.set_row_bounds(size + priced, scaling.battery[priced], scaling.battery[priced])
         # No data may pass through a node that stops before the data's source does.
         goes_on = self._network.with_bases(rising, True)
@@ -228,7 +237,7 @@ class LevelsLp(LifetimeLp):
         demand = self._demand * rising
         # The unit grows where only sources with next to no data are left, or the column would vanish.
         unit = max(unit, 1e-4 / (demand / self._scaling.node_volume).max())
-        self._step_columns.append(self._add_level(demand, unit))
+        self._step_columns.append(self._add_level(demand, unit, self._network.idle * rising))
         self._step_units.append(unit)
         self._lp.set_costs(self._step_columns, _WEIGHT * np.array(self._step_units) / unit)
 

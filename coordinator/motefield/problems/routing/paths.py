@@ -70,7 +70,7 @@ def price_bound(worth: float, load: float) -> float:
 def lifetime_bound(network: Network, demand: Floats, energy_price: Floats, path_price: Floats) -> float:
     sources = demand > 0
     load = priced_load(demand[sources], path_price[sources])
-    return price_bound(float(energy_price @ network.battery), float(load))
+    return price_bound(network.worth(energy_price), float(load + energy_price @ network.idle))
 
 
 def battery_prices(network: Network) -> Floats:

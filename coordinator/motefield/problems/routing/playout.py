@@ -22,7 +22,7 @@ import numpy as np
 from motefield.common.arrays import Floats, Indices, Mask
 from motefield.problems.problem import Answer, Options, SolveProgress
 from motefield.problems.routing import traffic
-from motefield.problems.routing.lifetime import longest_lifetime
+from motefield.problems.routing.lifetime import longest_lifetime, source_bound
 from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import cheapest_paths, reaches
 from motefield.problems.routing.scenarios import network_of, unused_notes
@@ -65,7 +65,7 @@ class Survivors:
 
     def spend(self, joules: Floats) -> None:
         self.battery -= joules
-        self.alive &= (self.battery > _EMPTY * self.network.battery) | (joules == 0)
+        self.alive &= (self.battery > _EMPTY * self.network.battery) | (joules == 0) | self.network.on_mains
         tree, self._tree = self._tree, None
         if tree is not None and self.among(tree)[self.alive[tree.sender]].all():
             self._tree = tree[self.among(tree)]  # only leaves have died
@@ -122,7 +122,7 @@ def play_out(
             break
         options.progress(SolveProgress(f"{left} sources alive", intervals[0].end if intervals else None))
         flows = route(survivors)
-        power = flows.drain(network)
+        power = flows.drain(network) + network.idle * survivors.alive
         span = float(traffic.time_to_empty(survivors.battery, power).min())
         if clock + span > clock:
             interval = RoutingInterval.model_construct(
@@ -148,7 +148,8 @@ def least_cost_tree(network: Network, links: Links) -> Links:
 
 def _as_nodes_choose(network: Network, links: Links) -> Indices:
     """Run Dijkstra's algorithm in a node's own arithmetic, since the last digit of a sum may decide."""
-    positions, link_over = network.positions.tolist(), network.physics.link
+    positions, link_over = network.positions.tolist(), network.physics.measured_link
+    ratios = np.column_stack(network.table.both_ways(links.sender, links.receiver)).tolist()
     entering = defaultdict(list)
     for link, (sender, receiver) in enumerate(
         zip(links.sender.tolist(), links.receiver.tolist(), strict=True)
@@ -160,7 +161,8 @@ def _as_nodes_choose(network: Network, links: Links) -> Indices:
         cost, hops, _, node, first_hop = heapq.heappop(queue)
         if chosen.setdefault(node, first_hop) == first_hop:
             for sender, link in entering[node]:
-                onward = cost + link_over(Role.SENSOR, math.dist(positions[sender], positions[node]))[0]
+                distance = math.dist(positions[sender], positions[node])
+                onward = cost + link_over(Role.SENSOR, distance, *ratios[link])[0]
                 heapq.heappush(queue, (onward, hops + 1, network.ids[node], sender, link))
     return np.array([link for link in chosen.values() if link >= 0], dtype=np.intp)
 
@@ -186,7 +188,8 @@ def solve_by_reserving(scenario: Scenario, options: Options) -> Answer[NodeLifet
     def route(survivors: Survivors) -> traffic.Traffic:
         rest = replace(
             network,
-            battery=survivors.battery * survivors.alive,
+            battery=np.where(survivors.alive, survivors.battery, 0.0),
+            idle=network.idle * survivors.alive,
             rate=survivors.rate,
             receives=network.receives & network.with_bases(survivors.alive, True),
         )
@@ -195,4 +198,5 @@ def solve_by_reserving(scenario: Scenario, options: Options) -> Answer[NodeLifet
         return best.flows
 
     solution, notes = play_out(network, route, options)
-    return Answer("feasible", solution, bound=bounds[0], notes=notes + unused_notes(network))
+    bound = source_bound(network, bounds[0], options)
+    return Answer("feasible", solution, bound=bound, notes=notes + unused_notes(network))

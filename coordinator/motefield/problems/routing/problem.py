@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from motefield.problems.honouring import Feature
 from motefield.problems.problem import Problem
 from motefield.problems.routing import check, presentation, scenarios
+from motefield.problems.routing.air_time import air_time_notes
 from motefield.problems.routing.emulation import LifetimeEmulation, NodeLifetimesEmulation, RatesEmulation
 from motefield.problems.routing.fair_rates import solve_fair_rates
 from motefield.problems.routing.levels import solve_node_lifetimes, solve_rates
@@ -15,15 +17,19 @@ from motefield.problems.routing.playout import (
 )
 from motefield.problems.routing.solution import LifetimeSolution, NodeLifetimesSolution, RatesSolution
 
+_HONOURED: tuple[Feature, ...] = ("links", "idle", "mains")
+
 LIFETIME = Problem(
     objective="lifetime",
     unit="s",
     sense="max",
     solution_type=LifetimeSolution,
     validate=scenarios.validate_lifetime,
+    honours=_HONOURED,
     methods={"lp": solve_lifetime, "min-power": min_power_lifetime},
     baselines=("min-power",),
     check=check.check_lifetime,
+    caveats=lambda scenario, solution: air_time_notes(scenario, [solution.flows]),
     describe=presentation.describe_lifetime,
     draw=presentation.draw_lifetime,
     emulation=LifetimeEmulation(),
@@ -35,6 +41,7 @@ NODE_LIFETIMES = Problem(
     sense="max",
     solution_type=NodeLifetimesSolution,
     validate=scenarios.validate_node_lifetimes,
+    honours=_HONOURED,
     methods={
         "serial-lp": solve_node_lifetimes,
         "min-power": min_power_node_lifetimes,
@@ -42,6 +49,7 @@ NODE_LIFETIMES = Problem(
     },
     baselines=("min-power", "reserve"),
     check=check.check_node_lifetimes,
+    caveats=lambda scenario, solution: air_time_notes(scenario, (one.flows for one in solution.intervals)),
     describe=presentation.describe_node_lifetimes,
     draw=presentation.draw_node_lifetimes,
     emulation=NodeLifetimesEmulation(),
@@ -53,8 +61,10 @@ RATES = Problem(
     sense="max",
     solution_type=RatesSolution,
     validate=scenarios.validate_rates,
+    honours=_HONOURED,
     methods={"serial-lp": solve_rates},
     check=check.check_rates,
+    caveats=lambda scenario, solution: air_time_notes(scenario, [solution.flows]),
     describe=presentation.describe_rates,
     draw=presentation.draw_rates,
     emulation=RatesEmulation(),

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from motefield.common.arrays import Mask
+from motefield.common.tables import show
 from motefield.problems.routing.network import Network
-from motefield.problems.routing.paths import reaches
+from motefield.problems.routing.paths import battery_prices, priced_paths, reaches
 from motefield.scenario.links import count_pairs_in_range
 from motefield.scenario.model import Scenario
 from motefield.scenario.scatter import connected_points, node_at
@@ -25,7 +26,7 @@ _NEIGHBOURS = 12
 
 def validate_lifetime(scenario: Scenario) -> None:
     network = _connected_network(scenario, needs_rates=True)
-    if _sends_for_free(network)[network.is_source].all():
+    if _sends_for_free(network)[network.is_source].all() and not network.idle.any():
         raise scenario.missing(
             "every source reaches a base at no cost, so no battery ever runs down", "energy"
         )
@@ -37,6 +38,7 @@ def validate_node_lifetimes(scenario: Scenario) -> None:
 
 def validate_fair_rates(scenario: Scenario) -> None:
     _refuse_free_sources(scenario, _connected_network(scenario, needs_rates=False), "rate")
+    _check_idle_lasts(scenario)
 
 
 def validate_rates(scenario: Scenario) -> None:
@@ -57,7 +59,7 @@ def validate_nodes(scenario: Scenario, *, needs_rates: bool = True) -> None:
             raise scenario.missing(cause, "nodes", at, "role")
         if node.role is Role.BASE:
             continue
-        if node.battery is None:
+        if node.battery is None and not node.mains:
             raise scenario.missing(f"{node.id} has no battery; give it one, or a default", "nodes", at)
         if node.generates and needs_rates and node.rate is None:
             raise scenario.missing(f"{node.id} has no rate; give it one, or a default", "nodes", at)
@@ -66,10 +68,11 @@ def validate_nodes(scenario: Scenario, *, needs_rates: bool = True) -> None:
             raise scenario.error(cause, "nodes", at, "battery")
         for key, value in (("battery", node.battery), ("rate", node.rate), ("weight", node.weight)):
             _check_size(scenario, value, "nodes", at, key)
+        _check_size(scenario, node.idle, "nodes", at, "idle")
     if not any(node.generates for node in scenario.nodes):
         raise scenario.missing("no node generates data; add a sensor or an edge node with a rate", "nodes")
     _check_size(scenario, scenario.required_lifetime, "required_lifetime")
-    for key in ("tx_fixed", "tx_amplifier", "rx"):
+    for key in ("tx_fixed", "tx_amplifier", "rx", "idle"):
         _check_size(scenario, getattr(scenario.energy, key), "energy", key)
 
 
@@ -101,9 +104,33 @@ def _connected_network(scenario: Scenario, *, needs_rates: bool) -> Network:
     network = Network.of(scenario) if scenario.radio.range is None else network_of(scenario)
     if names := network.named(stranded(network)):
         first = next(at for at, node in enumerate(scenario.nodes) if node.id == names[0])
-        cause = f"no path to a base station within the radio range of {scenario.radio.range:g} m"
-        raise scenario.error(f"{cause} from {listing(names)}", "nodes", first)
+        raise scenario.error(_no_path(scenario, names), "nodes", first)
     return network
+
+
+def _no_path(scenario: Scenario, names: list[str]) -> str:
+    radio = scenario.radio
+    within = "" if radio.range is None else f" within the radio range of {radio.range:g} m"
+    if radio.links is None:
+        return f"no path to a base station{within} from {listing(names)}"
+    return (
+        f"no usable path to a base station{within} from {listing(names)}; data needs a link each way, "
+        f"with ratios that multiply to at least radio.min_pdr, which is {radio.min_pdr:g}"
+    )
+
+
+def _check_idle_lasts(scenario: Scenario) -> None:
+    for at, node in enumerate(scenario.nodes):
+        if not (idle := node.idle_power(scenario.energy)):
+            continue
+        if (lifetime := scenario.required_lifetime) is None:
+            raise scenario.missing("is missing; with idle power, the rates depend on it", "required_lifetime")
+        if (battery := node.battery or 0.0) <= idle * lifetime:
+            cause = (
+                f"idle power of {show(idle, 'W')} alone empties the battery of {node.id} after "
+                f"{show(battery / idle, 's')}, but required_lifetime is {show(lifetime, 's')}"
+            )
+            raise scenario.error(cause, "nodes", at)
 
 
 def _check_size(scenario: Scenario, value: float | None, *key: str | int) -> None:
@@ -123,10 +150,21 @@ def _sends_for_free(network: Network) -> Mask:
     energy, direct = network.energy, network.direct_links
     free = np.full(network.size, energy.tx_fixed == energy.tx_amplifier == energy.rx == 0)
     free[direct.sender[direct.send_cost == 0]] = True
-    return free
+    return np.asarray(free | _reaches_on_mains(network))
+
+
+def _reaches_on_mains(network: Network) -> Mask:
+    """Return which nodes are on mains, and have a path that costs no battery anything."""
+    if not network.on_mains.any():
+        return network.on_mains
+    return np.asarray(network.on_mains & (priced_paths(network, battery_prices(network)).price == 0))
 
 
 def _refuse_free_sources(scenario: Scenario, network: Network, quantity: str) -> None:
+    if names := network.named(_reaches_on_mains(network) & network.is_source):
+        cause = f"{listing(names)} can reach a base on mains power alone, so the {quantity} has no limit"
+        first = next(at for at, node in enumerate(scenario.nodes) if node.id == names[0])
+        raise scenario.missing(f"{cause}; make it a relay, or give it a battery", "nodes", first, "battery")
     if names := network.named(_sends_for_free(network) & network.is_source):
         cause = f"reaching a base costs nothing from {listing(names)}, so the {quantity} has no limit"
         raise scenario.missing(f"{cause}; set tx_fixed above 0", "energy")

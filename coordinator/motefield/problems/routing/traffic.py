@@ -42,7 +42,7 @@ class Traffic:
         return np.bincount(self.links.receiver, self.amount, network.size)[: network.size].astype(np.float64)
 
     def drain(self, network: Network) -> Floats:
-        """Return each node's watts for a flow, or its joules for a volume."""
+        """Return each node's watts for a flow, or its joules for a volume, without idle power."""
         sending = np.bincount(self.links.sender, self.amount * self.links.send_cost, network.size)
         # The radio's own figure is factored out, so that links which all cost just that add no rounding.
         once = network.physics.receive_cost
@@ -104,7 +104,7 @@ def time_to_empty(battery: Floats, power: Floats) -> Floats:
 
 
 def first_death(network: Network, flows: Traffic) -> float:
-    return float(time_to_empty(network.battery, flows.drain(network)).min())
+    return float(time_to_empty(network.battery, flows.drain(network) + network.idle).min())
 
 
 def fit_to_batteries(network: Network, forwarding: Forwarding, volumes: Floats) -> Floats:
