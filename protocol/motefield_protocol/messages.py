@@ -257,6 +257,19 @@ class RunStatus(Wire):
     state: Literal["gathering", "solving", "deciding", "operating", "finished", "failed"]
     progress: Progress | None = None
     lost: list[str] = Field(default=[], description="Nodes whose host has fallen silent.")
+    net_note: str = Field(
+        default="", description="Why there is no `net_objective` though deciding has ended."
+    )
+
+
+class MeasuredLinks(Wire):
+    """The scenario's measured links, for whoever watches."""
+
+    boot: Token = Field(description="The coordinator's, as in its heartbeat.")
+    min_pdr: float = Field(ge=0, le=1)
+    links: list[tuple[str, str, Annotated[float, Field(ge=0, le=1)]]] = Field(
+        description="[sender, receiver, delivery ratio] of each that is within the radio's range."
+    )
 
 
 class Request(Wire):

@@ -57,6 +57,10 @@ class Topics:
         """RunStatus, retained, from the coordinator."""
         return f"{self.root}/run"
 
+    def links(self, part: int | None) -> str:
+        """MeasuredLinks, retained, from the coordinator. Each part has a topic, which retains one packet."""
+        return f"{self.root}/links/{ANY if part is None else part}"
+
     @property
     def requests(self) -> str:
         """Request, to the coordinator from whoever watches the run."""

@@ -16,6 +16,7 @@ SHAPES: dict[str, Any] = {
     "bundle": messages.Bundle,
     "report": messages.Report,
     "run-status": messages.RunStatus,
+    "measured-links": messages.MeasuredLinks,
     "request": messages.Request,
     "fragment": messages.Fragment,
     "serial-line": messages.SerialLine,

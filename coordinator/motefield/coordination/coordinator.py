@@ -119,6 +119,7 @@ class Coordinator:
             assessment = await self._score(decided, final=True, quiet=stop_reason != "out_of_rounds")
         else:
             decided, assessment = await self._send_plans()
+        endpoint.update(net_note=" ".join(self._net.notes))
         operation = None
         if job.settings["operate"] and assessment.solution is not None:
             endpoint.update(state="operating")

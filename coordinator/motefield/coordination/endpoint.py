@@ -14,10 +14,11 @@ from pydantic import TypeAdapter
 from motefield.coordination.collector import Collector, RoundReport
 from motefield.coordination.loops import wait_until_set
 from motefield.coordination.roster import Roster
+from motefield.plots.link_quality import links_in_range
 from motefield.scenario.model import Scenario
 from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
-from motefield_protocol.codec import Reader, encode, least_packet_limit, send
+from motefield_protocol.codec import Reader, encode, least_packet_limit, send, split
 from motefield_protocol.errors import RunError, listing
 from motefield_protocol.silence import Silence
 from motefield_protocol.topics import Topics
@@ -45,7 +46,8 @@ log = logging.getLogger("motefield")
 class Endpoint:
     def __init__(self, network: str, roster: Roster, status: messages.RunStatus, patience: float) -> None:
         self.roster = roster
-        self.status = status.model_copy(update={"boot": secrets.token_hex(4)})
+        self._boot = secrets.token_hex(4)
+        self.status = status.model_copy(update={"boot": self._boot})
         self.host_of: dict[str, str] = {}
         self.peers: dict[str, messages.Peer] = {}
         """The hosts of the run that are not lost."""
@@ -62,6 +64,8 @@ class Endpoint:
         """Of the coordinators that were here before our own first heartbeat came back."""
         self._yielded = False
         self._finished = asyncio.Event()
+        self._links = b""
+        self._link_parts = 0
         self.notes: list[str] = []
 
     @asynccontextmanager
@@ -72,7 +76,7 @@ class Endpoint:
             name="the coordinator",
             filters=[*topics.from_hosts, topics.run, topics.requests],
             on_message=self._on_message,
-            on_connect=lambda connection: None,
+            on_connect=self._publish_links,
         )
         async with bus.connect(subscriber) as connection:
             self._connection: Connection = connection
@@ -82,7 +86,17 @@ class Endpoint:
             finally:
                 heartbeat.cancel()
                 if tidy and not self._yielded:
+                    for part in range(self._link_parts):
+                        connection.publish(topics.links(part), b"", retain=True)
                     connection.publish(topics.run, b"", retain=True)
+
+    def _publish_links(self, connection: Connection) -> None:
+        """No node announces its links, so whoever watches learns them from here."""
+        if self._links:
+            parts = split(self._links, self._topics.links(len(self._links)), connection.packet_limit)
+            self._link_parts = max(self._link_parts, len(parts))
+            for at, part in enumerate(parts):
+                connection.publish(self._topics.links(at), part, retain=True)
 
     def update(self, **changes: Any) -> None:
         """Tell whoever watches how the run stands."""
@@ -136,6 +150,10 @@ class Endpoint:
             await asyncio.sleep(min(0.1, (now - began) / 100) + 0.002 + len(expected_hosts) * 2e-5)
         network, self.host_of, self.peers = self.roster.picture()
         self._check_packet_limits()
+        if network.radio.links is not None:
+            links, least = links_in_range(network), network.radio.min_pdr
+            self._links = encode(messages.MeasuredLinks(boot=self._boot, min_pdr=least, links=links))
+            self._publish_links(self._connection)
         self._silence = Silence(_OWN_NAME, self.peers)
         return network
 

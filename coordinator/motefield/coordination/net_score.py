@@ -11,6 +11,8 @@ from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
 
+NO_NET_FIGURE = "There is no net figure: "
+
 
 class NetScore(NamedTuple):
     objective: float | None = None
@@ -49,7 +51,7 @@ def net_score(job: Job, assessment: Assessment, spent: Mapping[str, float]) -> N
 
 
 def _none(cause: str) -> NetScore:
-    return NetScore(notes=(f"There is no net figure: {cause}.",))
+    return NetScore(notes=(f"{NO_NET_FIGURE}{cause}.",))
 
 
 def _with_batteries(network: Scenario, joules: Mapping[str, float]) -> Scenario:

@@ -56,7 +56,7 @@ def access_list(network: str, nodes_of: Mapping[str, Iterable[str]]) -> str:
         COORDINATOR: {
             "read": [*topics.from_hosts, topics.requests],
             "readwrite": [topics.run],
-            "write": [topics.orders(None)],
+            "write": [topics.orders(None), topics.links(None)],
         },
         DASHBOARD: {"read": [f"{topics.root}/#"], "write": [topics.requests]},
     }
