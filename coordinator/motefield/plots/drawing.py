@@ -22,9 +22,12 @@ SMALLEST_GAP = 1e-5
 """Smaller gaps are drawn at this level, since the axis is logarithmic."""
 
 
-def draw_nodes(axes: Axes, nodes: Sequence[Node]) -> None:
-    """Draw a mark for each node, labelled by role for a legend, and name the nodes if they are few."""
-    size = 36 if len(nodes) <= MOST_LABELS else 10
+def draw_nodes(axes: Axes, nodes: Sequence[Node], *, small: float = 10) -> None:
+    """Draw a mark for each node, labelled by role for a legend, and name the nodes if they are few.
+
+    `small` is the area of a mark, in square points, if they are many.
+    """
+    size = 36 if len(nodes) <= MOST_LABELS else small
     for role, (marker, colour) in _MARKS.items():
         if chosen := [node for node in nodes if node.role is role]:
             axes.scatter(
@@ -34,14 +37,19 @@ def draw_nodes(axes: Axes, nodes: Sequence[Node]) -> None:
                 marker=marker,
                 color=colour,
                 edgecolors="white",
-                linewidths=0.5,
+                linewidths=min(0.5, size / 20),
                 label=role.value,
                 zorder=3,
             )
+    if mains := [node.position[:2] for node in nodes if node.mains and node.role is not Role.BASE]:
+        x, y = zip(*mains, strict=True)
+        axes.scatter(
+            x, y, s=max(4 * size, 30), facecolors="none", edgecolors="black", label="on mains", zorder=3
+        )
     if len(nodes) <= MOST_LABELS:
         backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
         for node in nodes:
-            label, place = literal(node.id), (node.x, node.y)
+            label, place = literal(node.id), node.position[:2]
             axes.annotate(label, place, (5, 5), textcoords="offset points", fontsize=7, bbox=backing)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
@@ -74,6 +82,8 @@ def gap_percent(gap: float | None) -> float:
 
 
 def draw_gaps(axes: Axes, traces: Mapping[str, Sequence[Progress]], *, certified: bool = False) -> None:
+    from matplotlib.ticker import LogFormatter
+
     lines, labels = [], []
     for (name, trace), colour in zip(traces.items(), cycle(COLOURS)):
         points = [point for point in trace if point.phase == "deciding"]
@@ -91,6 +101,7 @@ def draw_gaps(axes: Axes, traces: Mapping[str, Sequence[Progress]], *, certified
     first = max(1, min(scored, default=1))
     axes.update_datalim([(first, 1), (10 * first, 10)])  # a decade each way, even if little was scored
     axes.set(xscale="log", yscale="log", xlabel="round", ylabel="gap to the optimum (%)")
+    axes.xaxis.set_minor_formatter(LogFormatter())  # within one decade, labels such as 3×10¹ would collide
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
     axes.legend(lines, labels)

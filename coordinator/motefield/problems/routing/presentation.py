@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from motefield.common.tables import Table, show
-from motefield.plots.drawing import draw_flows, draw_nodes
 from motefield.plots.figures import Axes, Figure, literal, make_room
+from motefield.plots.network import draw_network
 from motefield.problems.problem import Flows
 from motefield.problems.routing.network import watts_of
 from motefield.problems.routing.scenarios import required_lifetime
@@ -61,11 +61,9 @@ def draw_rates(figure: Figure, scenario: Scenario, solution: RatesSolution) -> N
 
 
 def _draw(axes: Axes, scenario: Scenario, flows: Flows, title: str) -> None:
-    draw_nodes(axes, scenario.nodes)
     arrows = [(sender, hop, flow) for sender, hops in flows.items() for hop, flow in hops.items()]
-    draw_flows(axes, {node.id: node.position for node in scenario.nodes}, arrows)
+    draw_network(axes, scenario, arrows)
     axes.set_title(literal(f"{scenario.name}: {title}"))
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4)
 
 
 def _levels_table(quantity: str, values: Mapping[str, float], unit: str) -> Table:
@@ -79,14 +77,13 @@ def _levels_table(quantity: str, values: Mapping[str, float], unit: str) -> Tabl
 def _routing_table(title: str, scenario: Scenario, flows: Flows, duration: float) -> Table:
     nodes, watts = {node.id: node for node in scenario.nodes}, watts_of(scenario, flows)
     used = {
-        name: watts[name] * duration / node.battery
+        name: watts[name] * duration / node.battery if node.battery else 0.0
         for name, node in nodes.items()
-        if node.battery and node.role is not Role.BASE
+        if (node.battery or node.mains) and node.role is not Role.BASE
     }
     names = list(used) if len(used) <= MOST_ROWS else sorted(used, key=lambda name: -round(used[name], 6))
-    rows = [
-        (name, show(watts[name], "W"), f"{used[name]:.1%}", _next_hops(flows.get(name, {}))) for name in names
-    ]
+    cells = {name: "on mains" if nodes[name].mains else f"{used[name]:.1%}" for name in names}
+    rows = [(name, show(watts[name], "W"), cells[name], _next_hops(flows.get(name, {}))) for name in names]
     return _shortened(title, ("node", "power", "battery used", "sends to"), rows, "most drained")
 
 
