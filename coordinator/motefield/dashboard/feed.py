@@ -4,15 +4,17 @@ import secrets
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 from pydantic import TypeAdapter
 
+from motefield.coordination.net_score import NO_NET_FIGURE
 from motefield.coordination.results import append_superseding
+from motefield.plots.link_quality import DirectedLink, links_in_range
 from motefield.records.record import Frame, Record
 from motefield.scenario.model import MAX_NODES
 from motefield_protocol import messages
-from motefield_protocol.codec import Reader, encode
+from motefield_protocol.codec import MAX_MESSAGE_BYTES, Reader, encode
 from motefield_protocol.models import NodeFacts
 from motefield_protocol.topics import ANY, Topics
 
@@ -25,7 +27,7 @@ _STATUS, _NODE, _REPORT = (
     TypeAdapter(messages.NodeState),
     TypeAdapter(messages.Report),
 )
-_HOST = TypeAdapter(messages.HostStatus)
+_HOST, _LINKS = TypeAdapter(messages.HostStatus), TypeAdapter(messages.MeasuredLinks)
 _GONE = messages.NodeReport(alive=False)
 
 
@@ -39,19 +41,26 @@ class History:
     state: str = "waiting"
     """A state of RunStatus; `waiting` before one is heard; `stopped` or `unfinished` for a run cut short."""
     nodes: dict[str, NodeFacts] = field(default_factory=dict)
+    links: list[DirectedLink] = field(default_factory=list)
+    min_pdr: float = 0.0
+    net_note: str = ""
+    """Why there is no net figure. A run of an earlier release has neither."""
     trace: list[messages.Progress] = field(default_factory=list)
     frames: list[Frame] = field(default_factory=list)
     now: dict[str, messages.NodeReport] = field(default_factory=dict)
     """The latest that is known of each node."""
     key: str = field(default_factory=lambda: secrets.token_hex(4))
     layout: int = 0
-    """Counts the changes to `nodes`, and `revision` every change, so that a page is sent only news."""
+    """Counts the changes to `nodes` and `links`, and `revision` every change, so a page is sent only news."""
     revision: int = 0
+    drawn: tuple[int, dict[str, Any]] | None = None
+    """A count of `layout` and the map at that count, since laying out a large network takes a second."""
     listed: bool = False
     _stride: int = 1
 
     @classmethod
     def of_record(cls, record: Record) -> Self:
+        notes = record.result.notes if record.result else []
         return cls(
             scenario=record.scenario.name,
             problem=record.settings["problem"],
@@ -59,6 +68,9 @@ class History:
             source=record.folder.resolve().name,
             state=record.state,
             nodes={node.id: node for node in record.scenario.nodes},
+            links=links_in_range(record.scenario),
+            min_pdr=record.scenario.radio.min_pdr,
+            net_note=" ".join(note for note in notes if note.startswith(NO_NET_FIGURE)),
             trace=record.trace,
             frames=record.states,
             now=record.states[-1].nodes if record.states else {},
@@ -85,11 +97,37 @@ class History:
         return self.trace[-1] if self.trace else None, self.now
 
 
+def _on_the_map(node: NodeFacts) -> tuple[object, ...]:
+    return node.x, node.y, node.z, node.role, node.mains
+
+
 def filters(network: str | None) -> list[str]:
     """Return what to subscribe to, in order to follow one network or, with None, every network."""
     topics = Topics(network or "")
-    wanted = [*topics.from_hosts, topics.run]
+    wanted = [*topics.from_hosts, topics.run, topics.links(None)]
     return wanted if network else [one.replace(topics.root, topics.root + ANY, 1) for one in wanted]
+
+
+class _RetainedLinks:
+    """Joins the fragments of a coordinator's links, which a broker hands a newcomer in any order."""
+
+    def __init__(self) -> None:
+        self.whole: messages.MeasuredLinks | None = None
+        self._reader = Reader()
+        self._first = b""
+        self._waiting: dict[str, bytes] = {}
+        self._next = 0
+
+    def hear(self, part: str, payload: bytes) -> None:
+        if part == "0" and payload != self._first:
+            if self._first:  # another coordinator's, whose other parts will follow
+                self._waiting = {}
+            self._first, self._next = payload, 0
+        if payload and len(payload) + sum(map(len, self._waiting.values())) <= 2 * MAX_MESSAGE_BYTES:
+            self._waiting[part] = payload
+        while due := self._waiting.pop(str(self._next), None):
+            self._next += 1
+            self.whole = self._reader.read(_LINKS, "links", due) or self.whole
 
 
 class Feed:
@@ -103,6 +141,8 @@ class Feed:
         self._announced: dict[tuple[str, str], messages.NodeState] = {}
         """By host and node."""
         self._offline: set[str] = set()
+        self._links = _RetainedLinks()
+        self._coordinator: str | None = None
         self._run: str | None = None
         self._heard_at = time.monotonic()
 
@@ -135,6 +175,9 @@ class Feed:
                 self._announced.pop((host, node), None)
             case ["run"] if status := read(_STATUS, topic, payload):
                 self._on_status(status)
+            case ["links", part]:
+                self._links.hear(part, payload)
+                self._take_links()
             case ["from", host, "status"] if payload and (beat := read(_HOST, topic, payload)):
                 self._on_host(host, online=beat.state != "offline")
             case ["from", host, "node", _] if state := read(_NODE, topic, payload):
@@ -162,6 +205,13 @@ class Feed:
         for state in self._announced.values():
             self._on_state(state, afresh=True)
 
+    def _take_links(self) -> None:
+        """A broker may still retain the links of an earlier coordinator's scenario."""
+        history, said = self.history, self._links.whole
+        if said and said.boot == self._coordinator and history.links is not said.links:
+            history.links, history.min_pdr = said.links, said.min_pdr
+            history.layout += 1
+
     def _on_status(self, status: messages.RunStatus) -> None:
         self._heard_at = time.monotonic()
         restarted = self.history.state in ENDED and status.state not in ENDED
@@ -174,7 +224,8 @@ class Feed:
             status.problem,
             status.algorithm,
         )
-        history.state = status.state
+        history.state, history.net_note, self._coordinator = status.state, status.net_note, status.boot
+        self._take_links()
         history.now |= dict.fromkeys(status.lost, _GONE)
         if status.progress and history.trace[-1:] != [status.progress]:
             history.advance(status.progress)
@@ -185,7 +236,7 @@ class Feed:
         known = history.nodes.get(state.id)
         if known and history.state in ENDED:
             return  # hosts that outlive a run go on to other things
-        if not known or (known.position, known.role) != (facts.position, facts.role):
+        if not known or _on_the_map(known) != _on_the_map(facts):
             history.layout += 1
         history.nodes[state.id] = facts
         before = history.now.get(state.id) or messages.NodeReport()

@@ -8,6 +8,9 @@ from urllib.parse import unquote
 from motefield.common.registry import problems
 from motefield.common.tables import show, show_percent
 from motefield.dashboard.feed import Feed, History
+from motefield.dashboard.geometry import layout_of
+from motefield.plots.layout import needs_layout
+from motefield.plots.link_quality import Pairs
 from motefield.problems.problem import Emulation, load_problem
 from motefield.records.record import flows_of, position_of, shares_at
 from motefield_protocol.core.node import Role
@@ -117,16 +120,6 @@ def _display_of(name: str) -> Display:
     return Display(problem.objective, problem.unit, emulation.time_unit, emulation.traffic_unit, emulation)
 
 
-def layout_of(history: History) -> dict[str, Any]:
-    nodes = history.nodes.values()
-    return {
-        "ids": [node.id for node in nodes],
-        "roles": [node.role.value for node in nodes],
-        "x": [node.x for node in nodes],
-        "y": [node.y for node in nodes],
-    }
-
-
 def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any]:
     """Return the network, the figures and the chosen node at one place on the time slider."""
     progress, reports = history.at(place)
@@ -136,15 +129,19 @@ def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any
     states = [reports.get(node.id) or NodeReport(alive=False) for node in nodes]
     time = progress.time if progress else None
     positions = (position_of(node, state) for node, state in zip(nodes, states, strict=True))
+    moved = [(at, *spot[:2]) for at, spot in enumerate(positions) if spot != nodes[at].position]
     return {
         "progress": progress and progress.model_dump(),
         "caption": _caption(progress, display),
         "figures": _figures(history, progress, display),
+        "net_note": history.net_note if _has_decided(history, progress) else "",
         "alive": [int(state.alive) for state in states],
         "charge": [_charge(node, state) for node, state in zip(nodes, states, strict=True)],
-        "moved": [(at, *spot[:2]) for at, spot in enumerate(positions) if spot != nodes[at].position],
+        "moved": [] if needs_layout(nodes) else moved,
         "flows": flows_of(nodes, reports, time, display.emulation),
-        "node": _describe(history.nodes[chosen], reports, time, display) if chosen in history.nodes else None,
+        "node": _describe(history, chosen, reports, time, display)
+        if chosen and chosen in history.nodes
+        else None,
     }
 
 
@@ -193,15 +190,45 @@ def _figures(history: History, progress: Progress | None, display: Display) -> l
     return [
         (display.objective, show(now.objective, display.unit), f"optimum {show(now.optimum, display.unit)}"),
         ("gap to the optimum", show_percent(now.gap), certified),
+        (f"net {display.objective}", *_net(history, now, display)),
         clock,
         ("messages", f"{now.messages:,}", f"{show(now.bytes, 'B')}, {show(now.joules, 'J')}"),
         ("nodes alive", f"{now.alive if progress else total:,}", f"of {total:,}"),
     ]
 
 
+def _has_decided(history: History, progress: Progress | None) -> bool:
+    if progress is None or progress.phase == "operating":
+        return progress is not None
+    last = next((point for point in reversed(history.trace) if point.phase == "deciding"), progress)
+    went_on = history.state in ("operating", "finished") or last is not history.trace[-1]
+    return went_on and progress.round >= last.round
+
+
+def _net(history: History, now: Progress, display: Display) -> tuple[str, str]:
+    if now.net_objective is not None:
+        return show(now.net_objective, display.unit), f"gap {show_percent(now.net_gap)}, messages paid"
+    if not (history.trace and _has_decided(history, now)):
+        return "–", "once deciding has ended"
+    if history.net_note:
+        return "none", "see below"
+    return "–", "" if now.objective is None else "not recorded"
+
+
+def _link_facts(history: History, name: str, hops: Sequence[str]) -> list[tuple[str, str]]:
+    own = [link for link in history.links if name in link]
+    pdr = {(sender, receiver): ratio for sender, receiver, ratio in own}
+    pairs = Pairs.among(list(history.nodes), own, history.min_pdr)
+    kinds = {"for data": pairs.usable, "too weak": pairs.weak, "one way": pairs.one_way}
+    counts = [f"{chosen.sum():,} {kind}" for kind, chosen in kinds.items() if chosen.any()]
+    ratios = [f"{hop} {pdr.get((name, hop), 0):.2f} × {pdr.get((hop, name), 0):.2f}" for hop in hops]
+    return [*([("there × back", ", ".join(ratios))] if hops else []), ("links", ", ".join(counts) or "none")]
+
+
 def _describe(
-    node: NodeFacts, reports: Mapping[str, NodeReport], time: float | None, display: Display
+    history: History, name: str, reports: Mapping[str, NodeReport], time: float | None, display: Display
 ) -> dict[str, Any]:
+    node = history.nodes[name]
     state = reports.get(node.id) or NodeReport(alive=False)
     decision, tally, charge = state.decision, state.tally, _charge(node, state)
     condition = "alive" if state.alive else "out of the network"
@@ -210,11 +237,12 @@ def _describe(
     elif state.alive and tally and tally.cut_off:
         condition = "cut off from every base"
     x, y, z = position_of(node, state)
-    facts = [
-        ("state", f"{node.role.value}, {condition}"),
-        ("position", ", ".join(f"{along:.5g}" for along in ((x, y, z) if z else (x, y))) + " m"),
-    ]
-    if charge is not None:
+    facts = [("state", f"{node.role.value}, {condition}")]
+    if node.has_position:
+        facts.append(("position", ", ".join(f"{along:.5g}" for along in ((x, y, z) if z else (x, y))) + " m"))
+    if node.mains:
+        facts.append(("battery", "none, on mains"))
+    elif charge is not None:
         left = node.battery if state.battery is None else state.battery
         facts.append(("battery", f"{show(left, 'J')} ({charge:.0%})"))
     rate = decision.rate if decision and decision.rate is not None else node.rate
@@ -222,11 +250,13 @@ def _describe(
         facts.append(("rate", show(rate, "b/s")))
     if decision and decision.power is not None:
         facts.append(("power", show(decision.power, "W")))
-    if decision and state.alive:
-        hops = sorted(shares_at(decision, time).items(), key=lambda hop: -hop[1])[:_MOST_HOPS_LISTED]
-        if listed := [f"{hop} ({share:.0%})" for hop, share in hops if share >= 0.005]:
-            facts.append(("sends to", ", ".join(listed)))
-    for name in ("generated", "delivered", "lost"):
-        if amount := getattr(tally, name, 0):
-            facts.append((name, show(amount, display.traffic_unit)))
+    shares = shares_at(decision, time) if decision and state.alive else {}
+    largest = sorted(shares, key=lambda hop: -shares[hop])[:_MOST_HOPS_LISTED]
+    if hops := [hop for hop in largest if shares[hop] >= 0.005]:
+        facts.append(("sends to", ", ".join(f"{hop} ({shares[hop]:.0%})" for hop in hops)))
+    if history.links:
+        facts += _link_facts(history, name, hops)
+    for count in ("generated", "delivered", "lost"):
+        if amount := getattr(tally, count, 0):
+            facts.append((count, show(amount, display.traffic_unit)))
     return {"id": node.id, "alive": state.alive, "facts": facts}

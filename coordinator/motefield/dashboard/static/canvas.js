@@ -1,6 +1,6 @@
 // What the map and the charts share: crisp canvases, and the style sheet's colours.
 
-const NAMES = ["card", "ink", "muted", "line", "grid", "flow", "base", "full", "half", "low", "dead"];
+const NAMES = ["card", "ink", "muted", "line", "grid", "flow", "base", "full", "half", "low", "dead", "poor", "fair", "good", "oneway"];
 export const FONT = '11px system-ui, "Segoe UI", "Liberation Sans", sans-serif';
 export const colours = {};
 
@@ -37,8 +37,12 @@ export function roundStep(size) {
 
 /** Return the colour of a battery with this share left. */
 export function chargeColour(share) {
-  const [from, to, part] =
-    share < 0.35 ? [colours.low, colours.half, share / 0.35] : [colours.half, colours.full, (share - 0.35) / 0.65];
+  if (share < 0.35) return mixed(colours.low, colours.half, share / 0.35);
+  return mixed(colours.half, colours.full, (share - 0.35) / 0.65);
+}
+
+/** Return the colour that is `part` of the way between two in hex. */
+export function mixed(from, to, part) {
   const channel = (at) => {
     const [start, end] = [from, to].map((hex) => parseInt(hex.slice(at, at + 2), 16));
     return Math.round(start + (end - start) * Math.min(part, 1));

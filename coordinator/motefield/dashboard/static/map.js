@@ -1,9 +1,11 @@
 // The network seen from above. It is drawn only when it changes; moving data has a canvas of its own.
 
 import { blank, colours, line, roundStep } from "./canvas.js";
+import { LinkLayer } from "./links.js";
 import { drawNode, drawRing } from "./marks.js";
 
 const PADDING = 52;
+const PADDING_FOR_LINKS = 68; // their legend takes a second line
 const MOST_LABELS = 70;
 const MOST_MOVING_FLOWS = 250;
 const MOST_ARROWS = 150;
@@ -13,10 +15,11 @@ const DOT_PIXELS_A_SECOND = 34;
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class NetworkMap {
-  nodes = { ids: [], roles: [], x: [], y: [] };
+  nodes = { ids: [], roles: [], x: [], y: [], mains: [], caveat: "", links: null };
   moment = { alive: [], charge: [], moved: [], flows: [] };
   chosen = null;
   moving = false;
+  withLinks = true;
   /** Each node's place on the screen, as [x, y]. */
   spots = [];
   #zoom = 1;
@@ -25,8 +28,10 @@ export class NetworkMap {
   #lanes = [];
   #hovered = -1;
   #stale = true;
+  #linkLayer;
 
-  constructor(canvas, motion, onChoose) {
+  constructor(canvas, motion, links, onChoose) {
+    this.#linkLayer = new LinkLayer(links);
     Object.assign(this, { canvas, motion });
     this.#listen(onChoose);
     const paint = (now) => {
@@ -96,7 +101,8 @@ export class NetworkMap {
       [west, east, south, north] = [Math.min(west, x), Math.max(east, x), Math.min(south, y), Math.max(north, y)];
     }
     this.#bounds = [west, east, south, north];
-    const room = (pixels) => Math.max(pixels - 2 * PADDING, 50);
+    const padding = this.nodes.links ? PADDING_FOR_LINKS : PADDING;
+    const room = (pixels) => Math.max(pixels - 2 * padding, 50);
     const fitting = Math.min(room(width) / (east - west), room(height) / (north - south));
     const scale = this.#zoom * (Number.isFinite(fitting) ? fitting : 1);
     this.spots = places.map(([x, y]) => [
@@ -110,7 +116,7 @@ export class NetworkMap {
     const { pen, width, height } = blank(this.canvas);
     const { ids, roles } = this.nodes;
     [this.spots, this.#lanes] = [[], []];
-    if (!ids.length) return;
+    if (!ids.length) return this.#linkLayer.draw(null);
     const scale = this.#place(width, height);
     const inView = ids.map((_, at) => at).filter((at) => {
       const [x, y] = this.spots[at];
@@ -118,11 +124,14 @@ export class NetworkMap {
     });
     const radius = Math.min(Math.max(0.085 * Math.sqrt((width * height) / (inView.length || 1)), 1.6), 7);
     const chosen = ids.indexOf(this.chosen);
+    const view = [width, height, devicePixelRatio, scale, this.#shift, this.moment.moved];
+    this.#linkLayer.draw(this.withLinks ? this.nodes.links : null, this.spots, view, this.moment.alive, chosen);
     this.#drawFlows(pen, radius, chosen);
     const size = radius < 5 ? Math.min(radius * 1.4, 4.9) : radius;
     const basesLast = [false, true].flatMap((base) => inView.filter((at) => (roles[at] === "base") === base));
+    const mains = new Set(this.nodes.mains);
     for (const at of basesLast) {
-      drawNode(pen, roles[at], ...this.spots[at], size, this.moment.alive[at], this.moment.charge[at]);
+      drawNode(pen, roles[at], ...this.spots[at], size, this.moment.alive[at], this.moment.charge[at], mains.has(at));
     }
     const reach = size < 5 ? size + 2 : 2 * size;
     pen.lineWidth = 2;
@@ -131,13 +140,14 @@ export class NetworkMap {
     for (const at of new Set([this.#hovered, chosen, ...(inView.length <= MOST_LABELS ? inView : [])])) {
       if (at in ids) this.#drawLabel(pen, at, reach + (at === chosen ? 7 : 3), width, taken);
     }
-    drawScale(pen, scale, width, height);
+    if (!this.nodes.caveat) drawScale(pen, scale, width, height);
   }
 
   #drawFlows(pen, radius, chosen) {
     const flows = this.moment.flows.toSorted((one, other) => other[2] - one[2]);
     const most = flows[0]?.[2];
     const shown = flows.filter((flow) => flow[2] >= FAINTEST_FLOW * most);
+    const faintest = this.withLinks && this.nodes.links ? 0.72 : 0.38; // they must stand out from the links
     Object.assign(pen, { strokeStyle: colours.flow, fillStyle: colours.flow, lineCap: "round" });
     for (const [sender, receiver, amount] of shown) {
       const [[x1, y1], [x2, y2]] = [this.spots[sender], this.spots[receiver]];
@@ -145,7 +155,7 @@ export class NetworkMap {
       const length = Math.hypot(x2 - x1, y2 - y1);
       if (length < 1) continue;
       const lane = { x: x1, y: y1, dx: (x2 - x1) / length, dy: (y2 - y1) / length, length, weight };
-      pen.globalAlpha = sender === chosen || receiver === chosen ? 0.95 : 0.38 + 0.24 * weight;
+      pen.globalAlpha = sender === chosen || receiver === chosen ? 0.95 : faintest + 0.24 * weight;
       pen.lineWidth = 0.8 + (2 + radius * 0.6) * weight;
       line(pen, x1, y1, x2, y2);
       if (shown.length <= MOST_ARROWS && length > 50) drawArrowhead(pen, lane, 3.5 + pen.lineWidth);

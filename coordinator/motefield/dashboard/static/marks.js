@@ -33,10 +33,10 @@ export function drawCross(pen, x, y, radius) {
   line(pen, x - radius, y + radius, x + radius, y - radius);
 }
 
-/** `charge` is null for a node on mains power. Small nodes have no room for a ring. */
-export function drawNode(pen, role, x, y, radius, alive, charge) {
+/** `charge` is null for a node with no battery. Small nodes have no room for a ring. */
+export function drawNode(pen, role, x, y, radius, alive, charge, mains) {
   if (!alive) return drawCross(pen, x, y, radius * 0.8);
-  const colour = role === "base" ? colours.base : chargeColour(charge ?? 1);
+  const colour = role === "base" || mains ? colours.base : chargeColour(charge ?? 1);
   if (charge !== null && radius >= 5) {
     pen.fillStyle = colours.card;
     drawShape(pen, "", x, y, radius * 1.75);
@@ -45,5 +45,6 @@ export function drawNode(pen, role, x, y, radius, alive, charge) {
     drawRing(pen, x, y, radius * 1.75, colour, charge);
   }
   pen.fillStyle = colour;
+  if (mains) radius *= 1.3;
   drawShape(pen, role, x, y, role === "base" ? Math.max(radius, 6) : radius);
 }

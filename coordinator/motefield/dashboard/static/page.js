@@ -21,7 +21,7 @@ let player = null;
 let hurry = () => {};
 
 readColours();
-export const map = new NetworkMap(byId("map"), byId("motion"), (node) => want({ node }));
+export const map = new NetworkMap(byId("map"), byId("motion"), byId("links"), (node) => want({ node }));
 
 function want(changes) {
   Object.assign(wanted, changes);
@@ -76,6 +76,8 @@ function show(answer) {
   if (moving !== map.moving) map.update({ moving });
   if (answer.nodes) {
     map.update({ nodes: answer.nodes });
+    say("caveat", answer.nodes.caveat);
+    byId("link-switch").hidden = !answer.nodes.links;
     showLegend();
   }
   if (answer.moment) showMoment(answer.moment);
@@ -99,6 +101,7 @@ function showMoment(moment) {
       return figure;
     }),
   );
+  say("net-note", moment.net_note);
   byId("node-name").textContent = node?.id ?? "Click a node to see its state";
   const facts = (node?.facts ?? []).flatMap(([name, value]) => [element("dt", name), element("dd", value)]);
   byId("node-facts").replaceChildren(...facts);
@@ -134,15 +137,21 @@ function showCharts() {
 function showLegend() {
   const legend = byId("legend");
   legend.replaceChildren();
-  for (const role of [...new Set(shown.nodes?.roles), "dead"]) {
+  const { roles, mains, links } = shown.nodes;
+  for (const role of [...new Set(roles), ...(mains.length ? ["on mains"] : []), "dead"]) {
     const mark = document.createElement("canvas");
     legend.appendChild(element("span", role)).prepend(mark);
     const { pen } = blank(mark);
-    pen.fillStyle = role === "base" ? colours.base : colours.full;
+    pen.fillStyle = role === "base" || role === "on mains" ? colours.base : colours.full;
     if (role === "dead") drawCross(pen, 7, 7, 3.5);
     else drawShape(pen, role, 7, 7.5, role === "base" ? 3.7 : 4.5);
   }
   legend.append(element("span", "battery", "charge"), element("span", "data", "flow"));
+  if (!links || !map.withLinks) return;
+  legend.append(element("span", "delivery ratio, there × back: 0 to 1", "quality"));
+  if (links.weak.length) legend.append(element("span", "too weak for data", "weak"));
+  if (links.one_way.length) legend.append(element("span", "one way", "one-way"));
+  if (links.step > 1) legend.append(element("span", `1 pair in ${links.step} is drawn`));
 }
 
 function play(playing) {
@@ -195,6 +204,10 @@ byId("runs").addEventListener("change", ({ target }) => goTo({ run: target.value
 byId("latest").addEventListener("click", () => goTo({ place: null }));
 byId("play").addEventListener("click", () => play(player === null));
 byId("fit").addEventListener("click", () => map.fit());
+byId("show-links").addEventListener("change", ({ target }) => {
+  map.update({ withLinks: target.checked });
+  showLegend();
+});
 byId("fail").addEventListener("click", failNode);
 byId("find").addEventListener("input", findNode);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
