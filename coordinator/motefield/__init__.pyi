@@ -1,8 +1,10 @@
 """The public API. `__init__.py` reads this list, and imports each name when it is first used."""
 
 from motefield.central.checking import CheckResult, check
+from motefield.central.completing import ImportResult
 from motefield.central.generating import generate
-from motefield.central.importing import ImportResult, import_nodes
+from motefield.central.graphs import from_networkx, to_networkx
+from motefield.central.importing import import_nodes
 from motefield.central.solving import SolveResult, solve
 from motefield.coordination.results import Operation, RunResult
 from motefield.dashboard.server import Dashboard
@@ -41,6 +43,7 @@ __all__ = [
     "compare",
     "coordinate",
     "example_names",
+    "from_networkx",
     "generate",
     "import_nodes",
     "load_record",
@@ -53,5 +56,6 @@ __all__ = [
     "serve_bridge",
     "solve",
     "sweep",
+    "to_networkx",
     "write_deployment",
 ]

@@ -17,10 +17,16 @@ class CheckResult:
     """How many nodes have each role."""
     radio_range: float | None
     pairs_in_range: int
+    """The pairs of nodes that can exchange data."""
     problems: list[str]
     """The problems that it is ready for."""
     lacking: dict[str, str]
     """The other problems of its sections, each with what it lacks."""
+    measured_links: int | None = None
+    on_mains: int = 0
+    chip: str | None = None
+    idle: float = 0.0
+    """The watts that a node on battery draws, unless it has its own figure."""
 
 
 def check(scenario: ScenarioSource) -> CheckResult:
@@ -44,4 +50,8 @@ def check(scenario: ScenarioSource) -> CheckResult:
         pairs_in_range=count_pairs_in_range(network),
         problems=ready,
         lacking={name: str(error) for name, error in lacking.items()},
+        measured_links=None if network.radio.links is None else len(network.radio.links),
+        on_mains=sum(node.mains for node in network.nodes),
+        chip=network.energy.chip if network.energy else None,
+        idle=network.energy.idle if network.energy else 0.0,
     )

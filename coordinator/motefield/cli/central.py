@@ -9,12 +9,13 @@ import typer
 from motefield.cli import options
 from motefield.cli.options import JsonFlag, ScenarioArgument, flag
 from motefield.coordination.settings import read_assignments
+from motefield.scenario.chips import CHIPS
 from motefield_protocol.errors import InputError
 
 if TYPE_CHECKING:
     from motefield.scenario.model import Scenario
 
-OutOption = Annotated[Path | None, flag("FILE", "Where to write; else standard output.", "--out")]
+OutOption = Annotated[Path | None, flag("FILE", "Where to write; else standard output.", "--out", "-o")]
 ForceFlag = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 RangeOption = Annotated[str | None, flag("R", "The radio range, as in '150 m'.", "--range")]
 
@@ -75,28 +76,44 @@ def solve_command(
 
 def import_command(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, text, .xlsx, IoT-LAB JSON or Cooja .csc.")
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="A table, k7 trace, graph, map of points, Cooja or ns-2 file, or IoT-LAB list.",
+        ),
     ],
     out: OutOption = None,
     base: Annotated[
         str | None, flag("ID|X,Y|centre", "The node that is the base, or where to add one.")
     ] = None,
-    battery: Annotated[str | None, flag("E", "For nodes with none, as in '20 kJ'.")] = None,
+    battery: Annotated[str | None, flag("E", "For nodes with none, as in '20 kJ' or '2500 mAh'.")] = None,
     rate: Annotated[str | None, flag("R", "For nodes with none, as in '0.2 kb/s'.")] = None,
     radio_range: RangeOption = None,
+    links: Annotated[Path | None, flag("FILE", "The nodes' measured links, if FILE has none.")] = None,
+    chip: Annotated[str | None, flag("NAME", f"The radio: {', '.join(CHIPS)}.")] = None,
+    listen: Annotated[
+        str | None, flag("SHARE", "How much of its idle time the chip listens, as in 1%.")
+    ] = None,
+    voltage: Annotated[str | None, flag("V", "The supply, for a chip and for mAh, as in '3 V'.")] = None,
+    drop_unreachable: Annotated[
+        bool, typer.Option("--drop-unreachable", help="Leave out nodes with no usable path to a base.")
+    ] = False,
     columns: Annotated[str | None, flag("NAMES", "What the columns are, as in id,x,y; - skips one.")] = None,
     decimal: Annotated[str | None, flag(".|,", "The decimal mark, if it is unclear.")] = None,
     encoding: Annotated[str | None, flag("NAME", "A code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, flag("NAME", "The workbook's sheet to read.")] = None,
+    site: Annotated[str | None, flag("NAME", "The IoT-LAB site to take, if there are several.")] = None,
+    band: Annotated[str | None, flag("2.4GHz|868MHz", "The IoT-LAB radios to take, likewise.")] = None,
     force: ForceFlag = False,
 ) -> None:
-    """Make a scenario from a list of nodes."""
+    """Make a scenario from a file of nodes or links."""
     from motefield.central.importing import import_nodes
     from motefield.cli.output import print_notes
     from motefield.common.files import check_writable
 
     if out:
-        check_writable(out, source=file)
+        for source in filter(None, (file, links)):
+            check_writable(out, source=source)
     result = import_nodes(
         file,
         base=base,
@@ -107,6 +124,13 @@ def import_command(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        links=links,
+        chip=chip,
+        listen=listen,
+        voltage=voltage,
+        drop_unreachable=drop_unreachable,
+        site=site,
+        band=band,
     )
     print_notes(result.notes)
     _deliver(result.scenario, out, force=force)
@@ -118,12 +142,16 @@ def generate_command(
     nodes: Annotated[int, flag("N", "Sensors, edge nodes, areas, points or radios.")] = 20,
     seed: options.SeedOption = 0,
     radio_range: RangeOption = None,
+    shadowing: Annotated[
+        str | None, flag("DB", "Draw lossy links, with this deviation, as in '4 dB'.")
+    ] = None,
     force: ForceFlag = False,
 ) -> None:
     """Make a seeded, connected network for a problem."""
     from motefield.central.generating import generate
 
-    _deliver(generate(problem, nodes, seed=seed, radio_range=radio_range), out, force=force)
+    scenario = generate(problem, nodes, seed=seed, radio_range=radio_range, shadowing=shadowing)
+    _deliver(scenario, out, force=force)
 
 
 def _deliver(scenario: "Scenario", out: Path | None, *, force: bool) -> None:
@@ -151,12 +179,22 @@ def check_command(scenario: ScenarioArgument, as_json: JsonFlag = False) -> None
     if as_json:
         print_json(vars(result))
         return
-    rows = [("ready for", ", ".join(result.problems))]
+    rows = []
     if result.roles:
-        rows[:0] = [
-            ("nodes", ", ".join(f"{count} {role}" for role, count in result.roles.items())),
-            ("radio range", show(result.radio_range, "m") if result.radio_range else "unlimited"),
-            ("pairs in range", f"{result.pairs_in_range:,}"),
-        ]
+        rows.append(("nodes", ", ".join(f"{count} {role}" for role, count in result.roles.items())))
+        if result.on_mains:
+            rows.append(("on mains", f"{result.on_mains:,}"))
+        if result.radio_range or result.measured_links is None:
+            rows.append(("radio range", show(result.radio_range, "m") if result.radio_range else "unlimited"))
+        if result.measured_links is None:
+            rows.append(("pairs in range", f"{result.pairs_in_range:,}"))
+        else:
+            rows.append(("measured links", f"{result.measured_links:,}"))
+            rows.append(("pairs that carry data", f"{result.pairs_in_range:,}"))
+    if result.chip:
+        rows.append(("chip", result.chip))
+    if result.idle:
+        rows.append(("idle power", show(result.idle, "W")))
+    rows.append(("ready for", ", ".join(result.problems)))
     rows += [(f"not for {name}", cause) for name, cause in result.lacking.items()]
     print_tables([Table(f"{result.name} is valid", ("", ""), rows)])

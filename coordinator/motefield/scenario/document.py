@@ -158,6 +158,10 @@ def parse_document(text: str, file: str) -> tuple[Any, Places]:
         raise InputError(f"{file}: not valid YAML: {str(error).splitlines()[0]}") from error
 
 
+def _is_plain(scalar: yaml.ScalarEvent) -> bool:
+    return not scalar.anchor and scalar.value not in _NULLS
+
+
 class _Builder:
     """Builds from parser events, so that limits apply before an alias or a deep nest is expanded."""
 
@@ -209,15 +213,21 @@ class _Builder:
 
     def _mapping(self, key: Key) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
+        own_line = self.places.lines[key] if key else None
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be plain text")
             if event.value in mapping:
                 raise self._error(event, f"the key {event.value!r} stands twice")
+            line, value = event.start_mark.line + 1 if event.start_mark else 0, next(self._events)
+            if line == own_line and isinstance(value, yaml.ScalarEvent) and _is_plain(value):
+                # A large file is mostly one-line mappings, whose keys need no line of their own.
+                mapping[event.value] = value.value
+                self._count += 1
+                continue
             inner = (*key, fold_key(event.value))
-            if event.start_mark:
-                self.places.lines[inner] = event.start_mark.line + 1
-            mapping[event.value] = self._value(next(self._events), inner)
+            self.places.lines[inner] = line
+            mapping[event.value] = self._value(value, inner)
         merged = mapping.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):

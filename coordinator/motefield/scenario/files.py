@@ -4,10 +4,11 @@ import logging
 import os
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
+from textwrap import indent
 from typing import Any, TypeAlias
 
 import yaml
@@ -74,10 +75,12 @@ def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) 
     data = fold_model_keys(Scenario, data)
     voltage = _voltage_of(data.get("energy"), places)
     defaults = _read_defaults(defaults, places, voltage)
-    if isinstance(radio := data.get("radio"), dict) and isinstance(radio.get("links"), str):
+    radio = data.get("radio")
+    if isinstance(radio, dict) and isinstance(radio.get("links"), str):
         data["radio"] = radio | {"links": _read_link_file(folder / radio["links"], places)}
     if isinstance(data.get("nodes"), str):
-        data["nodes"] = _read_table(folder / data["nodes"], places)
+        measured = isinstance(radio, dict) and radio.get("links") is not None
+        data["nodes"] = _read_table(folder / data["nodes"], places, voltage, measured=measured)
     if isinstance(data.get("nodes"), list):
         data["nodes"] = [_with_defaults(node, defaults) for node in data["nodes"]]
     scenario = validate(Scenario, data, places, voltage)
@@ -110,17 +113,26 @@ def _without_blanks(data: dict[str, Any], known: Container[str]) -> dict[str, An
     return {key: value for key, value in data.items() if value is not None or key not in known}
 
 
-def _read_table(path: Path, places: Places) -> list[dict[str, Any]]:
-    from motefield.scenario.importers.nodes import Reading, read_nodes
+def _read_table(
+    path: Path, places: Places, voltage: Callable[[], float], *, measured: bool
+) -> list[dict[str, Any]]:
+    from motefield.scenario.importers.contents import Reading
+    from motefield.scenario.importers.formats import read_contents
+    from motefield.scenario.importers.nodes import read_nodes
 
     if not path.is_file():
         raise InputError(f"{places.describe(('nodes',))}: no such file: {path}")
-    found = read_nodes(path, Reading())
+    contents = read_contents(path, Reading())
+    if contents.nodes is None:
+        raise InputError(f"{places.describe(('nodes',))}: {path} lists links; name it under radio.links")
+    found = read_nodes(contents.nodes, str(path), Reading(), voltage, needs_positions=not measured)
+    if (contents.links or contents.success) and not measured:
+        found.notes.append(f"{path}: only its nodes are taken; `motefield import` takes its links too.")
     if found.unplaced:
         raise InputError(f"{next(iter(found.unplaced.values()))}: no position for {listing(found.unplaced)}")
     for note in found.notes:
         log.warning("%s", note)
-    places.elsewhere |= {("nodes", at): place for at, place in enumerate(found.places)}
+    places.elsewhere |= found.entry_places()
     return found.nodes
 
 
@@ -180,11 +192,28 @@ def scenario_yaml(scenario: Scenario) -> bytes:
     if nodes := data.pop("nodes", None):
         defaults = _factor_defaults(nodes)
         data |= ({"defaults": defaults} if defaults else {}) | {"nodes": nodes}
+    links = data.get("radio", {}).get("links")
+    if not links:
+        return _dump(data).encode()
+    # The links come last, so that what a person edits stays in view.
+    radio = {key: value for key, value in data.pop("radio").items() if key != "links"}
+    head = _dump(data) + "radio:\n" + (indent(_dump(radio, flow=False), "  ") if radio else "") + "  links:\n"
+    return (head + "".join(_link_lines(links))).encode()
+
+
+def _dump(data: Any, *, flow: bool | None = None) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    dump = partial(yaml.dump, data, Dumper=dumper, sort_keys=False, default_flow_style=None, width=10_000)
+    dump = partial(yaml.dump, data, Dumper=dumper, sort_keys=False, default_flow_style=flow, width=10_000)
     text = str(dump(allow_unicode=True))
     # Reading a file joins accents to their letters, which would rename a node that has them apart.
-    return (text if unicodedata.is_normalized("NFC", text) else str(dump())).encode()
+    return text if unicodedata.is_normalized("NFC", text) else str(dump())
+
+
+def _link_lines(links: list[dict[str, Any]]) -> Iterator[str]:
+    """PyYAML takes seconds over 100,000 links, so it only spells each id, once."""
+    spelt = cache(lambda name: _dump([name])[1:-2])
+    for link in links:
+        yield f"  - {{from: {spelt(link['from'])}, to: {spelt(link['to'])}, pdr: {link['pdr']!r}}}\n"
 
 
 def _factor_defaults(nodes: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:

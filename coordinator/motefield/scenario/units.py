@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(.*)", re.DOTALL)
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _DECIMAL_COMMA = re.compile(r"^([-+]?(?:0|\d+(?=,(?!\d{3}(?!\d))))),(?=\d)")  # 1,5 but not 1,500
 _NON_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)\b.*", re.IGNORECASE)
 # Only names, / and small powers reach pint, which would otherwise evaluate arithmetic.
@@ -37,6 +38,8 @@ def read_quantity(text: str, unit: str, voltage: Callable[[], float] | None = No
 
     `voltage` is asked for if an energy is given as a charge, such as 2500 mAh.
     """
+    if _PLAIN.fullmatch(text):  # as nearly all the numbers of a large file are
+        return float(text)
     expected = _EXAMPLES.get(unit, f"a quantity in {unit}")
     cleaned = text.strip().replace("−", "-")
     if _NON_FINITE.fullmatch(cleaned):

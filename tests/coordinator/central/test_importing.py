@@ -1,6 +1,5 @@
 import json
 import math
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -14,16 +13,6 @@ EXPECTED = [
     ("Zoë", "sensor", 1200.5, -30.25, 50_000),
     ("007", "relay", 10, 99, 1250.5),
 ]
-PUBLIC_DATA = Path(__file__).parents[4] / "shared" / "data"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="nodes.csv", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return import_nodes(tmp_path / name, **options)
-
-    return read
 
 
 def facts(result):
@@ -62,7 +51,7 @@ def test_a_table_as_people_save_it_gives_the_same_nodes(read, content):
         ("id;x;y;battery\na;1;2;50.000\n", r":2: battery: '50.000' could have a decimal mark or a thousands"),
         ("id,x,y\na,1,5,2,5\n", r":2: more than the table's 3 columns"),
         ("id,x,y\na,1,2\na,3,4\n", r":3: id: duplicate id 'a'"),
-        ("id,x,y,battery (mAh)\na,1,2,3\n", r":2: battery: wrong unit"),
+        ("id,x,y,battery (%)\na,1,2,3\n", r":2: battery: wrong unit"),
         ("id,x,east,y\na,1,2,3\n", r":1: the columns 'x' and 'east' both give x"),
         ("id,u,v\na,1,2\n", r":1: cannot tell the coordinates"),
         ('id,x,y\n"a,1,2\nb,3,4\n', r":2: a quote is opened"),
@@ -167,14 +156,16 @@ def test_xml_entities_and_deep_nests_are_refused(read):
         read("<simconf>" + "<a>" * 10_000, "a.csc")
 
 
-@pytest.mark.skipif(
-    not PUBLIC_DATA.is_dir(), reason="the public deployment files are not beside the checkout"
-)
 @pytest.mark.parametrize(
-    ("pattern", "count", "unplaced"),
-    [("intel-lab/*.txt", 55, 0), ("iot-lab/*.json", 319, 19), ("cooja/*.csc", 16, 0)],
+    ("pattern", "band", "count", "unplaced"),
+    [
+        ("intel-lab/*.txt", None, 55, 0),
+        ("iot-lab/*.json", "868 MHz", 241, 16),
+        ("iot-lab/*.json", "at86rf231", 79, 3),
+        ("cooja/*.csc", None, 16, 0),
+    ],
 )
-def test_public_deployments_import_and_solve(pattern, count, unplaced):
-    result = import_nodes(next(PUBLIC_DATA.glob(pattern)))
+def test_public_deployments_import_and_solve(public_data, pattern, band, count, unplaced):
+    result = import_nodes(next(public_data.glob(pattern)), band=band)
     assert (len(result.scenario.nodes), len(result.unplaced)) == (count, unplaced)
     assert motefield.solve("lifetime", result.scenario).status == "optimal"

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import lru_cache
 from typing import Any
 
 from motefield.scenario.importers.cells import as_text, is_blank
@@ -36,8 +37,7 @@ def read_k7(text: str, file: str) -> LinkList:
     for row in rows:
         sender, receiver, ratio = read_link_row(row, columns)
         cell = "" if channel_at is None else as_text(row.padded(columns.width)[channel_at])
-        channels = [int(number) for number in re.findall(r"(?<![\d.])\d{1,9}", cell)]
-        if not channels and not is_blank(cell.strip("[]")):
+        if (channels := _channels(cell)) is None:
             raise InputError(f"{row.place}: expected a channel's number, not {cell[:60]!r}")
         if not (sender and receiver):
             links.skipped["lacking a sender or a receiver"].append(row.place)
@@ -53,12 +53,19 @@ def read_k7(text: str, file: str) -> LinkList:
     if not links.ratios:
         raise InputError(f"{file}: has no link between two nodes")
     over = f", then over {len(hopped)} channels, with 0 for a channel that has no row" * (len(hopped) > 1)
-    links.remarks.append(f"{file}: a link's delivery ratio is its mean over time{over}.")
+    links.method = f"{file}: a link's delivery ratio is its mean over time{over}."
     if facts.get("node_count", len(links.ids)) != len(links.ids):
         links.remarks.append(
             f"{file} counts {facts['node_count']} nodes, but its rows name {len(links.ids)}."
         )
     return links
+
+
+@lru_cache(maxsize=256)
+def _channels(cell: str) -> tuple[int, ...] | None:
+    """Read `11`, or the `[11;12]` of older traces. A blank gives none."""
+    channels = tuple(int(number) for number in re.findall(r"(?<![\d.,])\d{1,9}|(?<=,)[1-9]\d{0,8}", cell))
+    return channels if channels or is_blank(cell.strip("[]")) else None
 
 
 def _read_facts(line: str, place: str) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from motefield.scenario.importers.tables import (
 )
 from motefield_protocol.errors import InputError, listing
 
+_ADVICE = "name the columns from, to and pdr"
+
 
 class LinkColumns(NamedTuple):
     sender: int
@@ -137,9 +139,6 @@ def _from_first_link(rows: list[Row], file: str) -> list[Row]:
                 raise InputError(f"{above.place}: cannot tell the links from this header; {_ADVICE}")
             return rows[rows.index(row) :]
     raise InputError(f"{file}: found no table of links; {_ADVICE}")
-
-
-_ADVICE = "name the columns from, to and pdr"
 
 
 def _guess_header(rows: list[Row], file: str, notes: list[str]) -> Row:

@@ -1,10 +1,13 @@
 """Directed links as a file gives them, each with its place in the file."""
 
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 from statistics import fmean
 from typing import TypeAlias
 
+from motefield.scenario.importers.cells import as_text
 from motefield.scenario.importers.tables import Cell
 from motefield.scenario.radios import MAX_LINKS
 from motefield.scenario.units import read_quantity
@@ -15,18 +18,26 @@ Ends: TypeAlias = tuple[str, str]
 
 def read_ratio(cell: Cell, place: str, *, per_cent: bool = False) -> float:
     """Read `0.9`, `0,9` or `90%`. `per_cent` says what a bare number is."""
-    text = str(cell).replace(",", ".")  # no ratio has thousands
+    try:
+        return _ratio(cell, per_cent)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@lru_cache(maxsize=4096)  # a long trace has few distinct values
+def _ratio(cell: Cell, per_cent: bool) -> float:
+    text = unicodedata.normalize("NFKC", as_text(cell)).replace(",", ".")  # no ratio has thousands
     if per_cent and "%" not in text:
         text += "%"
     try:
         ratio = read_quantity(text, "")
     except ValueError:
-        raise InputError(f"{place}: expected a delivery ratio from 0 to 1, not {text[:60]!r}") from None
+        raise ValueError(f"expected a delivery ratio from 0 to 1, not {str(cell)[:60]!r}") from None
     if not 0 <= ratio <= 1:
         hint = ""
         if 1 < ratio <= 100 and "%" not in text:
             hint = f"; if it is per cent, write {ratio / 100:g} or {ratio:g}%, or head the column `pdr (%)`"
-        raise InputError(f"{place}: a delivery ratio is from 0 to 1, but this is {text[:60]}{hint}")
+        raise ValueError(f"a delivery ratio is from 0 to 1, but this is {text[:60]}{hint}")
     return ratio
 
 
@@ -36,6 +47,8 @@ class LinkList:
     places: dict[Ends, str] = field(default_factory=dict)
     ids: dict[str, str] = field(default_factory=dict)
     """Every node that is named, even in a row that is skipped, with the place that names it first."""
+    method: str | None = None
+    """How the format's ratios become links. Unlike a remark, it need not be said at every reading."""
     remarks: list[str] = field(default_factory=list)
     skipped: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """Places, by the reason for which they were skipped."""

@@ -1,215 +1,194 @@
-"""Read any supported file as nodes with a scenario's keys, in SI base units."""
+"""Read a grid as nodes with a scenario's keys, in SI base units."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from difflib import get_close_matches
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
-from motefield.scenario.document import decode, read_bytes
-from motefield.scenario.importers import tables
-from motefield.scenario.importers.cells import Plane, Spelling, is_blank, read_angle
-from motefield.scenario.importers.cooja import read_cooja
-from motefield.scenario.importers.iot_lab import read_iot_lab
-from motefield.scenario.model import MAX_NODES
+from motefield.scenario.importers.cells import Plane, Spelling, as_text, is_blank, read_angle
+from motefield.scenario.importers.columns import find_columns, role_named
+from motefield.scenario.importers.contents import Reading
+from motefield.scenario.importers.tables import Cell, Column, Grid, Row, find_header
+from motefield.scenario.model import MAINS, MAX_NODES
 from motefield.scenario.units import read_quantity
-from motefield_protocol.errors import InputError, listing, unknown
+from motefield_protocol.core.node import Role
+from motefield_protocol.errors import InputError, listing
 
 _LENGTHS = ("x", "y", "z", "length", "width", "height")
-_UNITS = dict.fromkeys(_LENGTHS, "m") | {"battery": "J", "rate": "b/s", "weight": "", "floor": ""}
+_UNITS = dict.fromkeys(_LENGTHS, "m") | {
+    "battery": "J",
+    "rate": "b/s",
+    "idle": "W",
+    "weight": "",
+    "floor": "",
+}
+_SPELT_OUT = {"battery": "joules", "rate": "bits a second", "idle": "watts"}
 _ANGLES = ("latitude", "longitude")
-_BASE_ROLES = ("sink", "gateway", "base station", "basestation", "bs")
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
-_SKIP = "-"
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user says of a file that cannot say it itself."""
-
-    columns: Sequence[str] | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
 
 @dataclass
 class NodeList:
-    nodes: list[dict[str, Any]]
-    places: list[str]
-    unplaced: dict[str, str]
-    """The nodes that have no position, each with its place in the file."""
-    plane: Plane | None
-    radio_range: str | None
-    notes: list[str]
+    nodes: list[dict[str, Any]] = field(default_factory=list)
+    places: list[str] = field(default_factory=list)
+    unplaced: dict[str, str] = field(default_factory=dict)
+    """The nodes that are left out for want of a position, each with its place in the file."""
+    plane: Plane | None = None
+    radio_range: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, node: dict[str, Any], place: str) -> None:
+        self.nodes.append(node)
+        self.places.append(place)
+
+    def remove(self, ids: set[str]) -> None:
+        kept = [at for at, node in enumerate(self.nodes) if node.get("id") not in ids]
+        self.nodes, self.places = [self.nodes[at] for at in kept], [self.places[at] for at in kept]
+
+    def entry_places(self) -> dict[tuple[str | int, ...], str]:
+        """Return where each node came from, for `Places.elsewhere`."""
+        return {("nodes", at): place for at, place in enumerate(self.places)}
 
 
-def read_nodes(path: Path, reading: Reading) -> NodeList:
-    grid = _read_grid(path, reading)
+def read_nodes(
+    grid: Grid, file: str, reading: Reading, voltage: Callable[[], float], *, needs_positions: bool
+) -> NodeList:
     if len(grid.rows) > MAX_NODES + 1:
-        raise InputError(f"{path}: more than the limit of {MAX_NODES:,} nodes")
-    columns, rows, width = _find_columns(grid, str(path), reading.columns)
-    rows = [row for row in rows if any(_as_text(cell).strip("-–—") for cell in row.cells)]  # not a rule
-    names = {column.name for column in columns.values()}
-    axes = ("x", "y") if {"x", "y"} <= names else _ANGLES
-    columns = {
-        at: column for at, column in columns.items() if column.name in axes or column.name not in _ANGLES
-    }
+        raise InputError(f"{file}: more than the limit of {MAX_NODES:,} nodes")
+    columns, rows, width = find_columns(grid, file, reading.columns, needs_positions=needs_positions)
+    found = NodeList(radio_range=grid.radio_range, notes=grid.notes)
+    columns, axes = _choose_axes(columns, rows, grid, file, said=bool(reading.columns))
     numeric = [at for at, column in columns.items() if column.name in _UNITS or column.name in _ANGLES]
     cells = (row.cells[at] for row in rows for at in numeric if at < len(row.cells))
-    spelling = Spelling(cells, grid.delimiter, reading.decimal)
-    found = NodeList([], [], {}, None, grid.radio_range, grid.notes)
+    reader = _Reader(columns, Spelling(cells, grid.delimiter, reading.decimal), voltage)
+    has_ids = any(column.name == "id" for column in columns.values())
     for number, row in enumerate(rows, 1):
-        if any(cell != "" for cell in row.cells[width:]):
-            raise InputError(
-                f"{row.place}: more than the table's {width} columns; is a separator in a value?"
-            )
-        node = {} if "id" in names else {"id": f"n{number}"}
-        node |= _read_row(row, columns, spelling)
-        if not all(axis in node for axis in axes):
+        node = ({} if has_ids else {"id": f"n{number}"}) | reader.node(row, width)
+        given = [axis for axis in axes if axis in node]
+        if len(given) < 2 and needs_positions:
             found.unplaced[node.get("id", row.place)] = row.place
+        elif len(given) == 1:
+            raise InputError(f"{row.place}: has {given[0]} but no {({*axes} - {*given}).pop()}")
         else:
-            found.nodes.append(node)
-            found.places.append(row.place)
+            found.add(node, row.place)
     if not found.nodes:
-        raise InputError(f"{path}: has no node with a position")
+        raise InputError(f"{file}: has no node" + " with a position" * needs_positions)
+    if not has_ids:
+        found.notes.append(f"{file} has no ids, so its rows are called n1, n2 and so on.")
+    found.notes += reader.notes(file)
     if axes == _ANGLES:
         _project(found)
     return found
 
 
-def _read_grid(path: Path, reading: Reading) -> tables.Grid:
-    data, file = read_bytes(path), str(path)
-    if data.startswith(b"PK\x03\x04"):
-        return tables.read_workbook(data, file, reading.sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file}: an old or encrypted Excel file; save it as .xlsx or .csv")
-    text = decode(data, file, reading.encoding)
-    if re.match(r"\s*<(\?xml|!|simconf)", text):
-        return read_cooja(text, file)
-    if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
-        return read_iot_lab(text, file)
-    return tables.read_delimited(text, file)
-
-
-def _find_columns(
-    grid: tables.Grid, file: str, given: Sequence[str] | None
-) -> tuple[dict[int, tables.Column], list[tables.Row], int]:
-    """Return the columns that we read by their index, the rows of data, and the table's width."""
-    at = tables.find_header(grid.rows)
-    if at is not None and not given:
-        header = grid.rows[at]
-        # Tables that were pasted together repeat their header.
-        rows = [row for row in grid.rows[at + 1 :] if row.cells != header.cells]
-        columns = _read_header(header, grid.notes)
-        if rows and (units := _read_units(rows[0])):
-            columns = {at: one._replace(unit=units.get(at, one.unit)) for at, one in columns.items()}
-            rows = rows[1:]
-        if rows and str(rows[-1].cells[0]).casefold().rstrip(":") in _SUMMARIES:
-            grid.notes.append(f"{rows[-1].place}: skipped as a summary row.")
-            rows = rows[:-1]
-        return columns, rows, len(header.cells)
-    first = next((at for at, row in enumerate(grid.rows) if sum(map(_is_number, row.cells)) >= 2), None)
-    if first is None:
-        raise InputError(
-            f"{file}: found no table of nodes; it needs columns x and y, or latitude and longitude"
+def _choose_axes(
+    columns: dict[int, Column], rows: list[Row], grid: Grid, file: str, *, said: bool
+) -> tuple[dict[int, Column], tuple[str, str]]:
+    """Return the columns without a second pair of coordinates, and the names of the pair that stays."""
+    index = {column.name: at for at, column in columns.items()}
+    if not {"x", "y"} <= index.keys() and set(_ANGLES) <= index.keys():
+        return {at: one for at, one in columns.items() if one.name not in ("x", "y")}, _ANGLES
+    if angles := [name for name in _ANGLES if name in index]:
+        grid.notes.append(f"{file}: ignored {' and '.join(angles)}, as positions are taken from x and y.")
+    columns = {at: one for at, one in columns.items() if one.name not in _ANGLES}
+    if "x" not in index or "y" not in index:
+        return columns, ("x", "y")
+    x, y = index["x"], index["y"]
+    units = {columns[x].unit.lower(), columns[y].unit.lower()}
+    in_degrees = all(re.match("deg|°", unit) for unit in units)
+    if units == {""} and not said and (span := _span_as_degrees(rows, x, y)) is not None:
+        # GIS programs head degrees X and Y. With no header, we could not tell which is which.
+        in_degrees = span < 1 and find_header(grid.rows) is not None
+        grid.notes.append(
+            f"{file}: x and y look like degrees, so they are read as longitude and latitude; "
+            "if they are metres, head them `x (m)` and `y (m)`."
+            if in_degrees
+            else f"{file}: x and y are read as metres; if they are degrees, head them longitude and latitude."
         )
-    rows = grid.rows[first:]
-    if given:
-        for name in given:
-            if name != _SKIP and tables.read_heading(name) is None:
-                raise InputError(f"--columns: {unknown('column', name, tables.COLUMN_NAMES)}")
-        if tables.find_header([tables.Row("", given)]) is None:
-            raise InputError("--columns: name x and y, or latitude and longitude")
-    else:
-        given = _guess_columns(grid.rows[first - 1] if first else None, rows)
-        grid.notes.append(f"{file} has no header, so its columns are read as {', '.join(given)}.")
-    named = tables.Row("--columns", ["" if name == _SKIP else name for name in given])
-    return _read_header(named, grid.notes), rows, len(given)
+    if not in_degrees:
+        return columns, ("x", "y")
+    return columns | {x: Column("longitude", "", 0), y: Column("latitude", "", 0)}, _ANGLES
 
 
-def _read_units(row: tables.Row) -> dict[int, str]:
-    """Return the units by column, if this row under the header holds nothing else."""
-    units = {at: str(cell).strip("()[] ") for at, cell in enumerate(row.cells) if not is_blank(cell)}
-    return units if len(units) > 1 and all(map(tables.looks_like_unit, units.values())) else {}
+def _span_as_degrees(rows: list[Row], x: int, y: int) -> float | None:
+    """Return the greater extent, if the points are in range, finely given, and close but off the origin."""
+    texts = [
+        [as_text(row.cells[at]).replace(",", ".").replace("−", "-") for at in (x, y)]
+        for row in rows
+        if max(x, y) < len(row.cells) and not (is_blank(row.cells[x]) or is_blank(row.cells[y]))
+    ]
+    try:
+        xs, ys = ([float(text) for text in axis] for axis in zip(*texts, strict=True))
+    except ValueError:
+        return None
+    span, furthest = max(max(xs) - min(xs), max(ys) - min(ys)), max(map(abs, xs + ys))
+    in_range = max(map(abs, xs)) <= 180 and max(map(abs, ys)) <= 90
+    fine = any(re.search(r"\.\d{2}\d*[1-9]", text) for pair in texts for text in pair)
+    return span if in_range and fine and 0 < span < 5 and furthest > max(2, 3 * span) else None
 
 
-def _guess_columns(above: tables.Row | None, rows: list[tables.Row]) -> list[str]:
-    width = max(at for at, cell in enumerate(rows[0].cells, 1) if cell != "")
-    advice = "name the columns x and y (or latitude and longitude), or import with --columns, as in id,x,y"
-    if above and sum(cell != "" for cell in above.cells) == width:
-        raise InputError(f"{above.place}: cannot tell the coordinates from this header; {advice}")
-    firsts = [_as_text(row.cells[0]) for row in rows]
-    has_ids = width > 2 and not any(re.fullmatch(r"[-+]?\d*[.,]\d+|-\d+", first) for first in firsts)
-    if width - has_ids > 3:
-        raise InputError(f"{rows[0].place}: cannot tell what {width} columns with no header are; {advice}")
-    return ["id"] * has_ids + ["x", "y", "z"][: width - has_ids]
+class _Reader:
+    """Reads rows, and remembers what it had to assume."""
 
+    def __init__(self, columns: dict[int, Column], spelling: Spelling, voltage: Callable[[], float]) -> None:
+        self._columns, self._spelling, self._voltage = columns, spelling, voltage
+        self._bare: dict[str, None] = {}
+        self._other_types: dict[str, None] = {}
 
-def _read_header(header: tables.Row, notes: list[str]) -> dict[int, tables.Column]:
-    read = {at: column for at, cell in enumerate(header.cells) if (column := tables.read_heading(cell))}
-    chosen: dict[str, int] = {}
-    for at, column in sorted(read.items(), key=lambda pair: pair[1].rank):
-        rival = chosen.setdefault(column.name, at)
-        if rival != at and (column.name != "id" or column.rank == read[rival].rank):
-            pair = f"{header.cells[rival]!r} and {header.cells[at]!r}"
-            raise InputError(f"{header.place}: the columns {pair} both give {column.name}; remove one")
-    ignored = []
-    for at, cell in enumerate(header.cells):
-        if cell != "" and at not in chosen.values():
-            near = get_close_matches(
-                str(cell).lower(), set(tables.COLUMN_NAMES) - chosen.keys(), n=1, cutoff=0.7
-            )
-            ignored.append(f"{cell!r}" + "".join(f" (did you mean {name!r}?)" for name in near))
-    if ignored:
-        notes.append(f"{header.place}: ignored the columns {listing(ignored)}.")
-    return {at: read[at] for at in chosen.values()}
+    def node(self, row: Row, width: int) -> dict[str, Any]:
+        node: dict[str, Any] = {}
+        cells = row.padded(width)
+        for at, column in self._columns.items():
+            if cells[at] == "" or (column.name != "id" and is_blank(cells[at])):
+                continue
+            try:
+                node[column.name] = self._value(cells[at], column)
+            except ValueError as error:
+                raise InputError(f"{row.place}: {column.name}: {error}") from None
+        return node
 
+    def notes(self, file: str) -> list[str]:
+        notes = [
+            f"{file}: {name} has no unit, so it is read as {_SPELT_OUT[name]}; a header such as "
+            f"`{name} ({_UNITS[name]})` settles it."
+            for name in self._bare
+        ]
+        if self._other_types:
+            notes.append(f"{file}: nodes of the types {listing(self._other_types)} are taken as sensors.")
+        return notes
 
-def _read_row(row: tables.Row, columns: dict[int, tables.Column], spelling: Spelling) -> dict[str, Any]:
-    node: dict[str, Any] = {}
-    for at, column in columns.items():
-        cell = row.cells[at] if at < len(row.cells) else ""
-        if cell == "" or (column.name != "id" and is_blank(cell)):
-            continue
-        try:
-            node[column.name] = _read_cell(cell, column, spelling)
-        except ValueError as error:
-            raise InputError(f"{row.place}: {column.name}: {error}") from None
-    return node
-
-
-def _read_cell(cell: tables.Cell, column: tables.Column, spelling: Spelling) -> Any:
-    if isinstance(cell, str) and column.name != "id":
-        cell = cell.translate(_FULL_WIDTH)
-    if column.name in _ANGLES:
-        return read_angle(_as_text(cell).replace(",", "."), column.name)  # no angle has thousands
-    if column.name in _UNITS:
-        text = spelling.plain(cell)
-        has_unit = re.search(r"[^\d\s.]\D*$", text) is not None
-        return read_quantity(text if has_unit else f"{text} {column.unit}", _UNITS[column.name])
-    if column.name == "role":
-        role = _as_text(cell).casefold()
-        return "base" if role in _BASE_ROLES else role
-    return re.split(r"[\s,;|]+", _as_text(cell)) if column.name == "bands" else _as_text(cell)
+    def _value(self, cell: Cell, column: Column) -> Any:
+        if isinstance(cell, str) and column.name != "id":
+            cell = cell.translate(_FULL_WIDTH)
+        if column.name in _ANGLES:
+            return read_angle(as_text(cell).replace(",", "."), column.name)  # no angle has thousands
+        if column.name == "battery" and as_text(cell).casefold() == MAINS:
+            return MAINS
+        if column.name in _UNITS:
+            text = self._spelling.plain(cell)
+            if re.search(r"[^\d\s.]\D*$", text) is None:
+                text = f"{text} {column.unit}"
+                if not column.unit and column.name in _SPELT_OUT:
+                    self._bare[column.name] = None
+            return read_quantity(text, _UNITS[column.name], self._voltage)
+        if column.name == "role":
+            role = role_named(cell)
+            if column.rank and role not in set(Role):  # under `role` itself, it is a mistake
+                self._other_types[repr(as_text(cell))] = None
+                return Role.SENSOR.value
+            return role
+        return re.split(r"[\s,;|]+", as_text(cell)) if column.name == "bands" else as_text(cell)
 
 
 def _project(found: NodeList) -> None:
-    found.plane = Plane([(node["latitude"], node["longitude"]) for node in found.nodes])
-    for node, place in zip(found.nodes, found.places, strict=True):
+    placed = [pair for pair in zip(found.nodes, found.places, strict=True) if "latitude" in pair[0]]
+    if not placed:
+        return
+    found.plane = Plane([(node["latitude"], node["longitude"]) for node, _ in placed])
+    for node, place in placed:
         try:
             node["x"], node["y"] = found.plane.metres(node.pop("latitude"), node.pop("longitude"))
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
     latitude, longitude = found.plane.origin
     found.notes.append(f"x and y are metres east and north of {latitude:.7f}, {longitude:.7f}.")
-
-
-def _as_text(cell: tables.Cell) -> str:
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
-
-
-def _is_number(cell: tables.Cell) -> bool:
-    return re.fullmatch(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", _as_text(cell)) is not None

@@ -1,18 +1,17 @@
-"""Tables as grids of cells: text with any separator, and Excel workbooks."""
+"""Tables as grids of cells, their headings, and text with any separator."""
 
 import csv
 import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from motefield_protocol.errors import InputError, listing, unknown
+from motefield_protocol.errors import InputError, listing
 
 Cell: TypeAlias = str | float
 """A float is a cell that the file itself marks as a number."""
@@ -21,23 +20,25 @@ MAX_COLUMNS = 1000
 ROWS_BEFORE_HEADER = 50
 
 _NAMES = {
-    "id": "id node nodeid mote moteid name nodename label sensor sensorid networkaddress",
+    "id": "id node nodeid mote moteid name nodename label sensor sensorid networkaddress "
+    "deviceid mac macaddress eui64 eui deveui address",
     "x": "x posx xpos positionx xposition xcoord xcoordinate east easting",
     "y": "y posy ypos positiony yposition ycoord ycoordinate north northing",
     "z": "z posz zpos positionz zposition zcoord zcoordinate alt altitude elevation",
     "latitude": "latitude lat",
     "longitude": "longitude lon lng long",
-    "role": "role",
+    "role": "role type nodetype kind",
     "battery": "battery energy initialenergy batterycapacity",
     "rate": "rate datarate bitrate",
+    "idle": "idle idlepower",
 } | {name: name for name in ("weight", "external", "floor", "length", "width", "height", "bands")}
 COLUMN_NAMES = tuple(_NAMES)
 _MEANING = {
     alias: (name, rank) for name, aliases in _NAMES.items() for rank, alias in enumerate(aliases.split())
 }
 _LINK_NAMES = {
-    "from": "from src source sender tx transmitter fromnode srcnode sourcenode fromid srcid sourceid senderid "
-    "txid txnode node1 nodea",
+    "from": "from src source sender tx transmitter fromnode srcnode sourcenode fromid srcid sourceid "
+    "senderid txid txnode node1 nodea",
     "to": "to dst dest destination target receiver rx tonode dstnode targetnode toid dstid destid targetid "
     "receiverid rxid rxnode node2 nodeb",
     "pdr": "pdr prr ratio deliveryratio packetdeliveryratio packetreceptionratio packetreceptionrate "
@@ -53,13 +54,14 @@ _BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", _BLANKS, ",")  # a comma last, as it may be a decimal one
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')  # `battery (kJ)` is one
-MAX_UNPACKED_BYTES = 100_000_000
-_MOST_SHEET_ROWS = 1_048_576
 
 
 class Row(NamedTuple):
     place: str
     cells: Sequence[Cell]
+
+    def is_rule(self) -> bool:
+        return not any(str(cell).strip("-–—") for cell in self.cells)
 
     def padded(self, width: int) -> Sequence[Cell]:
         """Return at least `width` cells, and refuse a value beyond them."""
@@ -76,7 +78,7 @@ class Column(NamedTuple):
     name: str
     unit: str
     rank: int
-    """Of two columns that could be the id, the lower rank wins."""
+    """Of two columns that could be the id or the role, the lower rank wins."""
 
 
 @dataclass
@@ -102,7 +104,7 @@ def read_heading(cell: Cell) -> Column | None:
 
 def looks_like_unit(text: str) -> bool:
     """Tell `battery_kJ` from `battery_type`. A wrong unit is refused later, with its line."""
-    units = r"[kcm]?m|met(er|re)s?|ft|feet|[kmµμu]?(j|wh|ah|v)|joules?|[km]?(b|bit)(ps|/s)|deg(rees)?|°"
+    units = r"[kcm]?m|met(er|re)s?|ft|feet|[kmµμu]?(j|wh?|ah|v)|joules?|[km]?(b|bit)(ps|/s)|deg(rees)?|°"
     return re.fullmatch(units, text, re.IGNORECASE) is not None
 
 
@@ -115,6 +117,19 @@ def find_header(rows: Sequence[Row]) -> int | None:
     return None
 
 
+def find_id_header(rows: Sequence[Row]) -> int | None:
+    """Return the index of the header of a table of nodes that have no positions."""
+    best, most = None, 0
+    for at, row in enumerate(rows[:ROWS_BEFORE_HEADER]):
+        names = {column.name for cell in row.cells[:MAX_COLUMNS] if (column := read_heading(cell))}
+        # A title may say "node", and a role "sensor", but the header says more and has no number.
+        has_number = any(re.fullmatch(r"[\d.,]+", str(cell)) for cell in row.cells)
+        if "id" in names and len(names) > most and not has_number:
+            best, most = at, len(names)
+    return best
+
+
+@lru_cache(maxsize=256)
 def read_link_heading(cell: Cell) -> Column | None:
     """Return what a heading such as `Src` or `PDR (%)` means in a table of links, if anything."""
     text = unicodedata.normalize("NFKC", str(cell)[:100]).casefold()
@@ -136,12 +151,8 @@ def find_link_header(rows: Sequence[Row]) -> int | None:
 def rows_under(grid: Grid, at: int) -> list[Row]:
     """Return the rows of data under a header."""
     header = grid.rows[at].cells
-    # Tables that were pasted together repeat their header, and a row of dashes is a rule.
-    rows = [
-        row
-        for row in grid.rows[at + 1 :]
-        if row.cells != header and any(str(cell).strip("-–—") for cell in row.cells)
-    ]
+    # Tables that were pasted together repeat their header.
+    rows = [row for row in grid.rows[at + 1 :] if row.cells != header and not row.is_rule()]
     if rows and str(rows[-1].cells[0]).casefold().rstrip(":") in _SUMMARIES:
         grid.notes.append(f"{rows.pop().place}: skipped as a summary row.")
     return rows
@@ -149,7 +160,12 @@ def rows_under(grid: Grid, at: int) -> list[Row]:
 
 def _any_header(rows: Sequence[Row]) -> int | None:
     found = (find(rows) for find in (find_header, find_link_header))
-    return next((at for at in found if at is not None), None)
+    if (at := next((at for at in found if at is not None), None)) is not None:
+        return at
+    at = find_id_header(rows)
+    return (
+        at if at is not None and sum(read_heading(cell) is not None for cell in rows[at].cells) > 1 else None
+    )
 
 
 def read_delimited(text: str, file: str) -> Grid:
@@ -182,7 +198,7 @@ def _split(text: str, delimiter: str, file: str) -> Iterator[tuple[Row, bool]]:
     """Yield each row that is not empty, and whether it is a comment."""
     lines = text.split("\n")
     for number, cells in _records(text, lines, delimiter, file):
-        if any(stripped := [cell.strip() for cell in cells]):
+        if any(stripped := list(map(str.strip, cells))):
             yield Row(f"{file}:{number}", stripped), lines[number - 1].lstrip().startswith("#")
 
 
@@ -201,61 +217,3 @@ def _records(text: str, lines: list[str], delimiter: str, file: str) -> Iterator
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{file}:{number}: {error}") from None
-
-
-def read_workbook(data: bytes, file: str, sheet: str | None) -> Grid:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{file}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
-                )
-        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that we do not read
-            sheets = _read_sheets(data, file, sheet)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(
-            f"{file}: not a readable .xlsx workbook: {str(error).partition(chr(10))[0]}"
-        ) from error
-    headed = {name: rows for name, rows in sheets.items() if find_header(rows) is not None}
-    found = headed or {name: rows for name, rows in sheets.items() if rows}
-    if len(found) > 1:
-        raise InputError(
-            f"{file}: the sheets {listing(found)} could each hold the nodes; choose with --sheet"
-        )
-    return Grid(next(iter(found.values()), []))
-
-
-def _read_sheets(data: bytes, file: str, wanted: str | None) -> dict[str, list[Row]]:
-    from openpyxl import load_workbook
-
-    values, formulas = (
-        load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
-    )
-    names = [sheet.title for sheet in values.worksheets]
-    if wanted is not None and wanted not in names:
-        raise InputError(f"{file}: {unknown('sheet', wanted, names)}")
-    sheets = {}
-    for name in names if wanted is None else [wanted]:
-        rows = []
-        for number, pair in enumerate(zip(_rows(values[name]), _rows(formulas[name]), strict=True), 1):
-            cells = [_cell(value, formula) for value, formula in zip(*pair, strict=True)][:MAX_COLUMNS]
-            if any(cell != "" for cell in cells):
-                rows.append(Row(f"{file}: sheet {name}, row {number}", cells))
-        sheets[name] = rows
-    return sheets
-
-
-def _rows(sheet: Any) -> Any:
-    sheet.reset_dimensions()  # some writers state a wrong size
-    return islice(sheet.iter_rows(values_only=True), _MOST_SHEET_ROWS)
-
-
-def _cell(value: Any, formula: Any) -> Cell:
-    if value is None:
-        # A formula that was never calculated must not pass for an empty cell.
-        return "" if formula is None else str(formula)
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return unicodedata.normalize("NFC", str(value)).strip()
