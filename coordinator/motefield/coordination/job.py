@@ -1,5 +1,6 @@
 """Check what the user asked of a run, before anything is launched."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -73,12 +74,19 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     settings |= dict(scenario.links) | {
         "algorithm": name,
         "parameters": parameters.model_dump(mode="json"),
-        "rounds": rounds or last_event + kind.default_rounds,
+        "rounds": rounds or last_event + math.ceil(kind.default_rounds / _weakest_ratio(scenario)),
         "tolerance": kind.default_tolerance if tolerance is None else tolerance,
         "events": events,
         "operate": operate,
     }
     return Job(definition, definition.emulation, scenario, name, found, settings, pace)
+
+
+def _weakest_ratio(scenario: Scenario) -> float:
+    """An algorithm that waits for every neighbour is slowed by about the weakest link that it uses."""
+    radio = scenario.radio
+    used = (pdr for ends, pdr in radio.ratios.items() if radio.carries_data(*radio.both_ways(*ends)))
+    return max(min(used, default=1.0), 0.01)
 
 
 def _find_algorithm(problem: str, asked: str | type[Algorithm] | None) -> tuple[str, type[Algorithm] | None]:

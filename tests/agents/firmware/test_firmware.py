@@ -47,6 +47,17 @@ def test_a_board_takes_part_in_min_power_and_forwards_data_in_small_packets(benc
 
 
 @slow
+def test_a_board_is_not_asked_for_what_it_would_ignore(bench):
+    start_firmware(bench, facts_of(FIELD, "n2"))
+    mixed = external(with_nodes(FIELD, n2={"idle": "1 mW"}), "n2")
+    bench.hosts(1, scenario=mixed)
+    with pytest.raises(
+        motefield.RunError, match="the board n2, with node n2, cannot take idle power, --charge"
+    ):
+        bench.coordinate("lifetime", mixed, algorithm="central", charge=True).result(DEADLINE)
+
+
+@slow
 @pytest.mark.parametrize(
     ("problem", "boards", "events"),
     [

@@ -61,9 +61,9 @@ def test_what_the_nodes_pay_is_the_overhead_on_any_number_of_hosts(problem, netw
 
 
 @pytest.mark.parametrize(("problem", "name"), [("lifetime", "afn-10"), ("relay-assignment", "relay-10")])
-def test_data_drains_the_battery_and_deciding_stays_booked(problem, name):
+def test_data_drains_the_battery_and_deciding_does_not(problem, name):
     result, nodes = run(problem, name, rounds=300)
-    assert sum(report.spent["control"] for report in nodes.values()) == pytest.approx(result.joules, rel=1e-9)
+    assert sum(result.spent.values()) == pytest.approx(result.joules, rel=1e-9)
     powered = [node for node in result.scenario.nodes if node.battery]
     assert any(nodes[node.id].spent["data"] > 0.99 * node.battery for node in powered)
     for node in powered:

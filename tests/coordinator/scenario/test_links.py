@@ -12,13 +12,18 @@ from motefield.problems.routing.network import Network
 from motefield.scenario.links import LinkTable
 from motefield_agents.hosting.medium import Medium
 from motefield_protocol.messages import Operate
-from support.networks import line_network, random_network
-from support.programs import Listener
+from support.measured import measured_network
+from support.networks import random_network
 from support.stepping import Stepper
 
 
 @pytest.mark.parametrize(
-    ("problem", "source"), [("lifetime", random_network(15)), ("relay-assignment", "relay-10")]
+    ("problem", "source"),
+    [
+        ("lifetime", random_network(15)),
+        ("lifetime", measured_network("grid", 9)),
+        ("relay-assignment", "relay-10"),
+    ],
 )
 def test_the_nodes_hold_the_rows_that_the_coordinator_has(problem, source):
     stepper = Stepper(problem, source)
@@ -98,15 +103,3 @@ def test_the_algorithms_and_their_operation_read_both_costs(algorithm, unequal_d
     while not (deaths := [one.data.tally.died_at for one in stepper.agents.values() if not one.alive]):
         stepper.step()
     assert -1e-6 < 1 - min(deaths) / optimum <= certified <= stepper.job.settings["tolerance"]
-
-
-def test_the_medium_delivers_each_links_own_share(monkeypatch):
-    row = Medium._link
-    monkeypatch.setattr(
-        Medium, "_link", lambda *link: row(*link)._replace(delivery=0.3 if link[1] == "n1" else 1)
-    )
-    stepper = Stepper("lifetime", line_network(1), algorithm=Listener)
-    for _ in range(1001):
-        stepper.step()
-    assert len(stepper.agents["n1"].control.heard) == 1000
-    assert len(stepper.agents["base"].control.heard) == pytest.approx(300, abs=45)

@@ -100,20 +100,22 @@ class MinPower(Algorithm):
 
     @dataclass(frozen=True)
     class Parameters:
-        repeats: int = parameter(8, "How often news is sent, in case it is lost.", ge=1)
+        repeats: int = parameter(
+            8, "How often news is sent, in case it is lost; more often on weak links.", ge=1
+        )
 
     def __init__(self, node: NodeView, parameters: Parameters) -> None:
         super().__init__(node, parameters)
         self._routes = DistanceVector(node)
         self._advert: Any = [None, 0]
-        self._repeats_left = parameters.repeats
+        self._repeats_left = self._repeats()
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         if self.node.battery > 0:  # an empty node offers no route
             for message in inbox:
                 self._routes.hear(message.sender, message.body["route"])
             if news := self._routes.update():
-                self._advert, self._repeats_left = news, self.parameters.repeats
+                self._advert, self._repeats_left = news, self._repeats()
         self.done = not self._repeats_left
         if self.done:
             return {}
@@ -122,7 +124,11 @@ class MinPower(Algorithm):
 
     def neighbours_changed(self) -> None:
         self._routes.stale = True
-        self._repeats_left = self.parameters.repeats
+        self._repeats_left = self._repeats()
+
+    def _repeats(self) -> int:
+        weakest = min([link.delivery for link in self.node.outgoing.values()], default=1.0)
+        return math.ceil(self.parameters.repeats / weakest)
 
     def decision(self) -> Decision:
         return Decision(shares={self._routes.next_hop: 1.0} if self._routes.next_hop else {})

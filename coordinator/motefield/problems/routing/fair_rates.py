@@ -57,7 +57,7 @@ class _Point:
 def solve_fair_rates(scenario: Scenario, options: Options) -> Answer[RatesSolution]:
     lifetime = required_lifetime(scenario)
     network = network_of(scenario).lasting(lifetime)
-    point, bound = _search(network, lifetime, options)
+    point, bound = _search(_off_mains(network), lifetime, options)
     forwarding, volumes = _routed(network, point, bound * lifetime, options)
     rates = volumes / lifetime
     solution = RatesSolution(rates=network.by_source(rates), flows=forwarding.carry(rates).to_flows(network))
@@ -66,6 +66,16 @@ def solve_fair_rates(scenario: Scenario, options: Options) -> Answer[RatesSoluti
     if scenario.required_lifetime is None:
         notes += (f"With no required_lifetime, the rates are for {lifetime:g} s; they scale as its inverse.",)
     return Answer(status, solution, mean, bound, notes + unused_notes(network))
+
+
+def _off_mains(network: Network) -> Network:
+    """Give each node on mains a battery that it cannot use up. A cycle that costs nothing has no interior."""
+    if not network.on_mains.any():
+        return network
+    price, links = battery_prices(network), network.links
+    most_data = (network.worth(price) / priced_paths(network, price).price[network.is_source]).sum()
+    ample = 2 * most_data * (links.send_cost.max() + links.receive_cost.max())
+    return replace(network, battery=np.where(network.on_mains, ample, network.battery))
 
 
 def _search(network: Network, lifetime: float, options: Options) -> tuple[_Point, float]:
