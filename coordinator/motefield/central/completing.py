@@ -1,13 +1,14 @@
 """Supply what imported nodes and links lack to be a scenario, and say what was supplied."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
 from motefield.central.bases import settle_bases
-from motefield.central.checking import check
 from motefield.common.tables import show
+from motefield.problems.problem import load_problem
 from motefield.problems.routing.scenarios import BATTERY, ENERGY, LIFETIME, RATE, network_of, stranded
 from motefield.scenario.chips import CHIPS
 from motefield.scenario.document import Key, Places
@@ -16,7 +17,7 @@ from motefield.scenario.importers.contents import Contents, Reading
 from motefield.scenario.importers.cooja import unit_disk_links
 from motefield.scenario.importers.links import LinkList
 from motefield.scenario.importers.nodes import NodeList, read_nodes
-from motefield.scenario.model import Scenario
+from motefield.scenario.model import MissingInputError, Scenario
 from motefield.scenario.radios import USUAL_LISTEN, USUAL_VOLTAGE
 from motefield.scenario.units import read_quantity
 from motefield_protocol.errors import InputError, listing, unknown
@@ -87,7 +88,10 @@ def complete(contents: Contents, name: str, file: str, reading: Reading, choices
             links.remove(set(cut_off))
         scenario, unreachable = _build(data, reach, found, links, file), unreachable + cut_off
     try:
-        check(scenario)
+        load_problem("lifetime").validate(scenario)
+        if choices.chip or any(node.idle for node in scenario.nodes):
+            with suppress(MissingInputError):  # idle power may not last the required lifetime
+                load_problem("rates").validate(scenario)
     except InputError as error:
         cure = ". --drop-unreachable leaves such nodes out." if "path to a base" in str(error) else ""
         notes.append(f"It cannot be solved as it stands: {error}{cure}")
@@ -148,6 +152,9 @@ def _match_ends(found: NodeList, links: LinkList, file: str, base: str | None, *
         for name in sorted(links.ids, key=lambda name: (len(name), name)):  # n2 before n10
             found.add({"id": name}, links.ids[name])
         return []
+    for node in found.nodes:
+        if node.get("id") in links.renamed:
+            node["id"] = links.renamed[node["id"]]
     ids = {str(node.get("id")) for node in found.nodes}
     if base in links.ids and base not in ids:
         found.add({"id": base}, links.ids[base])

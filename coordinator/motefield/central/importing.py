@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from motefield.central.completing import Choices, ImportResult, complete
-from motefield.scenario.importers.contents import Reading
+from motefield.scenario.document import building_in_bulk
+from motefield.scenario.importers.contents import Contents, Reading
 from motefield.scenario.importers.formats import read_contents, read_links
 from motefield_protocol.errors import InputError
 
@@ -42,14 +42,20 @@ def import_nodes(
         raise InputError(f"the decimal mark is . or , but not {decimal!r}")
     choices = Choices(base, battery, rate, radio_range, chip, listen, voltage, drop_unreachable)
     path, reading = Path(file), Reading(columns, decimal, encoding, sheet, site, band)
+    with building_in_bulk():
+        contents = _read(path, links, reading)
+        return complete(contents, Path(path.name.removesuffix(".gz")).stem, str(path), reading, choices)
+
+
+def _read(path: Path, links: str | os.PathLike[str] | None, reading: Reading) -> Contents:
     contents = read_contents(path, reading)
-    if links is not None:
-        if contents.nodes is None:
-            raise InputError(f"{path}: lists links, and so does --links; give the file of nodes first")
-        if (contents.links or contents.success) and Path(links) != path:
-            contents.nodes.notes.append(f"The links of {links} replace those of {path}.")
-        if contents.nodes.radio_range:
-            contents.nodes.notes.append(f"The range in {path} is ignored, as the links are measured.")
-            contents.nodes.radio_range = None
-        contents = replace(contents, links=read_links(Path(links), Reading(encoding=encoding)), success=None)
-    return complete(contents, Path(path.name.removesuffix(".gz")).stem, str(path), reading, choices)
+    if links is None:
+        return contents
+    if contents.nodes is None:
+        raise InputError(f"{path}: lists links, and so does --links; give the file of nodes first")
+    if (contents.links or contents.success) and Path(links) != path:
+        contents.nodes.notes.append(f"The links of {links} replace those of {path}.")
+    if contents.nodes.radio_range:
+        contents.nodes.notes.append(f"The range in {path} is ignored, as the links are measured.")
+        contents.nodes.radio_range = None
+    return Contents(contents.nodes, read_links(Path(links), Reading(encoding=reading.encoding)))

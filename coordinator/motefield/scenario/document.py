@@ -4,10 +4,13 @@ Every scalar stays text, so that the id `no` or `010` and the number `1e-15` mea
 """
 
 import codecs
+import gc
 import json
 import logging
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -39,6 +42,18 @@ MAX_VALUES = 3_000_000
 Key: TypeAlias = tuple[str | int, ...]
 _SURROGATE_PAIR = re.compile(r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 _NULLS = {"", "~", "null", "Null", "NULL"}
+
+
+@contextmanager
+def building_in_bulk() -> Iterator[None]:
+    """Pause the cycle collector, which would go over a large file's many objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def read_bytes(path: Path) -> bytes:

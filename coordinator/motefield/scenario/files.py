@@ -15,7 +15,7 @@ import yaml
 
 from motefield.common.files import write_atomically
 from motefield.scenario.consistency import check_events, check_ids, check_links, check_positions
-from motefield.scenario.document import Places, parse_document, read_text
+from motefield.scenario.document import Places, building_in_bulk, parse_document, read_text
 from motefield.scenario.model import FORMAT_VERSION, MAINS, Node, Scenario
 from motefield.scenario.radios import USUAL_VOLTAGE
 from motefield.scenario.units import read_quantity
@@ -40,8 +40,13 @@ def load_scenario(source: ScenarioSource) -> Scenario:
         return source
     if isinstance(source, Mapping):
         return build_scenario(dict(source), Places(str(source.get("name", "scenario"))))
-    path = _locate(os.fspath(source))
-    data, places = parse_document(read_text(path), os.fspath(source))
+    with building_in_bulk():
+        return _read_file(os.fspath(source))
+
+
+def _read_file(name: str) -> Scenario:
+    path = _locate(name)
+    data, places = parse_document(read_text(path), name)
     if not isinstance(data, dict):
         found = "is empty" if data is None else "is not a scenario (`motefield import` reads node tables)"
         raise InputError(f"{places.file}: {found}; expected keys such as version, energy and nodes")

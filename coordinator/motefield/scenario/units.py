@@ -17,7 +17,7 @@ _NAME = r"[^\W\d_]{1,20}(?:\s*(?:\^|\*\*)\s*\d(?:\.\d{1,3})?)?"
 _UNIT = re.compile(rf"%|{_NAME}(?:\s*/\s*{_NAME}){{0,3}}")
 _PER_AREA = re.compile(r"\s*/\s*m\s*(?:(?:\^|\*\*)\s*[\d.]+|[²³⁴])$")
 # Units that mean one thing in any letter case, unlike mJ and MJ, or kb and kB.
-_CASELESS = "m cm km ft feet metres meters J kJ joules Wh kWh mAh Ah V W s min h hours day days years"
+_CASELESS = "m cm km ft feet metres meters J kJ joules Wh kWh mAh Ah V W uW s min h hours day days years"
 _ANY_CASE = {name.lower(): name for name in _CASELESS.split()}
 _HINTS = {"J": " (mAh × V is mWh)", "b/s": " (letter case matters: M is mega, b a bit, B a byte)"}
 _EXAMPLES = {

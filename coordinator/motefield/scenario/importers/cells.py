@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from motefield.scenario.importers.tables import Cell
 
 _LEADING_NUMBER = re.compile(r"[-+−]?[\d.,]+(?:[\s'’]\d{3}(?!\d)[\d.,]*)*")
+_WITH_POINT = re.compile(r"\d{1,15}[.,]0+|\d\.\d+e\+0\d")
 _BLANK = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "?"}
 MAX_METRES_FROM_CENTRE = 300_000
 """Within this, the plane shortens a link by at most about 0.1%."""
@@ -26,6 +27,17 @@ def is_blank(cell: Cell) -> bool:
 
 def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def whole_numbers(names: Iterable[str]) -> dict[str, str]:
+    """If these ids are all such as 7.0, as NumPy and pandas may write them, return each one's plain form."""
+    plain = {}
+    for name in names:
+        number = float(name.replace(",", ".")) if _WITH_POINT.fullmatch(name) else math.nan
+        if not number.is_integer():
+            return {}
+        plain[name] = str(int(number))
+    return plain
 
 
 def is_number(cell: Cell) -> bool:

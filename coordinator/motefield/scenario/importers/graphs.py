@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Graph: TypeAlias = "nx.Graph[Any]"
+_DEFAULTS = ("node_default", "edge_default")  # where networkx keeps GraphML's
 
 
 class _Item(NamedTuple):
@@ -67,7 +68,8 @@ def _parsed(parse: Callable[[], Graph], kind: str, file: str) -> Graph:
 
 
 def read_graph(graph: Graph, file: str) -> Contents:
-    node_default, edge_default = (graph.graph.get(f"{kind}_default", {}) for kind in ("node", "edge"))
+    defaults = (graph.graph.get(key) for key in _DEFAULTS)
+    node_default, edge_default = (one if isinstance(one, dict) else {} for one in defaults)
     nodes = [
         _Item(f"{file}: node {name_of(node)}", [name_of(node)], node_default | attributes)
         for node, attributes in graph.nodes(data=True)
@@ -132,15 +134,11 @@ def _contents(
 ) -> Contents:
     records = [(node.place, {"id": node.names[0]} | _node_columns(node.attributes)) for node in nodes]
     grid = grid_of(records, file, first=["id"])
-    if ignored := [repr(key) for key, value in attributes.items() if value and not _is_default(key)]:
+    if ignored := [repr(key) for key, value in attributes.items() if value and key not in _DEFAULTS]:
         grid.notes.append(f"{file}: ignored the graph's {listing(ignored)}.")
     if not edges:
         grid.notes.append(f"{file} has no edges, so its nodes are linked by their positions.")
     return Contents(grid, _links(edges, file, directed=directed) if edges else None)
-
-
-def _is_default(key: str) -> bool:
-    return key in ("node_default", "edge_default")
 
 
 def _node_columns(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from motefield.scenario.importers.cells import as_text, is_blank, is_number
+from motefield.scenario.importers.cells import as_text, is_blank, is_number, whole_numbers
 from motefield.scenario.importers.links import LinkList, read_ratio
 from motefield.scenario.importers.tables import (
     ROWS_BEFORE_HEADER,
@@ -62,8 +62,10 @@ def read_link_table(grid: Grid, file: str, given: Sequence[str] | None = None) -
     columns = read_link_header(header, rows, links.remarks)
     if rows and columns.ratio is not None and _filled(rows[0]) in (["%"], ["(%)"], ["[%]"]):
         rows, columns = rows[1:], columns._replace(per_cent=True)
-    for row in rows:
-        sender, receiver, ratio = read_link_row(row, columns)
+    read = [read_link_row(row, columns) for row in rows]
+    links.renamed = whole_numbers(link[0] for link in read) | whole_numbers(link[1] for link in read)
+    for row, (sender, receiver, ratio) in zip(rows, read, strict=True):
+        sender, receiver = links.renamed.get(sender, sender), links.renamed.get(receiver, receiver)
         if not (sender and receiver):
             raise InputError(f"{row.place}: the link has no {'receiver' if sender else 'sender'}")
         links.add(sender, receiver, ratio, row.place)
@@ -71,6 +73,9 @@ def read_link_table(grid: Grid, file: str, given: Sequence[str] | None = None) -
         raise InputError(f"{file}: has no link between two nodes")
     if not any((receiver, sender) in links.ratios for sender, receiver in links.ratios):
         _remark_on_direction(links, file, plain=columns.ratio is None)
+    if links.renamed:
+        written, meant = next(iter(links.renamed.items()))
+        links.remarks.append(f"{file}: an id such as {written} is read as {meant}.")
     return links
 
 
@@ -137,7 +142,7 @@ def _from_first_link(rows: list[Row], file: str) -> list[Row]:
         if has_ratio or any(set(cells[:2]) & set(other.cells[:2]) for other in candidates[at + 1 :]):
             if at and len(_filled(above := candidates[at - 1])) == len(cells):
                 raise InputError(f"{above.place}: cannot tell the links from this header; {_ADVICE}")
-            return rows[rows.index(row) :]
+            return [one for one in rows[rows.index(row) :] if not one.is_rule()]
     raise InputError(f"{file}: found no table of links; {_ADVICE}")
 
 

@@ -47,6 +47,8 @@ class LinkList:
     places: dict[Ends, str] = field(default_factory=dict)
     ids: dict[str, str] = field(default_factory=dict)
     """Every node that is named, even in a row that is skipped, with the place that names it first."""
+    renamed: dict[str, str] = field(default_factory=dict)
+    """Ids as the file writes them, to what they are read as."""
     method: str | None = None
     """How the format's ratios become links. Unlike a remark, it need not be said at every reading."""
     remarks: list[str] = field(default_factory=list)

@@ -61,7 +61,7 @@ class Row(NamedTuple):
     cells: Sequence[Cell]
 
     def is_rule(self) -> bool:
-        return not any(str(cell).strip("-–—") for cell in self.cells)
+        return not any(str(cell).strip("-–—`") for cell in self.cells)
 
     def padded(self, width: int) -> Sequence[Cell]:
         """Return at least `width` cells, and refuse a value beyond them."""
@@ -142,10 +142,16 @@ def find_link_header(rows: Sequence[Row]) -> int | None:
     """Return the index of the first row that names a link's two ends."""
     for at, row in enumerate(rows[:ROWS_BEFORE_HEADER]):
         names = {column.name for cell in row.cells[:MAX_COLUMNS] if (column := read_link_heading(cell))}
-        # `tx,rx,0.9` is a link between nodes of those names.
-        if {"from", "to"} <= names and not re.fullmatch(r"[\d.,]+%?", str(row.cells[-1])):
+        # `tx,rx,0.9` is a link between nodes of those names, and `From May to June` a title.
+        is_link = re.fullmatch(r"[\d.,]+%?", str(row.cells[-1]))
+        if {"from", "to"} <= names and not is_link and ("pdr" in names or _fits_the_rows_below(rows, at)):
             return at
     return None
+
+
+def _fits_the_rows_below(rows: Sequence[Row], at: int) -> bool:
+    below = rows[at + 1 : at + 6]
+    return not below or any(len(row.cells) == len(rows[at].cells) for row in below)
 
 
 def rows_under(grid: Grid, at: int) -> list[Row]:
@@ -162,10 +168,9 @@ def _any_header(rows: Sequence[Row]) -> int | None:
     found = (find(rows) for find in (find_header, find_link_header))
     if (at := next((at for at in found if at is not None), None)) is not None:
         return at
-    at = find_id_header(rows)
-    return (
-        at if at is not None and sum(read_heading(cell) is not None for cell in rows[at].cells) > 1 else None
-    )
+    if (at := find_id_header(rows)) is None or not _fits_the_rows_below(rows, at):
+        return None
+    return at if sum(read_heading(cell) is not None for cell in rows[at].cells) > 1 else None
 
 
 def read_delimited(text: str, file: str) -> Grid:
