@@ -40,7 +40,7 @@ def net_score(job: Job, assessment: Assessment, spent: Mapping[str, float]) -> N
     solution, objective = assessment.solution, assessment.score.objective
     if any(spent[node] for node in batteries):
         drained = _with_batteries(network, {node: full - spent[node] for node, full in batteries.items()})
-        solution = job.emulation.realise(drained, assessment.followed)
+        solution = job.emulation.realise_drained(drained, assessment.followed)
         if solution is None:
             return _none("the network cannot act on its decisions with what control messages have left")
         objective = job.problem.check(drained, solution).objective

@@ -200,6 +200,10 @@ class Emulation(ABC, Generic[S]):
         """Like `realise`, for the rounds before the last, where only the objective need be right."""
         return self.realise(scenario, decisions)
 
+    def realise_drained(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
+        """Like `realise`, on batteries that hold less than the nodes counted on when they decided."""
+        return self.realise(scenario, decisions)
+
     def time_step(self, scenario: Scenario, solution: S) -> float:
         """Return the emulated time that a round of operation covers at first."""
         return 1.0

@@ -6,6 +6,7 @@ import pytest
 
 import motefield
 from motefield import InputError
+from motefield.scenario.files import scenario_data
 from motefield_agents import EVERYONE
 from support.measured import CHIP, linked, measured_network
 from support.networks import line_network
@@ -89,6 +90,18 @@ def test_a_battery_that_messages_empty_leaves_no_net_figure_and_dies_at_once():
 def test_the_auction_cannot_be_afforded_on_the_papers_batteries():
     result = run("relay-assignment", "relay-10", operate=False)
     assert (result.gap < 1e-3, result.net_objective) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("problem", "algorithm"), [("relay-assignment", "nearest"), ("relay-placement", "central")]
+)
+def test_drained_relays_deliver_about_the_net_objective(problem, algorithm):
+    network = scenario_data(motefield.load_scenario("relay-10"))
+    for node in network["nodes"]:
+        node |= {"battery": 4 * node["battery"]} if node["role"] == "relay" else {}
+    result = run(problem, network, algorithm=algorithm, charge=True)
+    assert result.net_gap > 0.04
+    assert result.operation.delivered == pytest.approx(result.net_objective, rel=0.03)
 
 
 def test_charge_needs_a_network_that_operates():

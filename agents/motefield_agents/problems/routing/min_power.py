@@ -100,9 +100,7 @@ class MinPower(Algorithm):
 
     @dataclass(frozen=True)
     class Parameters:
-        repeats: int = parameter(
-            8, "How often news is sent, in case it is lost; more often on weak links.", ge=1
-        )
+        repeats: int = parameter(8, "How often news is sent on a perfect link, in case it is lost.", ge=1)
 
     def __init__(self, node: NodeView, parameters: Parameters) -> None:
         super().__init__(node, parameters)

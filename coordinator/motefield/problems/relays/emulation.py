@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -45,7 +46,17 @@ class AssignmentEmulation(Emulation[RelaySolution]):
         return plan
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
-        return _realise(Layout(Network(scenario)), decisions) if scenario.with_role(Role.BASE) else None
+        return (
+            _realise(self._layout(scenario, decisions), decisions) if scenario.with_role(Role.BASE) else None
+        )
+
+    def realise_drained(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
+        return self.realise(
+            scenario, {**decisions, **_rerouted(self._layout(scenario, decisions), decisions)}
+        )
+
+    def _layout(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> Layout:
+        return Layout(Network(scenario))
 
     def unserved(self, scenario: Scenario, solution: RelaySolution | None) -> list[str]:
         if solution is None:
@@ -65,21 +76,52 @@ class PlacementEmulation(AssignmentEmulation):
     watching_pace = Emulation.watching_pace
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> RelaySolution | None:
-        if not scenario.with_role(Role.BASE):
+        solution = super().realise(scenario, decisions)
+        if solution is None:
             return None
+        starts = [relay.position for relay in scenario.with_role(Role.RELAY)]
+        return solution.after_moves([starts, [use.position for use in solution.relays.values()]])
+
+    def _layout(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> Layout:
         network = Network(scenario)
         positions = []
         for relay in network.relays:
             x, y, _ = decisions.get(relay.id, Decision()).position or relay.position
             positions.append(inside(scenario.allowed_area, (x, y, relay.z)))
-        solution = _realise(Layout(network, positions), decisions)
-        return solution and solution.after_moves([[relay.position for relay in network.relays], positions])
+        return Layout(network, positions)
+
+
+def _schedules(layout: Layout, decisions: Mapping[str, Decision]) -> Schedules:
+    blocks = {node: decision.schedule or [*decision.periods.items()] for node, decision in decisions.items()}
+    return layout.indexed(blocks)
+
+
+def _rerouted(layout: Layout, decisions: Mapping[str, Decision]) -> dict[str, Decision]:
+    """Cut the schedules to the periods that the buffers still allow.
+
+    As in operation, an edge node whose relay is used up turns to the best one that is not.
+    """
+    wanted = _until(int(layout.buffers.sum()) // max(len(layout.served), 1), _schedules(layout, decisions))
+    kept, _ = _within_buffers(layout, wanted)
+    room = layout.buffers.copy()
+    for j, periods in chain.from_iterable(kept):
+        room[j] -= periods
+    for i, blocks in enumerate(kept):
+        short = sum(periods for _, periods in wanted[i]) - sum(periods for _, periods in blocks)
+        for j in np.argsort(-layout.values[i]).tolist() if short else ():
+            if taken := min(short, int(room[j] * layout.usable[i, j])):
+                blocks.append((j, taken))
+                room[j], short = room[j] - taken, short - taken
+    relays = layout.network.relays
+    return {
+        edge.id: Decision(schedule=[(relays[j].id, periods) for j, periods in blocks])
+        for edge, blocks in zip(layout.network.edges, kept, strict=True)
+    }
 
 
 def _realise(layout: Layout, decisions: Mapping[str, Decision]) -> RelaySolution | None:
     """Follow the edge nodes' schedules. Periods with no working relay, or past its buffer, are silent."""
-    blocks = {node: decision.schedule or [*decision.periods.items()] for node, decision in decisions.items()}
-    wanted = layout.indexed(blocks)
+    wanted = _schedules(layout, decisions)
     if not any(wanted):
         return None
     sendable, overfilled = _within_buffers(layout, wanted)

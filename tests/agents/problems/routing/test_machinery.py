@@ -110,7 +110,7 @@ def test_prices_are_scaled_by_how_far_they_turn_and_not_by_how_they_grow(flow_tr
     )
     totals = Totals(level=1, priced_level=1, bound=2, worth=1, inherited=0, demand=1, sums=())
     algorithm = Stepper("lifetime", line_network(1), algorithm="primal-dual").agents["n1"].control
-    optimizer = algorithm.start(local, Evaluation(totals, 1.0, {}, ()), 2.0)
+    optimizer = algorithm.start(local, Evaluation(totals, 1.0, 0.0, {}, ()), 2.0)
     optimizer.advance([[0, 0]])
     optimizer.snapshot()
     before, _ = optimizer.values()
