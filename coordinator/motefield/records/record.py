@@ -16,6 +16,7 @@ from motefield.records import storage
 from motefield.records.recorder import RESULT, SCENARIO, STATES, TRACE
 from motefield.scenario.files import load_scenario
 from motefield.scenario.model import Scenario
+from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE
 from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.messages import NodeReport, Progress
@@ -26,11 +27,36 @@ T = TypeVar("T")
 _WHEN = ("phase", "round", "time")
 _TALLIED = ("generated", "delivered", "lost", "died_at")
 _OUTCOME = ("optimum", "objective", "gap", "certified_gap", *OVERHEAD_KEYS, "dropped")
+_NET = ("net_objective", "net_gap")
+_ENERGY = {f"{kind}_joules": kind for kind in (DATA, CONTROL, IDLE)}
+_STATE = ("alive", "battery", "rate", *_TALLIED)
+_FIRST_TRACE = (
+    *_WHEN,
+    "alive",
+    "optimum",
+    "objective",
+    "gap",
+    "certified_gap",
+    "messages",
+    "bytes",
+    "joules",
+)
+# Later columns come last, for programs that read the CSV files by position.
 _COLUMNS = {
-    "trace": (*_WHEN, *(name for name in Progress.model_fields if name not in _WHEN)),
-    "nodes": (*_WHEN, "node", "role", "x", "y", "z", "alive", "battery", "rate", *_TALLIED),
+    "trace": tuple(dict.fromkeys((*_FIRST_TRACE, "delivered", *Progress.model_fields))),
+    "nodes": (*_WHEN, "node", "role", "x", "y", "z", *_STATE, "spent", *_ENERGY),
     "links": (*_WHEN, "sender", "receiver", "share"),
-    "result": ("problem", "scenario", "algorithm", "seed", *_OUTCOME, "stop_reason", "digest", "worst_gap"),
+    "result": (
+        "problem",
+        "scenario",
+        "algorithm",
+        "seed",
+        *_OUTCOME,
+        "stop_reason",
+        "digest",
+        "worst_gap",
+        *_NET,
+    ),
 }
 _MOST_HOPS = 1000
 _FAINTEST = 1e-4
@@ -100,20 +126,26 @@ class Record:
         raise InputError(unknown("table", table, _COLUMNS))
 
     def _node_rows(self) -> Iterator[dict[str, Any]]:
-        for progress, reports in self.states:
+        # What deciding cost is known once it has ended. The central plan's cost is in no node's report.
+        decided = [frame for frame in self.states if frame.progress.phase == "deciding"]
+        spent = self.result.spent if self.result else _control_joules(decided[-1].nodes if decided else {})
+        for number, (progress, reports) in enumerate(self.states, 1):
             when = {name: getattr(progress, name) for name in _WHEN}
             for node in self.scenario.nodes:
                 report = reports.get(node.id) or NodeReport(alive=False)
                 decision = report.decision or Decision()
+                books = report.spent if progress.phase == "operating" else None
                 yield {
                     **when,
                     "node": node.id,
                     "role": node.role.value,
-                    **dict(zip("xyz", position_of(node, report), strict=True)),
+                    **dict(zip("xyz", known_position(node, report) or (None,) * 3, strict=True)),
                     "alive": report.alive,
                     "battery": node.battery if report.battery is None else report.battery,
                     "rate": node.rate if decision.rate is None else decision.rate,
                     **{name: getattr(report.tally, name, None) for name in _TALLIED},
+                    "spent": spent.get(node.id) if number >= len(decided) else None,
+                    **{column: books.get(kind, 0.0) if books else None for column, kind in _ENERGY.items()},
                 }
 
     def _link_rows(self) -> Iterator[dict[str, Any]]:
@@ -125,8 +157,17 @@ class Record:
                         yield {**when, "sender": node, "receiver": receiver, "share": share}
 
 
+def _control_joules(reports: Mapping[str, NodeReport]) -> dict[str, float]:
+    return {node: report.spent.get(CONTROL, 0.0) for node, report in reports.items() if report.spent}
+
+
+def known_position(node: NodeFacts, report: NodeReport) -> Position | None:
+    moved = report.position or (report.decision.position if report.decision else None)
+    return moved or (node.position if node.has_position else None)
+
+
 def position_of(node: NodeFacts, report: NodeReport) -> Position:
-    return report.position or (report.decision.position if report.decision else None) or node.position
+    return known_position(node, report) or node.position
 
 
 def shares_at(decision: Decision, time: float | None) -> dict[str, float]:

@@ -12,6 +12,7 @@ from motefield.cli import app
 from motefield.coordination.job import prepare
 from motefield.coordination.settings import RunSettings
 from motefield_agents.problems.routing.min_power import MinPower
+from motefield_agents.services.process import HostFile
 from support.command import motefield_command
 from support.containers import ROOT
 from support.deploy import CHATTER, LAB
@@ -155,3 +156,21 @@ def test_the_demos_host_files_are_current(tmp_path):
     motefield.write_deployment("afn-10", tmp_path, hosts=3)
     for path in (tmp_path / "hosts").iterdir():
         assert (ROOT / "docker" / path.name).read_text() == path.read_text()
+
+
+def test_a_project_passes_charge_on_and_holds_links_that_came_from_a_file(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,pdr\na,base,0.9\nbase,a,0.6\na,mast,0.8\nmast,a,0.7\n")
+    nodes = [
+        {"id": "base", "role": "base"},
+        {"id": "a", "battery": "2500 mAh", "rate": 100},
+        {"id": "mast", "battery": "mains", "rate": 100},
+    ]
+    radio = {"links": "links.csv", "frame": {"encoding": "cbor"}}
+    site = {"version": 1, "energy": {"chip": "cc2420"}, "radio": radio, "nodes": nodes}
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(site))
+    given = motefield.load_scenario(tmp_path / "site.yaml")
+    folder = motefield.write_deployment(tmp_path / "site.yaml", tmp_path / "out", charge=True, hosts=1).folder
+    (tmp_path / "links.csv").unlink()
+    assert "--charge" in services(folder)["coordinator"]["command"]
+    assert motefield.load_scenario(folder / "scenario.yaml") == given
+    assert HostFile.read(folder / "hosts/h1.json").nodes == [node.facts() for node in given.nodes]
