@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from motefield.coordination.results import RunResult
 
 ACTS = (
-    ("node-lifetimes", "afn-10", "Ten sensors work out their own flows, to live as long as they can."),
-    ("relay-assignment", "relay-10", "Ten edge nodes bid for the batteries of five relays."),
+    ("node-lifetimes", "orchard-8", "admm", "Eight sensors on lossy links work out how to live the longest."),
+    ("relay-assignment", "relay-coin-10", "auction", "Ten edge nodes bid for the coin cells of five relays."),
 )
 _MILESTONES = 7
 
@@ -38,20 +38,20 @@ def command(
     if plot:
         check_figure_path(plot)
     if out:
-        for problem, _, _ in ACTS:
+        for problem, *_ in ACTS:
             check_unused(out / problem, RECORD_FILES)
     results = []
     with optional_dashboard(watch) as dashboard:
-        for problem, scenario, story in ACTS:
+        for problem, scenario, algorithm, story in ACTS:
             if not as_json:
-                print(
-                    f"{story} Each node is an agent on MQTT.\n  motefield run {problem} {scenario}\n",
-                    flush=True,
-                )
+                print(f"{story}\nEach node is an agent on MQTT, and pays for its own messages.")
+                print(f"  motefield run {problem} {scenario} --algorithm {algorithm} --charge\n", flush=True)
             with run_progress(problem) as progress:
                 result = run(
                     problem,
                     scenario,
+                    algorithm=algorithm,
+                    charge=True,
                     seed=seed,
                     broker=broker,
                     hosts=hosts,
