@@ -95,15 +95,15 @@ def compare_command(
     plot: options.PlotOption = None,
     as_json: options.JsonFlag = False,
 ) -> None:
-    """Set every algorithm and baseline beside the optimum."""
+    """Rank the central plan and every algorithm, with their messages paid for."""
     import sys
     from contextlib import redirect_stdout
 
-    from motefield.cli.output import print_json, print_notes, print_tables, status_line
+    from motefield.cli.output import print_json, print_notes, print_sentence, print_tables, status_line
     from motefield.coordination.results import run_progress_line
     from motefield.plots.figures import check_figure_path
     from motefield.problems.problem import load_problem
-    from motefield.study.comparing import compare, comparison_table
+    from motefield.study.comparing import compare, comparison_notes, comparison_tables
 
     definition = load_problem(problem)
     if plot:
@@ -120,12 +120,9 @@ def compare_command(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        print_tables([comparison_table(comparison)])
-    shared = (comparison.runs or comparison.baselines)[0].notes
-    print_notes(shared)
-    print_notes(
-        f"{one.algorithm}: {note}" for one in comparison.runs for note in one.notes if note not in shared
-    )
+        print_tables(comparison_tables(comparison))
+        print_sentence(comparison.verdict)
+    print_notes(comparison_notes(comparison))
     if plot:
         comparison.plot(plot)
     if comparison.optimum is None:

@@ -19,7 +19,7 @@ from motefield_protocol.errors import InputError
 _FULL_TABLE_COLUMNS = 120
 
 
-@with_settings([*AXES, "parameters", *SHARED_IN_SWEEPS], lists=True, operate=False)
+@with_settings([*AXES, "parameters", *SHARED_IN_SWEEPS], lists=True, operate=None)
 def command(
     *,
     problem: options.ProblemArgument,
@@ -40,11 +40,12 @@ def command(
 ) -> None:
     """Run a grid of scenarios, algorithms, link conditions and seeds.
 
-    The flags of the grid take lists with commas, and can be repeated.
+    The flags of the grid take lists with commas, and can be repeated. The networks operate only with
+    --operate or --charge.
     """
-    from motefield.cli.output import print_json, print_notes, print_tables
+    from motefield.cli.output import print_json, print_notes, print_tables, split_to_fit
     from motefield.study.sweeping import DEFAULT_SEEDS, sweep
-    from motefield.study.wording import sweep_notes, sweep_table
+    from motefield.study.wording import cell_columns, sweep_notes, sweep_table
 
     if seeds and seed_count is not None:
         raise InputError("give --seeds for a number of seeds, or --seed for a list of them, not both")
@@ -72,7 +73,7 @@ def command(
         print_json(result.to_dict())
     else:
         narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < _FULL_TABLE_COLUMNS
-        print_tables([sweep_table(result, narrow=narrow)])
+        print_tables(split_to_fit(sweep_table(result, narrow=narrow), len(cell_columns(result))))
     print_notes(sweep_notes(result))
     if not any(row["scored"] for row in result.table):
         raise typer.Exit(1)

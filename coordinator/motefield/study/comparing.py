@@ -1,10 +1,11 @@
 """Set every algorithm and baseline of a problem beside its optimum."""
 
+import math
 import os
+import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle
 from typing import Any, Unpack
 
 from motefield.central.solving import SolveResult, solve
@@ -14,15 +15,19 @@ from motefield.coordination.job import prepare
 from motefield.coordination.results import OVERHEAD_KEYS, RunResult
 from motefield.coordination.settings import CENTRAL, Trial, checked
 from motefield.launch.running import run
-from motefield.plots.drawing import draw_gaps, gap_percent
 from motefield.plots.figures import Figure, literal, new_figure, save_figure
 from motefield.problems.problem import load_problem, worst_served
 from motefield.scenario.files import ScenarioSource, load_scenario
+from motefield.study import ranking
+from motefield.study.comparison_figure import draw_convergence, draw_ranking
+from motefield.study.net_figures import net_note
+from motefield.study.wording import PLAN_IS_SPARED, short_names
 from motefield_agents.kernel.algorithm import Algorithm
 from motefield_protocol.errors import InputError, listing
 from motefield_protocol.messages import Progress
 
 _RUN_KEYS = ("objective", "gap", "worst_gap", "certified_gap", *OVERHEAD_KEYS, "stop_reason")
+_NET_KEYS = ("net_objective", "net_gap", "net_note", "rank")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,13 +39,22 @@ class Comparison:
     baselines: list[SolveResult]
     """Other central methods; for a problem that does not run on the bus, the default one first."""
 
+    @property
+    def verdict(self) -> str:
+        """One sentence that says which approach won, once every message is paid for."""
+        return ranking.verdict(self.runs, baselines=bool(self.baselines))
+
     def rows(self) -> list[dict[str, Any]]:
-        """Return one flat record for each run and baseline."""
+        """Return one flat record for each of `runs`, and then of `baselines`.
+
+        `rank` is 1 for the best net figure. Where there is no net figure it is None, and `net_note` says why.
+        """
         problem = load_problem(self.problem)
         rows = [
             {"name": one.algorithm, "kind": "central" if one.algorithm == CENTRAL else "distributed"}
-            | {key: getattr(one, key) for key in (*_RUN_KEYS, "seconds")}
-            for one in self.runs
+            | {key: getattr(one, key) for key in (*_RUN_KEYS, "seconds", "net_objective", "net_gap")}
+            | {"net_note": net_note(one.objective, one.net_objective, one.notes), "rank": rank}
+            for one, rank in zip(self.runs, ranking.ranks(self.runs), strict=True)
         ]
         for one in self.baselines:
             gap = (
@@ -50,28 +64,27 @@ class Comparison:
             )
             kind = "central" if one.method == next(iter(problem.methods)) else "baseline"
             worst = worst_served(one.values, self.runs[0].optimal_values if self.runs else None)
-            found = {"objective": one.objective, "gap": gap, "seconds": one.seconds}
+            found: dict[str, Any] = {"objective": one.objective, "gap": gap, "seconds": one.seconds}
             found["worst_gap"] = worst.gap if worst else None
+            found |= dict.fromkeys(_NET_KEYS) | {"net_note": "no messages counted"}
             rows.append({"name": one.method, "kind": kind} | dict.fromkeys(_RUN_KEYS) | found)
         return rows
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        return {"problem": self.problem, "optimum": self.optimum, "rows": self.rows()}
+        said = {"verdict": self.verdict, "notes": comparison_notes(self)}
+        return {"problem": self.problem, "optimum": self.optimum, "rows": self.rows()} | said
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Draw each algorithm's gap by round, with the baselines as levels; save if a path is given."""
-        with new_figure(6.5, 4) as figure:
-            axes = figure.subplots()
-            draw_gaps(axes, {one.algorithm: one.trace for one in self.runs if one.algorithm != CENTRAL})
-            levels = [row for row in self.rows() if row["kind"] == "baseline" and row["gap"] is not None]
-            for row, (place, side) in zip(levels, cycle([(0.99, "right"), (0.01, "left"), (0.5, "center")])):
-                level = gap_percent(row["gap"])
-                axes.axhline(level, color="#777777", linestyle="--", linewidth=0.8)
-                where = {"transform": axes.get_yaxis_transform(), "ha": side, "va": "bottom"}
-                axes.text(place, level, row["name"], where, color="#555555")
+        """Draw the gaps by round, and the ranking by net gap with the verdict; save if a path is given."""
+        with new_figure(10 if self.runs else 6.5, 4.6 if self.runs else 4) as figure:
+            axes = figure.subplots(1, 2 if self.runs else 1, squeeze=False)[0]
+            draw_convergence(axes[0], self.runs, self.rows())
             first = (self.runs or self.baselines)[0]
-            axes.set_title(literal(f"{self.problem} of {first.scenario.name}"))
+            axes[0].set_title(literal(f"{self.problem} of {first.scenario.name}"))
+            if self.runs:
+                draw_ranking(axes[1], self.runs, _ranked_rows(self))
+                figure.supxlabel(literal(textwrap.fill(self.verdict, 140)), fontsize=9)
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -119,25 +132,67 @@ def compare(
     return Comparison(problem=problem, optimum=optimum, runs=runs, baselines=baselines)
 
 
-def comparison_table(comparison: Comparison) -> Table:
-    problem = load_problem(comparison.problem)
+def _ranked_rows(comparison: Comparison) -> list[dict[str, Any]]:
+    """The best net figure comes first, then the runs that have none, and then the baselines."""
+    return sorted(comparison.rows(), key=lambda row: math.inf if row["net_gap"] is None else row["net_gap"])
+
+
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    """Return the ranking, and what deciding cost. One table of both would not fit a terminal."""
+    problem, rows = load_problem(comparison.problem), _ranked_rows(comparison)
+    title = f"{comparison.problem}: the optimum is {show(comparison.optimum, problem.unit)}"
     gaps = {"gap": "gap"}
-    if any(row["worst_gap"] is not None for row in comparison.rows()):
+    if any(row["worst_gap"] is not None for row in rows):
         gaps["worst_gap"] = "worst node's gap"
-    rows = [
+
+    def gross(row: dict[str, Any]) -> tuple[str, ...]:
+        # A baseline may pass the optimum by a rounding error, which would show as -0.000%.
+        shares = (row[gap] and (round(row[gap], 9) or 0.0) for gap in gaps)
+        return show(row["objective"], problem.unit), *map(show_percent, shares)
+
+    if not comparison.runs:
+        solved = [(row["name"], row["kind"], *gross(row)) for row in rows]
+        return [Table(title, ("", "kind", problem.objective, *gaps.values()), solved)]
+    labels = short_names(row["name"] for row in rows)
+    ranked = [
         (
-            row["name"],
-            row["kind"],
-            show(row["objective"], problem.unit),
-            *(show_percent(row[gap]) for gap in gaps),
-            *("–" if row[count] is None else f"{row[count]:,}" for count in ("rounds", "messages")),
+            f"{row['rank'] or '–'} {labels[row['name']]}",
+            "baseline"
+            if row["kind"] == "baseline"
+            else row["net_note"] or show(row["net_objective"], problem.unit),
+            show_percent(row["net_gap"]),
+            *gross(row),
+        )
+        for row in rows
+    ]
+    overhead = [
+        (
+            labels[row["name"]],
+            *(f"{row[count]:,}" for count in ("rounds", "messages")),
             show(row["bytes"], "B"),
             show(row["joules"], "J"),
-            (row["stop_reason"] or "–").replace("_", " "),
+            row["stop_reason"].replace("_", " "),
         )
-        for row in comparison.rows()
+        for row in rows
+        if row["rounds"] is not None
     ]
-    columns = ("", "kind", problem.objective, *gaps.values(), "rounds", "messages", "bytes", "energy", "stop")
-    return Table(
-        f"{comparison.problem}: the optimum is {show(comparison.optimum, problem.unit)}", columns, rows
-    )
+    columns = ("rank", f"net {problem.objective}", "net gap", problem.objective, *gaps.values())
+    return [
+        Table(title, columns, ranked),
+        Table("Control overhead", ("", "rounds", "messages", "bytes", "energy", "stop"), overhead),
+    ]
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
+    """Return each of the runs' notes once, after the names of those that have it, unless all do."""
+    runs = comparison.runs
+    if not runs:
+        return list(comparison.baselines[0].notes)
+    labels = short_names(one.algorithm for one in runs)
+    notes = []
+    for note in dict.fromkeys(note for one in runs for note in one.notes):
+        names = [labels[one.algorithm] for one in runs if note in one.notes]
+        notes.append(note if len(names) == len(runs) else f"{', '.join(names)}: {note}")
+    if any(dict(runs[0].scenario.links).values()):
+        notes.append(PLAN_IS_SPARED)
+    return notes

@@ -13,15 +13,17 @@ from pydantic import BaseModel, TypeAdapter
 from motefield.coordination.results import OVERHEAD_KEYS
 from motefield.records import storage
 from motefield.study.grid import CELL_COLUMNS, Cell, StoredCell
+from motefield.study.net_figures import NOT_RECORDED, net_note
 
 RUNS = "runs.jsonl"
 CONFIDENCE = 0.95
 _FIRST_MEASURES = ("objective", "gap", *OVERHEAD_KEYS, "first_death", "delivered")
 _FIRST_KEYS = ("optimum", "bound", *_FIRST_MEASURES, "certified_gap", "stop_reason", "digest", "notes")
 # Later columns come last, for programs that read the CSV files by position.
-MEASURES = (*_FIRST_MEASURES, "worst_gap")
-RUN_KEYS = (*_FIRST_KEYS, "worst_gap")
-_RUN_COLUMNS = (*CELL_COLUMNS, "seed", *_FIRST_KEYS, "error", "worst_gap")
+_LATER_MEASURES = ("worst_gap", "net_objective", "net_gap")
+MEASURES = (*_FIRST_MEASURES, *_LATER_MEASURES)
+RUN_KEYS = (*_FIRST_KEYS, *_LATER_MEASURES)
+_RUN_COLUMNS = (*CELL_COLUMNS, "seed", *_FIRST_KEYS, "error", *_LATER_MEASURES, "net_note")
 
 
 class _Line(BaseModel):
@@ -56,9 +58,15 @@ class Sweep:
     folder: Path
     problem: str
     table: list[dict[str, Any]] = field(repr=False)
-    """A row for each cell, with `gap`, `gap_ci` and so on: a mean, and the half-width of its 95% interval."""
+    """A row for each cell, with `gap`, `gap_ci` and so on: a mean, and the half-width of its 95% interval.
+
+    The means of the net figures are of the `net_scored` runs that have one.
+    """
     runs: list[dict[str, Any]] = field(repr=False)
-    """A row for each run so far, in the grid's order. One that failed has an `error`."""
+    """A row for each run so far, in the grid's order. One that failed has an `error`.
+
+    One that ended with no net figure has the cause as `net_note`.
+    """
     missing: int
     """The runs that are yet to be done."""
     _head: Head = field(repr=False)
@@ -110,6 +118,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
             line = _Line.model_validate(data)
             numbers.validate_python([data.get(name) for name in MEASURES], strict=True)
         outcome = {name: data.get(name) for name in (*RUN_KEYS, "error")} | {"notes": line.notes}
+        outcome["net_note"] = None if line.error else _net_note(data, line.notes)
         found[line.cell, line.seed] = (line.cell.row() | {"seed": line.seed} | outcome, line.curve)
     by_cell = {
         cell: [found[cell, seed] for seed in head.seeds if (cell, seed) in found] for cell in head.cells
@@ -126,6 +135,12 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     )
 
 
+def _net_note(data: dict[str, Any], notes: list[str]) -> str | None:
+    if "net_objective" not in data:
+        return NOT_RECORDED
+    return net_note(data.get("objective"), data["net_objective"], notes)
+
+
 def _summarise(cell: Cell, runs: list[dict[str, Any]]) -> dict[str, Any]:
     row = cell.row() | {
         "runs": len(runs),
@@ -135,4 +150,5 @@ def _summarise(cell: Cell, runs: list[dict[str, Any]]) -> dict[str, Any]:
     }
     for name in MEASURES:
         row[name], row[f"{name}_ci"] = mean_and_interval([run[name] for run in runs if run[name] is not None])
+    row["net_scored"] = sum(run["net_objective"] is not None for run in runs)
     return row

@@ -11,16 +11,20 @@ import jinja2
 
 from motefield.common.files import write_atomically
 from motefield.common.tables import Table, show, show_percent
-from motefield.coordination.results import run_progress_line, run_tables
+from motefield.coordination.net_score import NO_NET_FIGURE
+from motefield.coordination.results import RunResult, run_progress_line, run_tables
 from motefield.plots.figures import FORMATS, save_figure
 from motefield.problems.problem import load_problem
 from motefield.records.record import Record, load_record
 from motefield.records.storage import SWEEP_HEAD, make_folder
+from motefield.study.energy import energy_table
 from motefield.study.grid import CELL_COLUMNS
+from motefield.study.net_figures import NOT_RECORDED, net_note
 from motefield.study.outcomes import Sweep, load_sweep
 from motefield.study.run_figures import CaptionedFigure, run_figures
 from motefield.study.sweep_figures import MOST_SCENARIOS, sweep_figures
 from motefield.study.wording import show_level, sweep_notes, sweep_table
+from motefield_protocol.messages import Progress
 
 _PRINT_DPI = 300
 _MOST_ROWS = 2000
@@ -86,6 +90,7 @@ def _run_page(record: Record) -> _Page:
     if result:
         outcome, *rest = run_tables(result)
         tables = [replace(outcome, title="Outcome"), *reversed(rest)]
+        tables += [energy_table(result)] if result.spent else []
     else:
         cause = (
             f"failed: {record.error}" if record.error else "did not finish: it was stopped, or is still going"
@@ -95,10 +100,13 @@ def _run_page(record: Record) -> _Page:
             notes[-1] += f" The last that it recorded is {run_progress_line(record.trace[-1], problem)}."
     headlines = []
     if last := next((point for point in reversed(record.trace) if point.phase == "deciding"), None):
+        absent = _why_no_net_figure(result, last)
         headlines = [
             (problem.objective, show(last.objective, problem.unit)),
+            (f"net {problem.objective}", absent or show(last.net_objective, problem.unit)),
             ("central optimum", show(last.optimum, problem.unit)),
             ("gap", show_percent(last.gap)),
+            ("net gap", absent or show_percent(last.net_gap)),
             *([("worst node's gap", show_percent(result.worst_gap))] if result and result.values else []),
             ("rounds", f"{result.rounds if result else last.round:,}"),
             ("messages", f"{last.messages:,}"),
@@ -117,6 +125,14 @@ def _run_page(record: Record) -> _Page:
         figures=run_figures(record),
         details=[*tables, *settings],
     )
+
+
+def _why_no_net_figure(result: RunResult | None, last: Progress) -> str | None:
+    if last.net_objective is not None:
+        return None
+    if result is None or not (result.spent or any(note.startswith(NO_NET_FIGURE) for note in result.notes)):
+        return NOT_RECORDED
+    return net_note(result.objective, result.net_objective, result.notes)
 
 
 def _sweep_page(sweep: Sweep) -> _Page:

@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motefield.coordination.results import ends_of, operation_of
-from motefield.plots.drawing import SMALLEST_GAP, draw_flows, draw_gaps, draw_nodes, draw_survival
+from motefield.plots.drawing import SMALLEST_GAP, draw_gaps, draw_survival, gap_percent
 from motefield.plots.figures import COLOURS, Axes, Figure, new_figure
+from motefield.plots.network import draw_network
 from motefield.problems.problem import Emulation, load_problem
-from motefield.records.record import Frame, Record, flows_of, position_of
+from motefield.records.record import Frame, Record, flows_of, known_position
+from motefield.study.energy import draw_energy
+from motefield.study.wording import short_names
 from motefield_protocol.core.node import Role
+from motefield_protocol.messages import Progress
 
 COLUMN = (3.5, 2.6)
 """Inches."""
@@ -40,8 +44,8 @@ def run_figures(record: Record) -> Iterator[CaptionedFigure]:
 
     if deciding := [point for point in record.trace if point.phase == "deciding"]:
         with new_figure(*COLUMN) as figure:
-            draw_gaps(figure.subplots(), {short_name(record.settings["algorithm"]): deciding}, certified=True)
-        yield CaptionedFigure("gap", f"How far acting on the decisions falls short. {FLOOR_REMARK}", figure)
+            caption = _draw_gap(figure.subplots(), record.settings["algorithm"], deciding)
+        yield CaptionedFigure("gap", caption, figure)
         with new_figure(*COLUMN) as figure:
             axes = figure.subplots()
             rounds, messages = zip(*((one.round, one.messages) for one in deciding), strict=True)
@@ -62,26 +66,33 @@ def run_figures(record: Record) -> Iterator[CaptionedFigure]:
         with new_figure(*COLUMN) as figure:
             caption = _draw_batteries(figure.subplots(), record, frames, time_unit)
         yield CaptionedFigure("batteries", caption, figure)
+    if result and result.operation and result.operation.energy:
+        with new_figure(*COLUMN) as figure:
+            caption = draw_energy(figure.subplots(), result.operation.energy)
+        yield CaptionedFigure("energy", caption, figure)
 
 
-def short_name(algorithm: str) -> str:
-    """A legend has no room for a file's path."""
-    return algorithm.rpartition(":")[2]
+def _draw_gap(axes: Axes, algorithm: str, deciding: list[Progress]) -> str:
+    """Draw the gap by round, and return the caption."""
+    draw_gaps(axes, {short_names([algorithm])[algorithm]: deciding}, certified=True)
+    caption, last = "How far acting on the decisions falls short.", deciding[-1]
+    if last.net_gap is not None:
+        axes.plot(max(1, last.round), gap_percent(last.net_gap), "D", color=COLOURS[1], markersize=4)
+        caption += " The diamond is the net gap, with the control messages paid for."
+    return f"{caption} {FLOOR_REMARK}"
 
 
 def _draw_last_state(axes: Axes, record: Record, emulation: Emulation[Any] | None) -> None:
-    scenario = record.scenario
-    nodes = scenario.nodes
+    scenario, arrows = record.scenario, []
     if record.states:
         progress, reports = record.states[-1]
-        living = [node for node in nodes if node.id in reports and reports[node.id].alive]
-        positions = {node.id: position_of(node, reports[node.id]) for node in living}
+        living = [node for node in scenario.nodes if node.id in reports and reports[node.id].alive]
+        places = {node.id: place for node in living if (place := known_position(node, reports[node.id]))}
         flows = flows_of(living, reports, progress.time, emulation)
-        draw_flows(axes, positions, ((living[one].id, living[other].id, rate) for one, other, rate in flows))
-        nodes = scenario.with_nodes(living).moved(positions).nodes
-    draw_nodes(axes, nodes)
-    if nodes:
-        axes.legend()
+        arrows = [(living[one].id, living[other].id, rate) for one, other, rate in flows]
+        scenario = scenario.with_nodes(living).moved(places)
+    if scenario.nodes:
+        draw_network(axes, scenario, arrows)
 
 
 def _draw_batteries(axes: Axes, record: Record, frames: list[Frame], time_unit: str) -> str:

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from motefield.coordination.settings import AXES, SETTINGS
-from motefield.plots.drawing import SMALLEST_GAP
+from motefield.plots.drawing import SMALLEST_GAP, gap_percent
 from motefield.plots.figures import COLOURS, Axes, literal, new_figure
 from motefield.study.grid import Cell
 from motefield.study.outcomes import CONFIDENCE, Sweep
-from motefield.study.run_figures import COLUMN, FLOOR_REMARK, PAGE_WIDTH, CaptionedFigure, short_name
-from motefield.study.wording import show_level, varying
+from motefield.study.run_figures import COLUMN, FLOOR_REMARK, PAGE_WIDTH, CaptionedFigure
+from motefield.study.wording import short_names, show_level, varying
 
 Row: TypeAlias = Mapping[str, Any]
 MOST_SCENARIOS = 6
@@ -22,6 +22,7 @@ _LINES = ("-", "--", ":", "-.")
 _LOG_FROM_RATIO = 30
 _MEASURES = {
     "gap": "gap to the optimum (%)",
+    "net_gap": "net gap (%)",
     "worst_gap": "worst node's gap (%)",
     "rounds": "rounds",
     "messages": "messages sent",
@@ -30,9 +31,7 @@ _MEASURES = {
 
 
 def sweep_figures(sweep: Sweep) -> Iterator[CaptionedFigure]:
-    names = list(sweep._head.parameters)
-    short = list(map(short_name, names))
-    labels = dict(zip(names, short if len(set(short)) == len(short) else names, strict=True))
+    labels = short_names(sweep._head.parameters)
     scenarios = list(sweep._head.scenarios)
     across_scenarios = len(scenarios) > 1 and not varying(sweep.table)
     if across_scenarios:
@@ -67,16 +66,40 @@ def _measure_figures(
                 axes.set_ylabel(label)
             subject = label.partition(" (")[0].capitalize()
             caption = f"{subject}{place}: means over seeds, with {CONFIDENCE:.0%} confidence intervals."
+            if measure == "net_gap":
+                caption += _net_remark(rows)
             yield CaptionedFigure(
                 measure + suffix, f"{caption} {FLOOR_REMARK}" if floored else caption, figure
             )
+
+
+def _net_remark(rows: Sequence[Row]) -> str:
+    remark = " Control messages are paid for."
+    if missing := sum(row["runs"] - row["net_scored"] for row in rows):
+        remark += f" {missing} of {sum(row['runs'] for row in rows)} runs have no net figure."
+    if any(0 < row["net_scored"] < row["runs"] for row in rows):
+        remark += " A mean that lacks some is labelled with how many runs it is of."
+    if any(row["runs"] and not row["net_scored"] for row in rows):
+        remark += " A cross on the top edge is where no run has one."
+    return remark
+
+
+def _mark_missing_net(axes: Axes, rows: Sequence[Row], places: Sequence[float], colour: str) -> None:
+    """The runs without a net figure are often the worst, so a mean of the others must not pass for all."""
+    for row, place in zip(rows, places, strict=True):
+        if row["runs"] and not row["net_scored"]:
+            axes.plot(place, 1, "x", color=colour, transform=axes.get_xaxis_transform(), clip_on=False)
+        elif row["net_scored"] < row["runs"]:
+            point = (place, gap_percent(row["net_gap"]))
+            label = f"{row['net_scored']} of {row['runs']}"
+            axes.annotate(label, point, (4, 3), textcoords="offset points", color=colour, fontsize=7)
 
 
 def _draw_measure(
     axes: Axes, rows: Sequence[Row], axis: str, measure: str, labels: Mapping[str, str]
 ) -> bool:
     """Returns whether a gap was raised to the floor of a logarithmic axis."""
-    scale, floor = (100, SMALLEST_GAP) if measure in ("gap", "worst_gap") else (1, 0.0)
+    scale, floor = (100, SMALLEST_GAP) if measure.endswith("gap") else (1, 0.0)
     means = [max(row[measure], floor) for row in rows if row[measure] is not None]
     above_floor = [mean for mean in means if mean > floor]
     logarithmic = min(means) > 0 and max(means) > _LOG_FROM_RATIO * min(above_floor, default=math.inf)
@@ -85,7 +108,8 @@ def _draw_measure(
     handles, names = [], []
     for style, (conditions, group) in enumerate(groups.items()):
         for at, (algorithm, label) in enumerate(labels.items()):
-            own = [row for row in group if row["algorithm"] == algorithm and row[measure] is not None]
+            every = [row for row in group if row["algorithm"] == algorithm]
+            own = [row for row in every if row[measure] is not None]
             own.sort(key=lambda row: place_of[row[axis]])
             nudge = 0.6 * ((at + 0.5) / len(labels) - 0.5) if axis == "scenario" else 0
             line = axes.errorbar(
@@ -100,6 +124,9 @@ def _draw_measure(
                 elinewidth=0.8,
                 capsize=2,
             ).lines[0]
+            if measure == "net_gap":
+                places = [place_of[row[axis]] + nudge for row in every]
+                _mark_missing_net(axes, every, places, COLOURS[at % len(COLOURS)])
             if not style:
                 handles.append(line)
                 names.append(label)

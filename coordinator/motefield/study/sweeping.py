@@ -27,6 +27,8 @@ _DEFAULTS: dict[str, Any] = {name: SETTINGS[name].default for name in SHARED_IN_
     "events": (),
     "operate": False,
 }
+_UNSTORED = {name: SETTINGS[name].default for name in SHARED_IN_SWEEPS}
+"""A sweep that was stored before a setting was added ran with its default."""
 
 
 @spelt_out(dict.fromkeys(AXES, ()) | _DEFAULTS)
@@ -46,7 +48,9 @@ def sweep(
 ) -> Sweep:
     """Run every scenario, algorithm, link condition and seed on the memory bus, and keep them in `out`.
 
-    `settings` are as for `run`, but each link condition takes a list, and `operate` is off by default.
+    `settings` are as for `run`, but each link condition takes a list, and `operate` is off by default
+    unless `charge` is on.
+
     Without `algorithms`, the problem's built-in ones run. A number of `seeds` means 0, 1, and so on. Each
     of `parameters` goes to the algorithms that have it. Runs go to `jobs` processes (one a core), or to the
     Dask scheduler at the address `dask`; one that fails, or takes over `time_limit` seconds, is noted and
@@ -55,6 +59,8 @@ def sweep(
     require(jobs is None or 1 <= jobs <= MAX_JOBS, f"jobs must be from 1 to {MAX_JOBS}", jobs)
     check_time_limit(time_limit)
     shared = _DEFAULTS | {name: value for name, value in settings.items() if name not in AXES}
+    if settings.get("operate") is None:
+        shared["operate"] = shared["charge"]
     checked(shared, SHARED_IN_SWEEPS)
     folder, tell = Path(out), progress or (lambda done, total: None)
     grid = build_grid(
@@ -162,7 +168,7 @@ def _difference(old: Head, new: Head) -> str | None:
         return f"its problem is {old.problem}"
     if old.versions.get("motefield") != new.versions["motefield"]:
         return f"it was begun by Motefield {old.versions.get('motefield')}"
-    for name, value in old.options.items():
+    for name, value in (_UNSTORED | old.options).items():
         if new.options.get(name) != value:
             return f"its setting of {name} is {'the default' if value in (None, []) else value}"
     for name, fingerprint in old.scenarios.items():

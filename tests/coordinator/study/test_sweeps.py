@@ -171,7 +171,7 @@ def test_a_run_that_hangs_is_stopped_at_the_time_limit_but_starting_up_does_not_
     result = motefield.sweep("lifetime", "afn-10", out="s", algorithms=troubled, seeds=[4], time_limit=0.5)
     assert result.runs[0]["error"] == "over the time limit of 0.5 s"
     assert Path("started").exists()
-    assert sweep_table(result).rows == [(troubled, *"–––––", "0/1", "0/1")]
+    assert sweep_table(result).rows == [(troubled, *"–––––––", "0/1", "0/1")]
 
 
 @pytest.mark.slow

@@ -1,0 +1,58 @@
+"""The figure of a comparison: the gap by round, and each approach's gap before and after its messages."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+from motefield.coordination.results import RunResult
+from motefield.coordination.settings import CENTRAL
+from motefield.plots.drawing import SMALLEST_GAP, draw_gaps, gap_percent
+from motefield.plots.figures import COLOURS, Axes, literal
+from motefield.study.wording import short_names
+
+_GREY = "#555555"
+
+
+def draw_convergence(axes: Axes, runs: Sequence[RunResult], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Draw each distributed algorithm's gap by round, with the baselines as levels."""
+    labels = short_names(one.algorithm for one in runs)
+    draw_gaps(axes, {labels[one.algorithm]: one.trace for one in runs if one.algorithm != CENTRAL})
+    levels = [row for row in rows if row["kind"] == "baseline" and row["gap"] is not None]
+    for row, (place, side) in zip(levels, cycle([(0.99, "right"), (0.01, "left"), (0.5, "center")])):
+        level = gap_percent(row["gap"])
+        axes.axhline(level, color="#777777", linestyle="--", linewidth=0.8)
+        where = {"transform": axes.get_yaxis_transform(), "ha": side, "va": "bottom"}
+        axes.text(place, level, row["name"], where, color=_GREY)
+
+
+def draw_ranking(axes: Axes, runs: Sequence[RunResult], ranked: Sequence[Mapping[str, Any]]) -> None:
+    """Draw a line for each run, the best on top, from its gap to its net gap, in its curve's colour."""
+    labels = short_names(one.algorithm for one in runs)
+    colours = dict(zip((name for name in labels if name != CENTRAL), cycle(COLOURS)))
+    rows = [row for row in ranked if row["rounds"] is not None]
+    for at, row in enumerate(rows):
+        gross, net = gap_percent(row["gap"]), gap_percent(row["net_gap"])
+        colour = colours.get(row["name"], _GREY)
+        axes.plot([gross, net], [at, at], color=colour, linewidth=1)
+        axes.plot(gross, at, "o", color=colour, markerfacecolor="white", markersize=8)
+        axes.plot(net, at, "D", color=colour, markersize=4)
+        if row["net_note"]:
+            where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+            axes.text(
+                0.99,
+                at - 0.05 * len(rows),
+                f"no net figure: {row['net_note']}",
+                where,
+                color=_GREY,
+                fontsize=8,
+            )
+    axes.plot([], [], "o", color=_GREY, markerfacecolor="white", markersize=8, label="gap")
+    axes.plot([], [], "D", color=_GREY, markersize=4, label="net gap, with messages paid for")
+    floor = 100 * SMALLEST_GAP
+    axes.set(xscale="log", xlim=(floor / 2, 150), ylim=(len(rows) - 0.5, -0.7))
+    axes.set_xlabel(f"gap to the optimum (%); any under {floor:g} is drawn there")
+    axes.set_yticks(range(len(rows)), [literal(labels[row["name"]]) for row in rows])
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    axes.grid(alpha=0.3, axis="x")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
