@@ -2,16 +2,20 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from support.measured import GRENOBLE
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 FILE = re.compile(r"# file: (\S+)\n")
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -19,7 +23,6 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow
 @each_page
 def test_the_examples_run(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     runners = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
     # `make demo` and `make test` need the checkout; CI runs the one, and other tests the other.
     blocks = [block for block in BLOCK.findall(page.read_text()) if not block[1].startswith("make ")]
@@ -32,9 +35,22 @@ def test_the_examples_run(page, tmp_path):
         elif language in runners:
             command = [*runners[language], text]
             done = subprocess.run(
-                command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False
+                command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True, check=False
             )
             assert done.returncode == 0, f"{text}\n{done.stderr}"
+
+
+@pytest.mark.slow
+def test_two_commands_lead_from_a_trace_to_a_comparison(tmp_path):
+    if not GRENOBLE.exists():
+        pytest.skip("the Grenoble trace is absent")
+    shutil.copy(GRENOBLE, tmp_path)
+    [text] = [text for _, text in BLOCK.findall(PAGES[0].read_text()) if GRENOBLE.name in text]
+    shown = subprocess.run(
+        ["bash", "-euc", text], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True, check=True
+    ).stdout
+    assert len(text.splitlines()) == 2
+    assert "With every message paid for" in shown
 
 
 @each_page

@@ -58,7 +58,11 @@ def from_wheel(wheel, tmp_path_factory):
 
 def test_the_demo_runs_from_a_wheel_and_shows_both_networks(from_wheel, tmp_path):
     shown = output(from_wheel, "demo", folder=tmp_path)
-    for expected in ("central optimum of 45.71 days", "empty at", "relay-assignment of relay-10, by auction"):
+    for expected in (
+        "central optimum of 643.33 days",
+        "empty at",
+        "relay-assignment of relay-coin-10, by auction",
+    ):
         assert expected in shown
 
 

@@ -12,6 +12,7 @@ from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
 
 NO_NET_FIGURE = "There is no net figure: "
+EMPTIED_BY_MESSAGES = "control messages alone empty the batteries"
 
 
 class NetScore(NamedTuple):
@@ -32,7 +33,7 @@ def net_score(job: Job, assessment: Assessment, spent: Mapping[str, float]) -> N
     if overdrawn:
         worst = max(overdrawn, key=overdrawn.__getitem__)
         return _none(
-            f"control messages alone empty the batteries of {listing(overdrawn)}; "
+            f"{EMPTIED_BY_MESSAGES} of {listing(overdrawn)}; "
             f"{worst} spent {show(spent[worst], 'J')} of {show(batteries[worst], 'J')}"
         )
     if assessment.score is None or best is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -47,16 +48,14 @@ class Ratios:
 
     def __init__(self, radio: Radio, ids: Sequence[str]) -> None:
         index, self._count = {name: at for at, name in enumerate(ids)}, len(ids)
-        listed = [
-            (index[receiver] * len(ids) + index[sender], pdr)
-            for (sender, receiver), pdr in radio.ratios.items()
-            if pdr and sender in index and receiver in index
-        ]
-        keys, ratios = zip(*sorted(listed), (len(ids) ** 2, 0.0), strict=True)  # the last ends any search
-        self._keys, self._ratios = np.array(keys, dtype=np.int64), np.array(ratios)
-        self.receiver, self.sender = (
-            end.astype(np.int32) for end in np.divmod(self._keys[:-1], len(ids) or 1)
-        )
+        ends = np.fromiter(map(index.get, chain.from_iterable(radio.ratios), repeat(-1)), np.int32)
+        sender, receiver, ratios = ends[::2], ends[1::2], np.fromiter(radio.ratios.values(), np.float64)
+        keys = receiver.astype(np.int64) * self._count + sender
+        kept = np.flatnonzero((sender >= 0) & (receiver >= 0) & (ratios > 0))
+        kept = kept[np.argsort(keys[kept])]
+        self.sender, self.receiver = sender[kept], receiver[kept]
+        # A last key beyond all others ends any search.
+        self._keys, self._ratios = np.append(keys[kept], self._count**2), np.append(ratios[kept], 0.0)
 
     def of(self, sender: Indices, receiver: Indices) -> Floats:
         """Return each pair's ratio, which is 0 if it is not listed."""

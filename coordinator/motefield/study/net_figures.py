@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from motefield.coordination.net_score import NO_NET_FIGURE
+from motefield.coordination.net_score import EMPTIED_BY_MESSAGES, NO_NET_FIGURE
 
 EMPTIED, NO_ANSWER, SEE_NOTES = "batteries emptied", "no answer", "see the notes"
 NOT_RECORDED = "not recorded"
@@ -13,6 +13,6 @@ def net_note(objective: float | None, net_objective: float | None, notes: Iterab
     """Return None if there is a net figure."""
     if net_objective is not None:
         return None
-    if any(note.startswith(f"{NO_NET_FIGURE}control messages alone empty") for note in notes):
+    if any(note.startswith(NO_NET_FIGURE + EMPTIED_BY_MESSAGES) for note in notes):
         return EMPTIED
     return NO_ANSWER if objective is None else SEE_NOTES

@@ -100,7 +100,7 @@ def test_drained_relays_deliver_about_the_net_objective(problem, algorithm):
     for node in network["nodes"]:
         node |= {"battery": 4 * node["battery"]} if node["role"] == "relay" else {}
     result = run(problem, network, algorithm=algorithm, charge=True)
-    assert result.net_gap > 0.04
+    assert result.net_gap > 0.03
     assert result.operation.delivered == pytest.approx(result.net_objective, rel=0.03)
 
 

@@ -102,6 +102,8 @@ class MinPower(Algorithm):
     class Parameters:
         repeats: int = parameter(8, "How often news is sent on a perfect link, in case it is lost.", ge=1)
 
+    parameters: Parameters
+
     def __init__(self, node: NodeView, parameters: Parameters) -> None:
         super().__init__(node, parameters)
         self._routes = DistanceVector(node)

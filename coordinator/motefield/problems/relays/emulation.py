@@ -102,7 +102,7 @@ def _rerouted(layout: Layout, decisions: Mapping[str, Decision]) -> dict[str, De
     As in operation, an edge node whose relay is used up turns to the best one that is not.
     """
     wanted = _until(int(layout.buffers.sum()) // max(len(layout.served), 1), _schedules(layout, decisions))
-    kept, _ = _within_buffers(layout, wanted)
+    kept = [list(blocks) for blocks in _within_buffers(layout, wanted)[0]]
     room = layout.buffers.copy()
     for j, periods in chain.from_iterable(kept):
         room[j] -= periods
