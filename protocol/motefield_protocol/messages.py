@@ -238,12 +238,12 @@ class Progress(Part):
     messages: int = 0
     bytes: int = 0
     joules: float = 0.0
+    time: float | None = Field(default=None, description="Emulated time, while operating.")
+    delivered: float | None = None
     net_objective: float | None = Field(
         default=None, description="With control messages paid for. Known once deciding has ended."
     )
     net_gap: float | None = None
-    time: float | None = Field(default=None, description="Emulated time, while operating.")
-    delivered: float | None = None
 
 
 class RunStatus(Wire):

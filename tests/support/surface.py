@@ -81,6 +81,7 @@ def _topics():
     topics = Topics("NETWORK")
     yield from (topics.status("HOST"), topics.node("HOST", "NODE"), topics.report("HOST"))
     yield from (topics.bundle("RECEIVER", "SENDER"), topics.orders("HOST"), topics.run, topics.requests)
+    yield topics.links(None)
 
 
 if __name__ == "__main__":

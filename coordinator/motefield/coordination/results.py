@@ -117,12 +117,6 @@ class RunResult:
     messages: int
     bytes: int
     joules: float
-    spent: dict[str, float] = field(default_factory=dict, repr=False)
-    """The joules that each node paid to send and to hear control messages."""
-    net_objective: float | None = None
-    """What the network achieves on what `spent` leaves in its batteries. If None, a note says why."""
-    net_gap: float | None = None
-    """The shortfall of that from `optimum`."""
     dropped: int = field(repr=False)
     stop_reason: StopReason
     digest: str
@@ -144,6 +138,12 @@ class RunResult:
     trace: list[Progress] = field(repr=False)
     scenario: Scenario = field(repr=False)
     """The network that was scored: as announced, without the nodes that were gone or cut off by then."""
+    spent: dict[str, float] = field(default_factory=dict, repr=False)
+    """The joules that each node paid to send and to hear control messages."""
+    net_objective: float | None = None
+    """What the network achieves on what `spent` leaves in its batteries. If None, a note says why."""
+    net_gap: float | None = None
+    """The shortfall of that from `optimum`."""
 
     @property
     def worst_gap(self) -> float | None:
