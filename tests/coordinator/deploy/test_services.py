@@ -90,8 +90,8 @@ def test_an_agent_refuses_bad_settings_before_it_connects(options, complaint):
 def test_a_damaged_host_file_is_named_with_the_place(bench):
     file = bench.folder / "h1.json"
     file.write_text(
-        '{"version": 1, "network": "lab", "host": "h1", "nodes": [{"id": "n1", "role": "sensor"}]}'
+        '{"version": 1, "network": "lab", "host": "h1", "nodes": [{"role": "sensor", "x": 0, "y": 0}]}'
     )
     agent = bench.start(sys.executable, "-m", "motefield_agents", file, "--broker", bench.broker.url)
     assert agent.wait(DEADLINE) == 2
-    assert agent.log == f"motefield: {file}: not a host file: nodes: 0: x: Field required\n"
+    assert agent.log == f"motefield: {file}: not a host file: nodes: 0: id: Field required\n"
