@@ -2,10 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from motefield_protocol.core.chance import Streams, chance
-from motefield_protocol.quantities import Duration, Model, Number, Probability
+from motefield_protocol.quantities import BitRate, Duration, Model, Number, Probability, Ratio
 
 Rounds = Annotated[int, Field(ge=0, le=1000)]
 
@@ -57,7 +57,7 @@ class LinkConditions(Model):
 
 
 class Event(Model):
-    """A node fails, returns or joins: in a round of deciding, or (failures only) while operating."""
+    """A node fails, returns or joins in a round. Or, at a time, one fails, or a rate or a link changes."""
 
     model_config = Model.model_config | {"validate_by_name": True, "serialize_by_alias": True}
 
@@ -67,20 +67,39 @@ class Event(Model):
     fail: str | None = None
     returns: str | None = Field(None, alias="return")
     join: str | None = None
+    change: str | None = Field(None, description="The source that generates at `rate` from then on.")
+    rate: BitRate | None = None
+    link: tuple[str, str] | None = Field(
+        None, description="The sender and the receiver whose delivery ratio is `pdr` from then on."
+    )
+    pdr: Ratio | None = None
+
+    @field_validator("link", mode="before")
+    @classmethod
+    def _two_ends(cls, ends: object) -> object:
+        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
+            raise ValueError("expected a sender and a receiver, as in [n1, n2]")
+        return ends
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
         if [self.round, self.time, self.period].count(None) != 2:
             raise ValueError("an event has exactly one of round, time and period")
-        if [self.fail, self.returns, self.join].count(None) != 2:
-            raise ValueError("an event has exactly one of fail, return and join")
-        if self.round is None and self.fail is None:
-            raise ValueError("a node can return or join only in a round; while operating it can only fail")
+        if [self.fail, self.returns, self.join, self.change, self.link].count(None) != 4:
+            raise ValueError("an event has exactly one of fail, return, join, change and link")
+        for action, value in (("change", "rate"), ("link", "pdr")):
+            if (getattr(self, action) is None) != (getattr(self, value) is None):
+                raise ValueError(f"an event has both {action} and {value}, or neither")
+            if getattr(self, action) is not None and self.time is None:
+                raise ValueError(f"a {value} changes at a time, such as `time: 20 days`")
+        if self.round is None and (self.returns or self.join):
+            raise ValueError("a node can return or join only in a round; at a time it can only fail")
         return self
 
     @property
     def node(self) -> str:
-        return self.fail or self.returns or self.join or ""
+        """The node that it befalls; of a link, the sender."""
+        return self.fail or self.returns or self.join or self.change or (self.link or ("",))[0]
 
 
 def absent_nodes(events: list[Event], round: int) -> set[str]:

@@ -1,6 +1,11 @@
 """Check that a scenario's parts agree with one another."""
 
-from motefield.scenario.model import Scenario
+import math
+from collections.abc import Mapping
+
+from motefield.scenario.model import Node, Scenario
+from motefield_protocol.conditions import Event
+from motefield_protocol.core.node import Role
 from motefield_protocol.errors import unknown
 
 
@@ -14,15 +19,25 @@ def check_ids(scenario: Scenario) -> None:
 
 def check_events(scenario: Scenario) -> None:
     """Refuse events that name no node, or that cannot follow one another."""
-    ids = {node.id for node in scenario.nodes}
-    present = ids - {event.join for event in scenario.events}
+    nodes = {node.id: node for node in scenario.nodes}
+    present = nodes.keys() - {event.join for event in scenario.events}
     joined: set[str] = set()
+    changed: dict[object, int] = {}
     in_order = sorted(
         enumerate(scenario.events), key=lambda pair: (pair[1].round is None, pair[1].round or 0)
     )
     for at, event in in_order:
-        if event.node not in ids:
-            raise scenario.error(unknown("node", event.node, sorted(ids)), "events", at)
+        for name in event.link or [event.node]:
+            if name not in nodes:
+                raise scenario.error(unknown("node", name, sorted(nodes)), "events", at)
+        if event.change or event.link:
+            first = changed.setdefault((event.time, event.change, event.link), at)
+            if scenario.events[first] != event:
+                cause = f"contradicts {scenario._place('events', first)}, which is for the same time"
+                raise scenario.error(cause, "events", at)
+            if fault := _fault_of_change(scenario, nodes, event):
+                raise scenario.error(fault, "events", at)
+            continue
         if event.fail and event.node not in present:
             raise scenario.error(f"{event.node} cannot fail, as it is not in the network then", "events", at)
         if not event.fail and event.node in present:
@@ -31,6 +46,20 @@ def check_events(scenario: Scenario) -> None:
             raise scenario.error(f"{event.node} has joined before; use return", "events", at)
         joined.add(event.node)
         present ^= {event.node}
+
+
+def _fault_of_change(scenario: Scenario, nodes: Mapping[str, Node], event: Event) -> str | None:
+    node = nodes[event.node]
+    if event.link is None:
+        if node.role not in (Role.SENSOR, Role.EDGE):
+            return f"{node.id} is a {node.role.value}, which has no rate"
+        return f"{node.id} has an empty battery" if node.battery == 0 and event.rate else None
+    other = nodes[event.link[1]]
+    if other is node:
+        return f"a link from {node.id} to itself"
+    if not scenario.radio.in_range(distance := math.dist(node.position, other.position)):
+        return f"{node.id} and {other.id} are {distance:.4g} m apart, which is beyond the radio range"
+    return None
 
 
 def check_links(scenario: Scenario) -> None:
