@@ -6,6 +6,7 @@ from motefield.problems.honouring import Feature
 from motefield.problems.problem import Problem
 from motefield.problems.routing import check, presentation, scenarios
 from motefield.problems.routing.air_time import air_time_notes
+from motefield.problems.routing.clairvoyant import solve_clairvoyant
 from motefield.problems.routing.emulation import LifetimeEmulation, NodeLifetimesEmulation, RatesEmulation
 from motefield.problems.routing.fair_rates import solve_fair_rates
 from motefield.problems.routing.levels import solve_node_lifetimes, solve_rates
@@ -26,10 +27,10 @@ LIFETIME = Problem(
     solution_type=LifetimeSolution,
     validate=scenarios.validate_lifetime,
     honours=_HONOURED,
-    methods={"lp": solve_lifetime, "min-power": min_power_lifetime},
+    methods={"lp": solve_lifetime, "min-power": min_power_lifetime, "clairvoyant": solve_clairvoyant},
     baselines=("min-power",),
     check=check.check_lifetime,
-    caveats=lambda scenario, solution: air_time_notes(scenario, [solution.flows]),
+    caveats=presentation.lifetime_caveats,
     describe=presentation.describe_lifetime,
     draw=presentation.draw_lifetime,
     emulation=LifetimeEmulation(),
