@@ -74,12 +74,19 @@ class Event(Model):
     )
     pdr: Ratio | None = None
 
+    @field_validator("fail", "returns", "join", "change", mode="before")
+    @classmethod
+    def _id_as_text(cls, name: object) -> object:
+        return str(name) if isinstance(name, int) and not isinstance(name, bool) else name
+
     @field_validator("link", mode="before")
     @classmethod
     def _two_ends(cls, ends: object) -> object:
-        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
+        if ends is None:
+            return None
+        if not (isinstance(ends, list | tuple) and len(ends) == 2):
             raise ValueError("expected a sender and a receiver, as in [n1, n2]")
-        return ends
+        return tuple(map(cls._id_as_text, ends))
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

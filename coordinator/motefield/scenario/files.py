@@ -197,13 +197,17 @@ def scenario_yaml(scenario: Scenario) -> bytes:
     if nodes := data.pop("nodes", None):
         defaults = _factor_defaults(nodes)
         data |= ({"defaults": defaults} if defaults else {}) | {"nodes": nodes}
-    links = data.get("radio", {}).get("links")
-    if not links:
-        return _dump(data).encode()
-    # The links come last, so that what a person edits stays in view.
-    radio = {key: value for key, value in data.pop("radio").items() if key != "links"}
-    head = _dump(data) + "radio:\n" + (indent(_dump(radio, flow=False), "  ") if radio else "") + "  links:\n"
-    return (head + "".join(_link_lines(links))).encode()
+    # The links and the events come last, so that what a person edits stays in view.
+    events = data.pop("events", None)
+    if links := data.get("radio", {}).get("links"):
+        radio = {key: value for key, value in data.pop("radio").items() if key != "links"}
+        text = _dump(data) + "radio:\n" + (indent(_dump(radio, flow=False), "  ") if radio else "")
+        text += "  links:\n" + "".join(_one_line_each(links, "  "))
+    else:
+        text = _dump(data)
+    if events:
+        text += "events:\n" + "".join(_one_line_each(events))
+    return text.encode()
 
 
 def _dump(data: Any, *, flow: bool | None = None) -> str:
@@ -214,11 +218,18 @@ def _dump(data: Any, *, flow: bool | None = None) -> str:
     return text if unicodedata.is_normalized("NFC", text) else str(dump())
 
 
-def _link_lines(links: list[dict[str, Any]]) -> Iterator[str]:
-    """PyYAML takes seconds over 100,000 links, so it only spells each id, once."""
-    spelt = cache(lambda name: _dump([name])[1:-2])
-    for link in links:
-        yield f"  - {{from: {spelt(link['from'])}, to: {spelt(link['to'])}, pdr: {link['pdr']!r}}}\n"
+def _one_line_each(entries: list[dict[str, Any]], margin: str = "") -> Iterator[str]:
+    """PyYAML takes seconds over 100,000 links or events, so it only spells each id, once."""
+    spelt_id = cache(lambda name: _dump([name])[1:-2])
+
+    def spelt(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(spelt_id, value))}]"
+        return spelt_id(value) if isinstance(value, str) else repr(value)
+
+    for entry in entries:
+        pairs = ", ".join([f"{key}: {spelt(value)}" for key, value in entry.items()])
+        yield f"{margin}- {{{pairs}}}\n"
 
 
 def _factor_defaults(nodes: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
