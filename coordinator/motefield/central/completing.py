@@ -7,9 +7,11 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from motefield.central.bases import settle_bases
+from motefield.central.outages import ever_cut_off, outage_notes
+from motefield.central.replaying import stretch
 from motefield.common.tables import show
 from motefield.problems.problem import load_problem
-from motefield.problems.routing.scenarios import BATTERY, ENERGY, LIFETIME, RATE, network_of, stranded
+from motefield.problems.routing.scenarios import BATTERY, ENERGY, LIFETIME, RATE
 from motefield.scenario.chips import CHIPS
 from motefield.scenario.document import Key, Places
 from motefield.scenario.files import build_scenario
@@ -45,6 +47,7 @@ class Choices(NamedTuple):
     listen: float | str | None = None
     voltage: float | str | None = None
     drop_unreachable: bool = False
+    replay: float | str | None = None
 
 
 def complete(contents: Contents, name: str, file: str, reading: Reading, choices: Choices) -> ImportResult:
@@ -61,11 +64,17 @@ def complete(contents: Contents, name: str, file: str, reading: Reading, choices
         found = read_nodes(contents.nodes, file, reading, voltage, needs_positions=links is None)
     notes = found.notes
     _note_positions(found)
-    unreachable = []
+    unreachable, replay = [], None
     if links is not None:
         notes += [*filter(None, [links.method]), *links.notes()]
+        if links.history and choices.replay is not None:
+            replay = stretch(links.history, _read_duration(choices.replay))
+            notes += replay.notes
         unreachable = _match_ends(found, links, file, base, drop=choices.drop_unreachable)
-    settle_bases(found, links, base, file)
+    # The means choose the base, so that it is the same with and without a replay.
+    settle_bases(found, replay.usable_at_start(links) if replay and links else links, base, file)
+    if replay and links:
+        links = replay.at_start(links)
     _supply_nodes(found, choices, voltage)
     notes += late_notes
     reach = (
@@ -77,16 +86,22 @@ def complete(contents: Contents, name: str, file: str, reading: Reading, choices
     has_positions = all("x" in node for node in found.nodes)
     energy = supply if choices.chip else ENERGY | ({} if has_positions else {"tx_amplifier": 0}) | supply
     data = {"name": name, "energy": energy, "required_lifetime": LIFETIME}
-    scenario = _build(data, reach, found, links, file)
+
+    def build() -> Scenario:
+        scenario = _build(data, reach, found, links, file)
+        return replay.added_to(scenario) if replay else scenario
+
+    scenario = build()
     notes += _model_notes(scenario)
-    if choices.drop_unreachable and (cut_off := _cut_off(scenario)):
-        notes.append(
-            f"Left out, having no usable path to a base ({len(cut_off)}): {listing(cut_off, len(cut_off))}."
-        )
+    if choices.drop_unreachable and (cut_off := ever_cut_off(scenario)):
+        when, names = " in some pass" * bool(replay), listing(cut_off, len(cut_off))
+        notes.append(f"Left out, having no usable path to a base{when} ({len(cut_off)}): {names}.")
         found.remove(set(cut_off))
         if links is not None:
             links.remove(set(cut_off))
-        scenario, unreachable = _build(data, reach, found, links, file), unreachable + cut_off
+        scenario, unreachable = build(), unreachable + cut_off
+    if replay:
+        notes += [f"Link events: {len(scenario.events):,}.", *outage_notes(scenario)]
     try:
         load_problem("lifetime").validate(scenario)
         if choices.chip or any(node.idle for node in scenario.nodes):
@@ -107,11 +122,6 @@ def _build(
     elsewhere |= found.entry_places() | ({} if links is None else links.entry_places())
     radio = {"range": reach, "links": None if links is None else links.entries()}
     return build_scenario(data | {"radio": radio, "nodes": found.nodes}, Places(file, elsewhere=elsewhere))
-
-
-def _cut_off(scenario: Scenario) -> list[str]:
-    network = network_of(scenario)
-    return network.named(stranded(network))
 
 
 def _read_supply(choices: Choices) -> dict[str, Any]:
@@ -135,6 +145,12 @@ def _read_flag(name: str, given: float | str, unit: str, voltage: Callable[[], f
     if value < 0:
         raise InputError(f"--{name}: must not be negative, but is {given}")
     return value
+
+
+def _read_duration(given: float | str) -> float:
+    if (duration := _read_flag("replay", given, "s")) < 1:
+        raise InputError(f"--replay: is a time of at least 1 s, such as 400 days, but this is {given}")
+    return duration
 
 
 def _note_positions(found: NodeList) -> None:

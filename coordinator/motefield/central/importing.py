@@ -29,6 +29,7 @@ def import_nodes(
     drop_unreachable: bool = False,
     site: str | None = None,
     band: str | None = None,
+    replay: float | str | None = None,
 ) -> ImportResult:
     """Read the file's nodes and links, and supply what it lacks. The result's notes say what that was.
 
@@ -37,13 +38,17 @@ def import_nodes(
     nodes' measured links. `chip`, `listen` and `voltage` are those of a scenario's `energy`.
     `drop_unreachable` leaves out the nodes that have no usable path to a base.
     `site` and `band` choose among the nodes of a FIT IoT-LAB list.
+    `replay` is a duration, such as "400 days", over which a k7 trace's variation becomes link events.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark is . or , but not {decimal!r}")
-    choices = Choices(base, battery, rate, radio_range, chip, listen, voltage, drop_unreachable)
-    path, reading = Path(file), Reading(columns, decimal, encoding, sheet, site, band)
+    choices = Choices(base, battery, rate, radio_range, chip, listen, voltage, drop_unreachable, replay)
+    path, reading = Path(file), Reading(columns, decimal, encoding, sheet, site, band, replay is not None)
     with building_in_bulk():
         contents = _read(path, links, reading)
+        if replay is not None and not (contents.links and contents.links.history):
+            hint = "; name one with --links" if contents.nodes and links is None else ""
+            raise InputError(f"{links or path}: is not a k7 trace, which --replay needs{hint}")
         return complete(contents, Path(path.name.removesuffix(".gz")).stem, str(path), reading, choices)
 
 
@@ -58,4 +63,5 @@ def _read(path: Path, links: str | os.PathLike[str] | None, reading: Reading) ->
     if contents.nodes.radio_range:
         contents.nodes.notes.append(f"The range in {path} is ignored, as the links are measured.")
         contents.nodes.radio_range = None
-    return Contents(contents.nodes, read_links(Path(links), Reading(encoding=reading.encoding)))
+    of_links = Reading(encoding=reading.encoding, over_time=reading.over_time)
+    return Contents(contents.nodes, read_links(Path(links), of_links))

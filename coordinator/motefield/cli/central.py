@@ -104,6 +104,9 @@ def import_command(
     sheet: Annotated[str | None, flag("NAME", "The workbook's sheet to read.")] = None,
     site: Annotated[str | None, flag("NAME", "The IoT-LAB site to take, if there are several.")] = None,
     band: Annotated[str | None, flag("2.4GHz|868MHz", "The IoT-LAB radios to take, likewise.")] = None,
+    replay: Annotated[
+        str | None, flag("DURATION", "Spread a k7 trace's changes over this time, as in '400 days'.")
+    ] = None,
     force: ForceFlag = False,
 ) -> None:
     """Make a scenario from a file of nodes or links."""
@@ -131,6 +134,7 @@ def import_command(
         drop_unreachable=drop_unreachable,
         site=site,
         band=band,
+        replay=replay,
     )
     print_notes(result.notes)
     _deliver(result.scenario, out, force=force)

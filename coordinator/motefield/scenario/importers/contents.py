@@ -18,6 +18,8 @@ class Reading:
     sheet: str | None = None
     site: str | None = None
     band: str | None = None
+    over_time: bool = False
+    """Whether a trace's history is wanted, and not only its means."""
 
 
 class Success(NamedTuple):

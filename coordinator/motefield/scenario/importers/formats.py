@@ -44,7 +44,7 @@ def read_contents(path: Path, reading: Reading, *, links_only: bool = False) -> 
     if data.startswith(b"PK\x03\x04"):
         contents = _read_sheets(data, file, reading, links_only=links_only)
     elif is_k7(text := decode(data, file, reading.encoding)):
-        contents = Contents(links=read_k7(text, file))
+        contents = Contents(links=read_k7(text, file, over_time=reading.over_time))
     elif _XML.match(text):
         contents = _read_xml(text, file)
     elif _JSON.match(text):

@@ -6,20 +6,23 @@ from functools import lru_cache
 from typing import Any
 
 from motefield.scenario.importers.cells import as_text, is_blank
+from motefield.scenario.importers.dates import read_date
 from motefield.scenario.importers.link_tables import read_link_header, read_link_row
 from motefield.scenario.importers.links import LinkList, Samples
-from motefield.scenario.importers.tables import find_link_header, read_delimited
+from motefield.scenario.importers.passes import Measurement, cut_into_passes
+from motefield.scenario.importers.tables import Row, find_link_header, read_delimited
 from motefield_protocol.errors import InputError
 
 _START = re.compile(r"""\s*("?\{.*)\n(?=\s*[^{\s].*\bsrc\b.*\bdst\b)""", re.IGNORECASE)
 _LONGEST_HEADER = 5_000
+_DATE_COLUMNS = (["datetime"], ["timestamp"], ["date", "time"], ["date"], ["time"])
 
 
 def is_k7(text: str) -> bool:
     return _START.match(text[:_LONGEST_HEADER]) is not None
 
 
-def read_k7(text: str, file: str) -> LinkList:
+def read_k7(text: str, file: str, *, over_time: bool = False) -> LinkList:
     start = _START.match(text[:_LONGEST_HEADER])
     assert start
     facts = _read_facts(start[1], f"{file}:{start[0].count(chr(10))}")
@@ -33,7 +36,8 @@ def read_k7(text: str, file: str) -> LinkList:
     names = [as_text(cell).casefold() for cell in header.cells]
     channel_at = next((at for at, name in enumerate(names) if name in ("channel", "channels")), None)
     listed = set(facts.get("channels") or ())
-    links, samples = LinkList(remarks=grid.notes), Samples()
+    dates_at = _date_columns(header) if over_time else []
+    links, samples, measurements = LinkList(remarks=grid.notes), Samples(), []
     for row in rows:
         sender, receiver, ratio = read_link_row(row, columns)
         cell = "" if channel_at is None else as_text(row.padded(columns.width)[channel_at])
@@ -48,17 +52,34 @@ def read_k7(text: str, file: str) -> LinkList:
         else:
             for channel in channels or (None,):
                 samples.add((sender, receiver), channel, ratio, row.place)
+            if over_time and sender != receiver:
+                cells = row.padded(columns.width)
+                date = read_date(" ".join(as_text(cells[at]) for at in dates_at).strip(), row.place)
+                measurements.append(Measurement(date, (sender, receiver), frozenset(channels), ratio))
     hopped = listed or samples.channels()
     samples.average_into(links, hopped)
     if not links.ratios:
         raise InputError(f"{file}: has no link between two nodes")
-    over = f", then over {len(hopped)} channels, with 0 for a channel that has no row" * (len(hopped) > 1)
-    links.method = f"{file}: a link's delivery ratio is its mean over time{over}."
+    then = "averaged over" if over_time else "over"
+    over = f", then {then} {len(hopped)} channels, with 0 for a channel that has no row" * (len(hopped) > 1)
+    when = "taken in each pass" if over_time else "its mean over time"
+    links.method = f"{file}: a link's delivery ratio is {when}{over}."
+    if over_time:
+        links.history = cut_into_passes(measurements, hopped, file)
     if facts.get("node_count", len(links.ids)) != len(links.ids):
         links.remarks.append(
             f"{file} counts {facts['node_count']} nodes, but its rows name {len(links.ids)}."
         )
     return links
+
+
+def _date_columns(header: Row) -> list[int]:
+    """Return the column of the date, or those of the day and the time if they stand apart."""
+    names = [re.sub(r"\(.*\)|[\W_]", "", as_text(cell).casefold()) for cell in header.cells]
+    for wanted in _DATE_COLUMNS:
+        if set(wanted) <= set(names):
+            return [names.index(name) for name in wanted]
+    raise InputError(f"{header.place}: has no column datetime, so there is nothing to replay")
 
 
 @lru_cache(maxsize=256)

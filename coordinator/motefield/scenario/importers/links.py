@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import TypeAlias
 
 from motefield.scenario.importers.cells import as_text
+from motefield.scenario.importers.passes import History
 from motefield.scenario.importers.tables import Cell
 from motefield.scenario.radios import MAX_LINKS
 from motefield.scenario.units import read_quantity
@@ -54,6 +55,8 @@ class LinkList:
     remarks: list[str] = field(default_factory=list)
     skipped: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """Places, by the reason for which they were skipped."""
+    history: History | None = None
+    """How the ratios varied, if the file is a trace and that was asked for."""
 
     def add(self, sender: str, receiver: str, ratio: float | None, place: str) -> None:
         ends = sender, receiver
