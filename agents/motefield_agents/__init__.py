@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.kernel.algorithm import Algorithm, Online
 from motefield_agents.kernel.program import EVERYONE, Message, Neighbour, NodeView, Outbox
 from motefield_agents.kernel.reliable import ReliableLinks
 from motefield_agents.kernel.synchroniser import Synchronous
@@ -32,6 +32,7 @@ __all__ = [
     "Message",
     "Neighbour",
     "NodeView",
+    "Online",
     "Outbox",
     "ReliableLinks",
     "Role",

@@ -95,6 +95,11 @@ class Bundle(Wire):
         default_factory=dict,  # a plain default would be deep-copied for every bundle
         description="Nodes that have moved or come, to their position; null for one that is gone.",
     )
+    emptied: int | None = Field(
+        default=None,
+        ge=1,
+        description="With an online algorithm: the first round in which a battery ran out.",
+    )
 
 
 class Contact(Part):
@@ -129,6 +134,12 @@ class Operate(Part):
     control: Decide | None = Field(default=None, description="An algorithm that goes on deciding meanwhile.")
     owed: dict[str, float] = Field(
         default={}, description="The joules that deciding cost each of its nodes, if their batteries pay."
+    )
+    steps: int | None = Field(
+        default=None, ge=1, description="With `control`: the most time steps, if no battery runs out before."
+    )
+    link_changes: list[tuple[int, str, str, float]] = Field(
+        default=[], description="[round, sender, receiver, ratio]: a link's delivery ratio after that round."
     )
 
 
@@ -184,7 +195,16 @@ class Close(Wire):
     run: Token
 
 
-Command = Annotated[Start | Fail | RollCall | Close, Field(discriminator="order")]
+class Downlink(Wire):
+    """The answer to a report's `uplink`. The host plays no further round without it."""
+
+    order: Literal["downlink"]
+    stage: Token
+    round: int = Field(ge=1)
+    bodies: dict[str, Any] = Field(default={}, description="What the coordinator tells each of its bases.")
+
+
+Command = Annotated[Start | Fail | RollCall | Close | Downlink, Field(discriminator="order")]
 
 
 class NodeReport(Part):
@@ -201,6 +221,10 @@ class NodeReport(Part):
         default=None, description="Its own joules in this phase, by kind. Only in the final report."
     )
     digest: str = Field(default="", description="A hash of all that it sent. Only in the final report.")
+    arrivals: dict[str, tuple[float, float]] | None = Field(
+        default=None,
+        description="A base's [bits, bits × hops] from each source. Only in an online run's final report.",
+    )
 
 
 class Ending(Part):
@@ -223,6 +247,9 @@ class Report(Wire):
     nodes: dict[str, NodeReport]
     traffic: Overhead = Field(default_factory=Overhead, description="Summed over its nodes, since round 1.")
     ending: Ending | None = Field(default=None, description="Only in the final report.")
+    uplink: dict[str, Any] | None = Field(
+        default=None, description="In `replan`, and in place of `nodes`: what each living base passes on."
+    )
 
 
 class Progress(Part):

@@ -10,17 +10,21 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import orjson
+from pydantic import ConfigDict, NonNegativeFloat, TypeAdapter
 
 from motefield_agents.kernel import algorithm
 from motefield_agents.kernel.algorithm import Algorithm, Certifying
-from motefield_agents.kernel.behaviour import Battery, Behaviour
+from motefield_agents.kernel.behaviour import Battery, Behaviour, OnlineBehaviour
 from motefield_agents.kernel.program import Message, Outbox, Program
 from motefield_protocol.core.node import Overhead, Position, Role
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import NodeReport
-from motefield_protocol.models import Decision, NodeFacts
+from motefield_protocol.models import Decision, NodeFacts, Shares
 
 _RUNTIME = (Path(__file__).parent, Path(algorithm.__file__).parent)
+_STEERING = TypeAdapter(
+    tuple[Shares, NonNegativeFloat | None], config=ConfigDict(allow_inf_nan=False, title="shares and rate")
+)
 
 
 class ProgramError(RunError):
@@ -56,7 +60,8 @@ class Agent:
 
     def begin_run(self) -> None:
         joules = self.facts.battery
-        self.battery = Battery(math.inf if joules is None or self.facts.role is Role.BASE else joules)
+        self.capacity = math.inf if joules is None or self.facts.role is Role.BASE else joules
+        self.battery = Battery(self.capacity)
 
     def begin_phase(self, position: Position, *, alive: bool) -> None:
         self.control: Algorithm | None = None
@@ -102,13 +107,24 @@ class Agent:
         return outbox, bodies
 
     def decide(self, round: int) -> None:
-        """Ask the control program for its decision, and let the data program follow it."""
-        if self.control:
+        """Ask the control program for its decision."""
+        if self.control and not self.data:
             with self.blamed(round):
-                decision = _checked(self.control.decision())
-                if self.data and decision != self.decision:
-                    self.data.follow(unchecked(decision))
-                self.decision = decision
+                self.decision = _checked(self.control.decision())
+
+    def steer(self, round: int) -> None:
+        """Let the data program follow an online algorithm. It is called in every round, so it checks little."""
+        assert self.control
+        assert self.data
+        try:
+            decision, before = self.control.decision(), self.data.decision
+            if not isinstance(decision, algorithm.Decision | Decision):
+                _checked(decision)
+            if decision.shares != before.shares or decision.rate != before.rate:
+                shares, rate = _STEERING.validate_python((decision.shares, decision.rate))
+                self.data.follow(algorithm.Decision(shares=shares, rate=rate))
+        except (Exception, SystemExit) as error:
+            raise self._blame(error, round) from error
 
     def report(self, round: int, overhead: Overhead | None) -> NodeReport:
         """`overhead` is given for the final report, which goes into the digest."""
@@ -117,6 +133,9 @@ class Agent:
         decision = self.decision if self.alive else None
         if data:  # for those who watch
             decision = _checked(data.acted(round)) if self.alive and not overhead else None
+        online = data if overhead and isinstance(data, OnlineBehaviour) else None
+        if online:
+            decision = _checked(online.on_average())
         certifies = decision is not None and decision.certified_gap is not None
         return NodeReport(
             alive=self.alive,
@@ -128,6 +147,7 @@ class Agent:
             traffic=overhead,
             spent=self.battery.spent if overhead else None,
             digest=self._digest.hexdigest() if overhead else "",
+            arrivals=online.arrivals if online else None,
         )
 
     @contextmanager

@@ -162,6 +162,10 @@ class Host:
                 self._on_start(topic, start)
             case messages.Fail(node=node) if self._start and self._start.stage in self._played:
                 self._played[self._start.stage].phase.fail(node)
+            case messages.Downlink() as downlink:
+                rounds = self._played.get(downlink.stage)
+                if reason := rounds.receive_downlink(downlink) if rounds else "stale":
+                    self._reader.reject(reason, topic, f"round {downlink.round}")
             case messages.RollCall():
                 self._on_connect(self._connection)
             case messages.Close(run=run) if self._start and run == messages.run_of(self._start.stage):

@@ -13,7 +13,7 @@ from typing import Any, cast, get_type_hints
 
 from pydantic import BaseModel, create_model
 
-from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.kernel.algorithm import Algorithm, Online
 from motefield_agents.problems import programs_for
 from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.quantities import Model
@@ -24,7 +24,7 @@ ENTRY_POINT_GROUP = "motefield.algorithms"
 def load_algorithm(name: str, problem: str) -> type[Algorithm]:
     """Return the class for a built-in name, an entry point's name, `file.py:Class` or `module:Class`."""
     programs = programs_for(problem)
-    built_in = programs.algorithms[problem]
+    built_in = {**programs.algorithms[problem], **programs.online.get(problem, {})}
     if name in built_in:
         target = programs.locate(built_in[name])
     elif ":" in name:
@@ -48,6 +48,8 @@ def check_algorithm(name: str, found: type, problem: str) -> type[Algorithm]:
         raise InputError(f"{name}: its Parameters must be a pydantic model or a dataclass")
     if problem and found.problems and problem not in found.problems:
         raise InputError(f"{name} solves {', '.join(found.problems)}, not {problem}")
+    if problem and issubclass(found, Online) and problem not in programs_for(problem).online:
+        raise InputError(f"{name} is an online algorithm, and {problem} takes none")
     return found
 
 

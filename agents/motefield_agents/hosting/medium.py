@@ -34,6 +34,7 @@ class Medium:
     def __init__(self, start: Start) -> None:
         self.start = start
         self._positions = {node: one.position for node, one in start.contacts.items() if one.present}
+        self._ratios = {sender: dict(ratios) for sender, ratios in (start.ratios or {}).items()}
         self._watchers: dict[str, list[str]] = defaultdict(list)
         for node, others in start.links.items():
             for other in others:
@@ -52,7 +53,7 @@ class Medium:
         return Link(sender, receiver, *physics.measured_link(role, distance, *ratios))
 
     def _ratio(self, sender: str, receiver: str) -> float:
-        return (self.start.ratios or {}).get(sender, {}).get(receiver, 0.0)
+        return self._ratios.get(sender, {}).get(receiver, 0.0)
 
     def _links_of(self, node: str) -> OwnLinks:
         positions, measured = self._positions, self.start.ratios is not None
@@ -76,9 +77,14 @@ class Medium:
                             table[other] = Link(*ends, once[0], once[1], ratio)
         return own
 
-    def apply(self, changes: Mapping[str, Position | None]) -> dict[str, OwnLinks]:
-        """Move, add and remove nodes. Return the old links of the local nodes whose links that changes."""
+    def apply(
+        self, changes: Mapping[str, Position | None], ratios: Iterable[tuple[str, str, float]] = ()
+    ) -> dict[str, OwnLinks]:
+        """Move, add and remove nodes, and set ratios. Return the old links of the local nodes concerned."""
         near: set[str] = set()
+        for sender, receiver, ratio in ratios:
+            self._ratios.setdefault(sender, {})[receiver] = ratio
+            near.update(self.links.keys() & {sender, receiver})
         for node, position in changes.items():
             if position is None:
                 self._positions.pop(node, None)

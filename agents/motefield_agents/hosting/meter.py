@@ -50,6 +50,11 @@ class Meter:
                     self._heard[hearer][sender] += size
         self._sizes.clear()
 
+    @property
+    def debtors(self) -> set[str]:
+        """The nodes that had something to pay for when the counts were last added up."""
+        return self._sent.keys() | self._heard.keys()
+
     def overhead(self, node: str) -> Overhead:
         """Return what the node had sent when the counts were last added up."""
         own = self._overhead[node]

@@ -13,9 +13,10 @@ from motefield_agents.hosting.loading import parameter_model
 from motefield_agents.hosting.medium import Channel, Medium
 from motefield_agents.hosting.meter import Meter
 from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.kernel.behaviour import OnlineBehaviour
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox, Program
 from motefield_agents.problems import programs_for
-from motefield_protocol.conditions import LinkConditions
+from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.core.node import Position
 from motefield_protocol.messages import Decide, Operate
 from motefield_protocol.models import Decision
@@ -26,6 +27,9 @@ class Plane(ABC):
 
     key = "messages"
     """Where in a bundle its messages go."""
+
+    restless = False
+    """Whether a program that is done has its turn all the same."""
 
     def __init__(self, medium: Medium, conditions: LinkConditions | None) -> None:
         self._medium, self._start = medium, medium.start
@@ -66,7 +70,7 @@ class Plane(ABC):
                 continue
             if inbox and self._medium.changes:
                 inbox = self._sifted(node, inbox)
-            if inbox or not program.done or node in self.relinked:
+            if inbox or not program.done or self.restless or node in self.relinked:
                 turns.append((agent, inbox))
         return turns
 
@@ -94,6 +98,7 @@ class Plane(ABC):
             outgoing=links.outgoing,
             incoming=links.incoming,
             idle=facts.idle_power(start.physics.energy),
+            capacity=agent.capacity,
         )
 
     def _step(self, agent: Agent, program: Program, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
@@ -142,7 +147,6 @@ class Plane(ABC):
 class ControlPlane(Plane):
     def __init__(self, medium: Medium, task: Decide, algorithm: type[Algorithm]) -> None:
         super().__init__(medium, task.conditions)
-        self.key = "control" if isinstance(self._start.task, Operate) else "messages"
         self.meter = Meter(medium)
         self._algorithm, self._tolerance = algorithm, task.tolerance
         self._parameters = parameter_model(algorithm).model_validate(task.parameters)
@@ -155,13 +159,9 @@ class ControlPlane(Plane):
 
     def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
         assert agent.control
-        if agent.data:
-            agent.control.node.battery = agent.battery.left
         outbox, bodies = self._step(agent, agent.control, inbox)
         if bodies:
             self.meter.count(agent.id, outbox, bodies)
-        if agent.data:
-            agent.decide(self.round)
 
     def _sifted(self, node: str, inbox: Sequence[Message]) -> Sequence[Message]:
         """A message from a node that has since gone would be a trap for an algorithm."""
@@ -170,22 +170,48 @@ class ControlPlane(Plane):
         return heard
 
 
+class OnlinePlane(ControlPlane):
+    """The control plane of a network that operates."""
+
+    key = "control"
+    restless = True
+
+    def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
+        assert agent.control
+        assert agent.data
+        node, now = agent.control.node, agent.data.node
+        node.battery, node.rate, node.generates = agent.battery.left, now.rate, now.generates
+        node.generated, node.received, node.sent, node.held = now.generated, now.received, now.sent, now.held
+        node.time_step = agent.data.time_step
+        node.time = (self.round - 1) * node.time_step
+        super().play(agent, inbox)
+        agent.steer(self.round)
+
+
 class DataPlane(Plane):
     """Its messages stand for data, which the behaviours pay for by the bit."""
 
     def __init__(self, medium: Medium, task: Operate) -> None:
         super().__init__(medium, None)
         self._time_step, self._programs = task.epoch, programs_for(self._start.problem)
+        self._online = task.control is not None
+        self._events: dict[str, list[Event]] = defaultdict(list)
+        for event in self._start.events:
+            if event.round is None:
+                self._events[event.node].append(event)
+        self.emptied: int | None = None
+        """The first round in which a battery is known to have run out."""
 
     def program(self, agent: Agent) -> Program | None:
         return agent.data
 
     def install(self, agent: Agent) -> None:
-        own = [event for event in self._start.events if event.round is None and event.fail == agent.id]
-        fails_at = min((event.time or event.period or 0 for event in own), default=math.inf)
+        own = self._events[agent.id]
+        fails_at = min((event.time or event.period or 0 for event in own if event.fail), default=math.inf)
+        rates = [(event.time or 0.0, event.rate or 0.0) for event in own if event.change]
         view, decision = self._view(agent, 0.0), unchecked(agent.decision or Decision())
-        behaviour = self._programs.behaviour(agent.facts.role)
-        agent.data = behaviour(view, agent.battery, decision, self._time_step, fails_at)
+        behaviour = self._programs.behaviour(agent.facts.role, online=self._online)
+        agent.data = behaviour(view, agent.battery, decision, self._time_step, fails_at, rates)
 
     def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
         assert agent.data
@@ -193,3 +219,12 @@ class DataPlane(Plane):
         # A node may also come back to life, having recovered energy that it spent ahead of time.
         if agent.alive != (alive := agent.data.tally.died_at is None):
             agent.alive, self.changes[agent.id] = alive, agent.position if alive else None
+            if self._online and not (alive or agent.data.tally.failed):
+                self.emptied = self.emptied or self.round
+
+    def stop(self, round: int, agents: Mapping[str, Agent]) -> None:
+        """End an online run, and account for the data that is on its way."""
+        mail = self.channel.collect(round)
+        for node, agent in agents.items():
+            if isinstance(agent.data, OnlineBehaviour):
+                agent.data.stop(round, mail.get(node, ()))

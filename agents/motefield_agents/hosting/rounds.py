@@ -15,7 +15,7 @@ from motefield_agents.kernel.program import EVERYONE, Message
 from motefield_agents.problems import programs_for
 from motefield_protocol.codec import Reason
 from motefield_protocol.errors import RunError
-from motefield_protocol.messages import SHAPES, Adopt, Bundle, Decide, Ending, Report
+from motefield_protocol.messages import SHAPES, Adopt, Bundle, Decide, Downlink, Ending, Report
 
 TIMER_SECONDS = 0.25
 _LONGEST_BACKOFF_SECONDS = 2.5
@@ -38,6 +38,8 @@ class Rounds:
         self._turns_left = 0
         self._error: Exception | None = None
         self._last_timer = time.monotonic()
+        self._uplink: Report | None = None
+        """This round's, until the coordinator has answered."""
 
     def receive(self, peer: str, bundle: Bundle) -> Reason | None:
         """Take a bundle of this phase, or return why it is ignored."""
@@ -51,6 +53,15 @@ class Rounds:
         if reason is None and not self._turns_left and not self._lockstep.awaited:
             self._wake.set()
         return reason
+
+    def receive_downlink(self, downlink: Downlink) -> Reason | None:
+        if self._uplink is None or downlink.round != self._uplink.round:
+            return "duplicated"
+        self._uplink = None
+        self.phase.downlink(downlink.bodies)
+        if not self._lockstep.awaited:
+            self._wake.set()
+        return None
 
     def _strays(self, peer: str, bundle: Bundle) -> bool:
         """Whether a board sends where it has no link, or what would make a node here fail."""
@@ -105,6 +116,12 @@ class Rounds:
             if lockstep.count_quiet(busy=phase.busy):
                 return
             self._post(lockstep.send({peer: phase.outgoing(peer) for peer in lockstep.peers}))
+            if (bodies := phase.uplink()) is not None:
+                boot = start.peers[self._host].boot
+                self._uplink = Report(
+                    stage=start.stage, boot=boot, round=phase.round, nodes={}, uplink=bodies
+                )
+                self._report(self._uplink)
             if phase.round == next_report != start.max_rounds:
                 self._report(self._describe(None))
                 next_report = next(reports)
@@ -147,14 +164,18 @@ class Rounds:
         next_timer = began + TIMER_SECONDS + min(2 * expected, longest)
         deadlines = [peer.round_deadline for peer in start.peers.values() if peer.round_deadline]
         loop = asyncio.get_running_loop()
-        while lockstep.awaited:
+        while lockstep.awaited or self._uplink:
             now = time.monotonic()
             if deadlines and now - self._last_timer >= TIMER_SECONDS:
                 next_timer = now  # rounds that go on without a board must still count its silence
             if now >= next_timer:
                 self._on_timer(now)
                 next_timer = now + TIMER_SECONDS + min(2 * expected + now - began, longest)
-            if lockstep.awaited <= lockstep.overdue(now - began):
+            if self._uplink and now - began > OUTAGE_PATIENCES * start.patience:
+                raise RunError(
+                    f"host {self._host} had no answer from the coordinator in round {self.phase.round}"
+                )
+            if not self._uplink and lockstep.awaited <= lockstep.overdue(now - began):
                 return
             wake_at = min([next_timer, *(began + limit for limit in deadlines if began + limit > now)])
             self._wake.clear()
@@ -174,6 +195,8 @@ class Rounds:
         if lockstep.silence.deaf_for > OUTAGE_PATIENCES * patience:
             raise RunError(f"host {self._host} heard nothing from the broker in round {self.phase.round}")
         self._post(lockstep.send_again())
+        if self._uplink:
+            self._report(self._uplink)
 
     def _describe(self, ending: Ending | None) -> Report:
         start = self.phase.start

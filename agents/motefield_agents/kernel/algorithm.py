@@ -81,3 +81,22 @@ class Certifying(Algorithm):
     @abstractmethod
     def surveyed_in(self) -> int:
         """A round such that the certificate takes account of every change before it."""
+
+
+class Online(Algorithm):
+    """An algorithm that goes on deciding while the network operates, and pays for every message.
+
+    It is stepped in every round, which is one time step, until the first battery is empty. Before each step
+    `node` is brought up to date: its battery, rate, time and traffic. The data of that time step then follows
+    the `shares` and the `rate` of its decision. It should wait for nobody, since the data does not.
+    """
+
+
+class Coordinated(Online):
+    """An online algorithm whose bases have a wire to the coordinator, which is free and loses nothing."""
+
+    uplink: Any = None
+    """What a base passes to the coordinator at the end of this round, as JSON."""
+
+    downlink: Any = None
+    """The coordinator's answer to the last round's."""

@@ -49,6 +49,7 @@ class Behaviour(Program):
         decision: Decision,
         time_step: float,
         fails_at: float = math.inf,
+        rate_changes: Sequence[tuple[float, float]] = (),
     ) -> None:
         self.node = node
         self.battery = battery
@@ -57,6 +58,8 @@ class Behaviour(Program):
         """The emulated time that a round covers at first."""
         self.fails_at = fails_at
         """The emulated time of a scripted fault, at which the behaviour calls `die`."""
+        self.rate_changes = sorted(rate_changes, reverse=True)
+        """The (time, rate) of each change that is yet to come, the next one last."""
         self.tally = Tally()
         self._latest: tuple[int, Outbox] = (0, {})
         self.prepare()
@@ -70,6 +73,10 @@ class Behaviour(Program):
             self._latest = (round, outbox)
             return outbox
         return self.after_death(inbox)
+
+    def time_at(self, round: int) -> float:
+        """Return the emulated time at the end of a round that it has played, or has rested through."""
+        return self.tally.clock
 
     def follow(self, decision: Decision) -> None:
         """Act on another decision from now on."""
@@ -100,3 +107,26 @@ class Behaviour(Program):
     @abstractmethod
     def data_in(self, message: Message) -> float:
         """Return how much data a message carries, which is lost if it reaches a dead node."""
+
+
+class OnlineBehaviour(Behaviour):
+    """The data program beside an online algorithm. Its time steps are all alike, and it is told to stop."""
+
+    arrivals: dict[str, tuple[float, float]] | None = None
+    """At a base that has stopped: the bits from each source, and those bits times their hops."""
+
+    def time_at(self, round: int) -> float:
+        return round * self.time_step
+
+    @abstractmethod
+    def stop(self, round: int, inbox: Sequence[Message]) -> None:
+        """End operation. What has not reached a base by now is lost."""
+
+    @abstractmethod
+    def on_average(self) -> Decision:
+        """Return its mean rate, and as `shares` its mean flow to each hop."""
+
+    def restart(self) -> None:
+        """Come back after a failure, with the battery that it had."""
+        self.tally.died_at, self.tally.failed, self.done = None, False, False
+        self.follow(Decision())

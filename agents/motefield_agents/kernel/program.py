@@ -1,5 +1,6 @@
 """A node program: a state machine that takes a node's own facts and inbox, and gives its outbox."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -75,6 +76,17 @@ class NodeView:
     """What the problem's family adds, such as the node's floor in a building."""
     idle: float = 0.0
     """The watts that its battery gives for as long as it lives, whatever it sends."""
+    capacity: float = math.inf
+    """The joules of its battery when full."""
+    time: float = 0.0
+    """The emulated seconds at which this round begins. It and the rest are for `Online` algorithms."""
+    time_step: float = 0.0
+    generated: float = 0.0
+    """The bits that it generated in the last time step; and likewise, those that it received and sent."""
+    received: float = 0.0
+    sent: float = 0.0
+    held: float = 0.0
+    """The bits that it keeps for want of a next hop."""
 
 
 class Program(ABC):

@@ -95,3 +95,52 @@ class ReliableLinks:
             outbox.setdefault(name, {}).update(body)
         self._fresh, self._to_acknowledge = {}, {}
         return outbox
+
+
+class Queues:
+    """Delivers items to neighbours at least once and in any order, by repeating them until acknowledged.
+
+    A message has the items under `put`, and under `got` the rounds of the messages that it acknowledges. In
+    each step call `receive`, then `put` what is to go, and send `outbox`.
+    """
+
+    def __init__(self) -> None:
+        self._waiting: dict[str, dict[object, tuple[Any, list[int]]]] = {}
+        """By neighbour and key: the item, and the rounds in which it was sent."""
+        self._to_acknowledge: dict[str, list[int]] = {}
+        self._round_trip = _ROUND_TRIP
+
+    def put(self, neighbour: str, key: object, item: Any) -> None:
+        """An item replaces one with the same key that has not yet arrived."""
+        self._waiting.setdefault(neighbour, {})[key] = item, []
+
+    def withdraw(self, neighbour: str) -> dict[object, Any]:
+        """Stop sending to a neighbour, and return by key what it has not acknowledged."""
+        return {key: item for key, (item, _) in self._waiting.pop(neighbour, {}).items()}
+
+    def keep_only(self, neighbours: Collection[str | None]) -> None:
+        self._waiting = {name: waiting for name, waiting in self._waiting.items() if name in neighbours}
+
+    def receive(self, round: int, inbox: Sequence[Message]) -> list[tuple[str, Any]]:
+        """Return the items that have come, each with its sender."""
+        items = []
+        for sender, sent, body in inbox:
+            if "put" in body:
+                self._to_acknowledge.setdefault(sender, []).append(sent)
+                items += [(sender, item) for item in body["put"]]
+            for date in body.get("got", ()):
+                self._round_trip = round - date
+                waiting = self._waiting.get(sender, {})
+                for key in [key for key, (_, rounds) in waiting.items() if date in rounds]:
+                    del waiting[key]
+        return items
+
+    def outbox(self, round: int) -> dict[str, Any]:
+        outbox: dict[str, Any] = {name: {"got": dates} for name, dates in self._to_acknowledge.items()}
+        self._to_acknowledge = {}
+        for name, waiting in self._waiting.items():
+            for item, rounds in waiting.values():
+                if not rounds or round >= rounds[-1] + self._round_trip:
+                    rounds.append(round)
+                    outbox.setdefault(name, {}).setdefault("put", []).append(item)
+        return outbox

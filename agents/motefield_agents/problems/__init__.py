@@ -22,12 +22,16 @@ class Programs:
     """A mapping from role to data program. Without it, the network decides but does not operate."""
     bodies: Mapping[str, str] = field(default_factory=dict)
     """An algorithm's name, or `operate`, to the shape in `messages.SHAPES` that devices must keep to."""
+    online: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Each problem that takes online algorithms, to the built-in ones."""
+    online_behaviours: str | None = None
 
     def locate(self, target: str) -> str:
         return resolve_name(target, self.package)
 
-    def behaviour(self, role: Role) -> type[Behaviour]:
-        by_role: Mapping[Role, type[Behaviour]] = pkgutil.resolve_name(self.locate(self.behaviours or ""))
+    def behaviour(self, role: Role, *, online: bool = False) -> type[Behaviour]:
+        target = self.online_behaviours if online else self.behaviours
+        by_role: Mapping[Role, type[Behaviour]] = pkgutil.resolve_name(self.locate(target or ""))
         return by_role[role]
 
 

@@ -13,8 +13,10 @@ from motefield.plots.figures import Figure, new_figure, save_figure
 from motefield.problems.problem import CheckError, Options, Problem, SolveProgress, Status, load_problem
 from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
+from motefield.scenario.spans import timed_events
 from motefield_protocol.errors import InputError, RunError, unknown
 
+CLAIRVOYANT = "clairvoyant"
 AGREEMENT = 1e-6
 """How far, relatively, a method's claim and its bound may stray from the checker's objective."""
 
@@ -92,6 +94,12 @@ def solve(
     answer = definition.methods[method](network, options)
     score = None if answer.solution is None else definition.check(network, answer.solution)
     bound, notes = answer.bound, list(answer.notes)
+    if method != CLAIRVOYANT and CLAIRVOYANT in definition.methods and timed_events(network):
+        notes.append(
+            f"This is for the network as it starts. `--method {CLAIRVOYANT}` heeds the timed events."
+        )
+    elif method != CLAIRVOYANT and timed_events(network):
+        notes.append("This is for the network as it starts. The timed events play a part only in a run.")
     if score:
         notes += definition.caveats(network, answer.solution) if definition.caveats else []
         if answer.objective is not None and not _close(answer.objective, score.objective):

@@ -56,6 +56,11 @@ def family_of(problem: str) -> Family:
 
 
 def algorithms_of(problem: str) -> list[str]:
-    """Return the names of a problem's built-in algorithms, the default first."""
+    """Return the names of a problem's built-in algorithms that decide once, the default first."""
     programs = family_of(problem).programs
     return list(programs.algorithms.get(problem, ())) if programs else []
+
+
+def online_algorithms_of(problem: str) -> list[str]:
+    programs = family_of(problem).programs
+    return list(programs.online.get(problem, ())) if programs else []

@@ -1,7 +1,7 @@
 """Make each host's command to start a phase. A host is told only of its own nodes and their neighbours."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -13,6 +13,7 @@ from motefield.coordination.job import Job
 from motefield.problems.problem import Emulation
 from motefield.scenario.links import LinkTable
 from motefield.scenario.model import Scenario
+from motefield.scenario.spans import timed_events, with_listed_links
 from motefield_protocol.conditions import absent_nodes
 from motefield_protocol.core.node import Role
 from motefield_protocol.messages import Adopt, Contact, Decide, Operate, Peer, Start
@@ -21,6 +22,7 @@ from motefield_protocol.models import Physics
 MAX_OPERATING_ROUNDS = 1_000_000
 _NODES_A_REPORT_ROUND = 200
 """Reports are a round further apart for each so many nodes, so that scoring keeps up."""
+_ONLINE_REPORTS = 200
 MAX_LINKS = 1_000_000
 
 
@@ -37,6 +39,9 @@ def start_commands(
 ) -> dict[str, Start]:
     """`network` has the nodes of the living hosts. Those in `absent` are out when the phase begins."""
     deciding = isinstance(task, Decide)
+    online = isinstance(task, Operate) and task.control is not None
+    if isinstance(task, Operate):
+        network = with_listed_links(network)
     if deciding and job.algorithm:
         moving = job.algorithm.moves
     if absent is None:
@@ -56,7 +61,14 @@ def start_commands(
         for one, other in link_pairs(network, job.emulation, moving).tolist():
             links[host_of[ids[one]]][ids[one]].append(ids[other])
             links[host_of[ids[other]]][ids[other]].append(ids[one])
-    events = [event for event in network.events if (event.round is not None) == deciding]
+    if isinstance(task, Operate):
+        for sender, receiver in dict.fromkeys(change[1:3] for change in task.link_changes):
+            if {sender, receiver} <= contacts.keys() and receiver not in links[host_of[sender]][sender]:
+                links[host_of[sender]][sender].append(receiver)
+                links[host_of[receiver]][receiver].append(sender)
+    events = [
+        one for one in network.events if not one.link and (online or (one.round is not None) == deciding)
+    ]
     least_gap = 1 + len(ids) // _NODES_A_REPORT_ROUND
     physics = network.physics()
     known_to = {
@@ -66,6 +78,8 @@ def start_commands(
     partners = {host: {host_of[node] for node in known} for host, known in known_to.items()}
     if not isinstance(task, Adopt):
         _tie_boards(partners, peers)
+    if online:  # news of the first death must reach every host within two rounds
+        _tie(partners, next(iter(partners)), list(partners))
     commands = {}
     ratios = None if isinstance(task, Adopt) else _ratios_by_host(network, host_of)
     for host, own in links.items():
@@ -73,7 +87,9 @@ def start_commands(
         if isinstance(task, Adopt):
             own_task = Adopt(do="adopt", decisions={n: d for n, d in task.decisions.items() if n in own})
         elif isinstance(task, Operate):
-            own_task = task.model_copy(update={"owed": {n: j for n, j in task.owed.items() if n in own}})
+            owed = {node: joules for node, joules in task.owed.items() if node in own}
+            changes = [change for change in task.link_changes if change[1] in own or change[2] in own]
+            own_task = task.model_copy(update={"owed": owed, "link_changes": changes})
         commands[host] = Start(
             order="start",
             stage=phase,
@@ -89,12 +105,21 @@ def start_commands(
             ratios=None if ratios is None else ratios[host],
             facts={node: facts[node] for node in own if facts[node]},
             events=[event for event in events if event.node in own],
-            report_gap=(least_gap, 100) if deciding else (max(5, least_gap), 20),
+            report_gap=(least_gap, 100) if deciding else (max(5, least_gap), _most_gap(task)),
             report_restarts=job.event_rounds if deciding else [],
             patience=job.settings["patience"],
             pace=job.pace,
         )
     return commands
+
+
+def link_changes(network: Scenario, round_at: Callable[[float], int]) -> list[tuple[int, str, str, float]]:
+    """Return the value of `Operate.link_changes`. A link changes between two rounds."""
+    return [
+        (max(1, round_at(event.time or 0.0)), *event.link, event.pdr or 0.0)
+        for event in timed_events(network)
+        if event.link
+    ]
 
 
 def _ratios_by_host(
@@ -109,6 +134,11 @@ def _ratios_by_host(
     return ratios
 
 
+def _most_gap(task: Decide | Adopt | Operate) -> int:
+    """Return the most rounds between two reports of an operating network."""
+    return max(20, (task.steps or 0) // _ONLINE_REPORTS) if isinstance(task, Operate) else 20
+
+
 def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> None:
     """Make one host without a round deadline a peer of every host that has one, and of their peers.
 
@@ -117,9 +147,13 @@ def _tie_boards(partners: dict[str, set[str]], peers: Mapping[str, Peer]) -> Non
     hasty = {host for host in partners if peers[host].round_deadline}
     hub = next((host for host in partners if host not in hasty), None)
     if hub is not None:
-        for host in set().union(*(partners[board] for board in hasty)):
-            partners[host].add(hub)
-            partners[hub].add(host)
+        _tie(partners, hub, set().union(*(partners[board] for board in hasty)))
+
+
+def _tie(partners: dict[str, set[str]], hub: str, hosts: Collection[str]) -> None:
+    for host in hosts:
+        partners[host].add(hub)
+        partners[hub].add(host)
 
 
 def link_pairs(network: Scenario, emulation: Emulation[Any], moving: Collection[Role] = ()) -> Indices:

@@ -4,23 +4,39 @@ import secrets
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
+from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
 
 import orjson
 
 from motefield.coordination import results
+from motefield.coordination.backhaul import Answering, Backhaul
 from motefield.coordination.collector import Collector, RoundReport
 from motefield.coordination.commands import start_commands
 from motefield.coordination.endpoint import Endpoint
 from motefield.coordination.job import Job
-from motefield.coordination.net_score import NetScore, net_score
+from motefield.coordination.loops import off_loop
+from motefield.coordination.net_score import NetScore, gap_of, net_score
+from motefield.coordination.online import OnlineRun, with_failures
+from motefield.coordination.operating import operate_task
 from motefield.coordination.plan_overhead import plan_overhead
+from motefield.coordination.replanner import Replanner
 from motefield.coordination.roster import Roster, refuse_boards
-from motefield.coordination.scoring import Assessment, Scorer, run_notes
+from motefield.coordination.scoring import (
+    Assessment,
+    Scorer,
+    Situation,
+    online_notes,
+    request_notes,
+    run_notes,
+)
+from motefield.coordination.sources import SampledHops
+from motefield.problems.problem import Score
 from motefield.scenario.files import scenario_data
 from motefield.scenario.model import Scenario
-from motefield_agents.kernel.behaviour import CONTROL
+from motefield.scenario.spans import timed_events
+from motefield_agents.kernel.algorithm import Coordinated
 from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus
 from motefield_protocol.conditions import absent_nodes
@@ -99,35 +115,89 @@ class Coordinator:
 
     async def _conduct(self) -> results.RunResult:
         job, endpoint = self._job, self._endpoint
-        refuse_boards(self._network, endpoint.host_of, endpoint.peers, charge=job.settings["charge"])
+        refuse_boards(
+            self._network, endpoint.host_of, endpoint.peers, charge=job.settings["charge"], online=job.online
+        )
         for observer in self._observers:
             observer.began(job, self._network)
         endpoint.update(state="solving", run=self._run)
         self._scorer = Scorer(job, self._network)
         self._bases = {node.id for node in self._network.with_role(Role.BASE)}
-        first = (await self._scorer.situation(self._present(0))).optimum
+        self._world = self._network
+        situation = await self._scorer.situation(self._present(0))
+        first = situation.optimum
         if first and first.objective is None:
             raise RunError(" ".join([f"{job.problem.name} is {first.status} here.", *first.notes]))
+        result = await (self._decide_online(situation) if job.online else self._decide_then_operate())
+        for observer in self._observers:
+            observer.ended(result)
+        return result
+
+    async def _decide_then_operate(self) -> results.RunResult:
+        job, endpoint = self._job, self._endpoint
         endpoint.update(state="deciding")
         stop_reason: results.StopReason = "planned"
         if job.algorithm:
             decided = await self._play(job.decide_task(), self._network, self._score)
             stop_reason = results.stop_reason_of(self._endings)
-            self._spent = {
-                node: own.spent.get(CONTROL, 0.0) for node, own in decided.nodes.items() if own.spent
-            }
+            self._spent = results.control_joules(decided.nodes)
             assessment = await self._score(decided, final=True, quiet=stop_reason != "out_of_rounds")
         else:
             decided, assessment = await self._send_plans()
-        endpoint.update(net_note=" ".join(self._net.notes))
+        endpoint.update(net_note=self._net.absence)
         operation = None
         if job.settings["operate"] and assessment.solution is not None:
             endpoint.update(state="operating")
             operation = await self._operate(decided, assessment)
-        result = self._result(decided, assessment, stop_reason, operation)
-        for observer in self._observers:
-            observer.ended(result)
-        return result
+        notes = run_notes(job, assessment, stop_reason, endpoint.status.lost, self._trace[-1])
+        return self._result(decided, assessment, stop_reason, operation, notes)
+
+    async def _decide_online(self, first: Situation) -> results.RunResult:
+        job, network, endpoint = self._job, self._network, self._endpoint
+        online = await off_loop(lambda: OnlineRun.of(job, network, first))
+        empty = {node.id for node in network.nodes if node.battery == 0} - self._bases
+        absent = empty | absent_nodes(network.events, 0)
+        states = {node.id: messages.NodeReport(alive=node.id not in absent) for node in network.nodes}
+        start = RoundReport(0, states, Overhead())
+        last = messages.Progress(
+            phase="deciding", round=0, alive=self._count_alive(start), optimum=online.optimum
+        )
+        self._note(last, start)
+        endpoint.update(state="operating")
+
+        async def count(reported: RoundReport) -> None:
+            self._note_operating(last.model_copy(update=_overhead_of(reported)), reported)
+
+        answer = None
+        if issubclass(job.algorithm or object, Coordinated):
+            answer = Replanner(job, network, absent, online.task.epoch).answer
+        final = await self._play(online.task, network, count, absent=absent, answer=answer)
+        operation = self._operation_of(final)
+        online = await off_loop(lambda: online.after(operation.failures))
+        measured, sources = online.score(self._last_heard | final.nodes)
+        gap = gap_of(job, measured.objective, online.optimum)
+        changed = bool(timed_events(online.world))
+        self._spent = results.control_joules(final.nodes)
+        self._net = NetScore(
+            measured.objective, gap, None, measured.notes, online.optimum if changed else None
+        )
+        scores = {
+            "objective": measured.objective,
+            "gap": gap,
+            "net_objective": measured.objective,
+            "net_gap": gap,
+        }
+        last = last.model_copy(update=scores | {"optimum": online.optimum})
+        await count(final)
+        assert first.optimum
+        optimum = first.optimum
+        if changed:
+            optimum = replace(optimum, objective=online.optimum, bound=None, values=None)
+        decisions = {node: report.decision for node, report in final.nodes.items() if report.decision}
+        score = None if measured.objective is None else Score(measured.objective, measured.values)
+        assessment = Assessment(Situation(network, operation.cut_off, optimum), decisions, None, score, gap)
+        notes = online_notes(job, assessment, endpoint.status.lost)
+        return self._result(final, assessment, "online", replace(operation, sources=sources), notes)
 
     def _present(self, round: int) -> frozenset[str]:
         gone = absent_nodes(self._network.events, round) | set(self._endpoint.status.lost)
@@ -141,6 +211,7 @@ class Coordinator:
         *,
         absent: Collection[str] | None = None,
         moving: Collection[Role] = (),
+        answer: Answering | None = None,
     ) -> RoundReport:
         endpoint = self._endpoint
         phase = f"{self._run}.{self._phases}"
@@ -151,7 +222,10 @@ class Coordinator:
             self._job, network, phase, task, host_of, peers, absent=absent, moving=moving
         )
         collector = Collector(phase, peers, host_of)
-        async for reported in endpoint.play(collector, commands):
+        backhaul = (
+            Backhaul(phase, {base: host_of[base] for base in sorted(self._bases)}, answer) if answer else None
+        )
+        async for reported in endpoint.play(collector, commands, backhaul):
             await on_round(reported)
         self._endings += collector.endings
         self._last_heard = collector.last_heard_of_lost()
@@ -184,7 +258,7 @@ class Coordinator:
 
     async def _score(self, reported: RoundReport, *, final: bool = False, quiet: bool = False) -> Assessment:
         assessment = await self._scorer.assess(reported, final=final, quiet=quiet)
-        self._net = net_score(self._job, assessment, self._spent) if final else NetScore()
+        self._net = await self._net_score(assessment) if final else NetScore()
         progress = messages.Progress(
             phase="deciding",
             round=reported.round,
@@ -193,14 +267,15 @@ class Coordinator:
             objective=assessment.score.objective if assessment.score else None,
             gap=assessment.gap,
             certified_gap=assessment.certified_gap,
-            messages=reported.traffic.messages,
-            bytes=reported.traffic.bytes,
-            joules=reported.traffic.joules,
+            **_overhead_of(reported),
             net_objective=self._net.objective,
             net_gap=self._net.gap,
         )
         self._note(progress, reported)
         return assessment
+
+    async def _net_score(self, assessment: Assessment) -> NetScore:
+        return await off_loop(lambda: net_score(self._job, self._world, assessment, self._spent))
 
     async def _operate(self, decided: RoundReport, assessment: Assessment) -> results.Operation:
         emulation, decisions, last = self._job.emulation, assessment.decisions, self._trace[-1]
@@ -211,32 +286,50 @@ class Coordinator:
         }
         touring = any(interval.base_position for one in decisions.values() for interval in one.intervals)
 
-        async def count(reported: RoundReport) -> None:
-            tallies = [report.tally for report in reported.nodes.values() if report.tally]
-            now = {
-                "phase": "operating",
-                "round": reported.round,
-                "alive": self._count_alive(reported),
-                "time": max((tally.clock for tally in tallies), default=0.0),
-                "delivered": sum(tally.delivered for tally in tallies),
-            }
-            self._note(last.model_copy(update=now), reported)
+        hops = SampledHops(self._bases)
 
-        charge = self._job.settings["charge"]
-        owed = {node: joules for node, joules in self._spent.items() if charge and node not in self._bases}
+        async def count(reported: RoundReport) -> None:
+            if emulation.multi_hop:
+                hops.see(reported.nodes)
+            self._note_operating(last, reported)
+
+        charge, network = self._job.settings["charge"], self._network
         expected = self._net.solution if charge and self._net.solution else assessment.solution
-        time_step = emulation.time_step(assessment.situation.network, expected)
         final = await self._play(
-            messages.Operate(do="operate", epoch=time_step, owed=owed),
-            self._network.moved(placed),
+            operate_task(
+                self._job, network, assessment.situation.network, expected, self._spent if charge else {}
+            ),
+            network.moved(placed),
             count,
             absent={node for node, report in decided.nodes.items() if not report.alive},
             moving=[Role.BASE] if touring else [],
         )
-        await count(final)
-        vanished = {node: last for node, last in self._last_heard.items() if decided.nodes[node].alive}
-        operation, self._operation_notes = results.operation_of(final.nodes, vanished, emulation.traffic_unit)
+        self._last_heard = {node: one for node, one in self._last_heard.items() if decided.nodes[node].alive}
+        operation = self._operation_of(final)
+        if emulation.measuring and (world := with_failures(network, operation.failures)) is not network:
+            self._world = world
+            self._net = await self._net_score(assessment)
+            last = last.model_copy(update={"net_objective": self._net.objective, "net_gap": self._net.gap})
+        self._note_operating(last, final)
+        if not emulation.multi_hop:
+            return operation
+        return replace(operation, sources=hops.sources(final.nodes, operation.generated, operation.lost))
+
+    def _operation_of(self, final: RoundReport) -> results.Operation:
+        unit = self._job.emulation.traffic_unit
+        operation, self._operation_notes = results.operation_of(final.nodes, self._last_heard, unit)
         return operation
+
+    def _note_operating(self, last: messages.Progress, reported: RoundReport) -> None:
+        tallies = [report.tally for report in reported.nodes.values() if report.tally]
+        now = {
+            "phase": "operating",
+            "round": reported.round,
+            "alive": self._count_alive(reported),
+            "time": max((tally.clock for tally in tallies), default=0.0),
+            "delivered": sum(tally.delivered for tally in tallies),
+        }
+        self._note(last.model_copy(update=now), reported)
 
     def _count_alive(self, reported: RoundReport) -> int:
         return sum(report.alive and node not in self._bases for node, report in reported.nodes.items())
@@ -253,9 +346,10 @@ class Coordinator:
         assessment: Assessment,
         stop_reason: results.StopReason,
         operation: results.Operation | None,
+        notes: list[str],
     ) -> results.RunResult:
         situation, score, lost = assessment.situation, assessment.score, self._endpoint.status.lost
-        notes = run_notes(self._job, assessment, stop_reason, lost, self._trace[-1])
+        notes += request_notes(self._job, self._endpoint.asked_to_fail, decided.nodes, operation)
         notes += [*self._net.notes, *self._operation_notes]
         return results.RunResult(
             problem=self._job.problem.name,
@@ -270,6 +364,7 @@ class Coordinator:
             spent=self._spent,
             net_objective=self._net.objective,
             net_gap=self._net.gap,
+            clairvoyant=self._net.clairvoyant,
             stop_reason=stop_reason,
             digest=self._digest.hexdigest(),
             repeatable=not (lost or any(ending.disturbed or ending.lost_hosts for ending in self._endings)),
@@ -291,9 +386,15 @@ class Coordinator:
         )
 
 
+def _overhead_of(reported: RoundReport) -> dict[str, Any]:
+    return {name: getattr(reported.traffic, name) for name in ("messages", "bytes", "joules")}
+
+
 def _digested(report: messages.NodeReport) -> dict[str, Any]:
     """Return what a digest covers of a node's final report. Keys added since version 1 count only if used."""
     data = report.model_dump(mode="json", exclude={"traffic", "surveyed_in", "spent"})
     if report.decision and not report.decision.details:
         del data["decision"]["details"]
+    if report.arrivals is None:
+        del data["arrivals"]
     return data

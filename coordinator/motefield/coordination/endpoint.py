@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from motefield.coordination.backhaul import Backhaul
 from motefield.coordination.collector import Collector, RoundReport
 from motefield.coordination.loops import wait_until_set
 from motefield.coordination.roster import Roster
@@ -67,6 +68,8 @@ class Endpoint:
         self._links = b""
         self._link_parts = 0
         self.notes: list[str] = []
+        self.asked_to_fail: list[str] = []
+        self._backhaul: Backhaul | None = None
 
     @asynccontextmanager
     async def connected(self, bus: Bus, *, tidy: bool) -> AsyncIterator[None]:
@@ -182,16 +185,18 @@ class Endpoint:
                 )
 
     async def play(
-        self, collector: Collector, commands: Mapping[str, messages.Start]
+        self, collector: Collector, commands: Mapping[str, messages.Start], backhaul: Backhaul | None = None
     ) -> AsyncIterator[RoundReport]:
         """Start a phase on every host, and yield its rounds as they are reported, until it has ended."""
-        self._collector, self._commands = collector, commands
+        self._collector, self._commands, self._backhaul = collector, commands, backhaul
         self._commanded_at = time.monotonic()
         for host, command in commands.items():
             self.command(host, command)
         while True:
             self._wake.clear()
             self._check_hosts(collector)
+            for host, downlink in await backhaul.answers(collector.awaited) if backhaul else ():
+                self.command(host, downlink)
             ended = not collector.awaited
             for reported in collector.whole_rounds():
                 yield reported
@@ -250,6 +255,8 @@ class Endpoint:
             case ["requests"]:
                 if (request := read(_REQUEST, topic, payload)) and request.fail in self.host_of:
                     self.command(self.host_of[request.fail], messages.Fail(order="fail", node=request.fail))
+                    if request.fail not in self.asked_to_fail:
+                        self.asked_to_fail.append(request.fail)
             case ["from", host, "status"] if host != _OWN_NAME:
                 if status := read(_STATUS, topic, payload):
                     self._on_host_status(host, status)
@@ -264,7 +271,8 @@ class Endpoint:
                     self._reader.reject("stale", topic, "the scenario has no such node")
             case ["from", host, "report"]:
                 if report := read(_REPORT, topic, payload):
-                    if reason := self._collector.add(host, report) if self._collector else "stale":
+                    reader = self._collector if report.uplink is None else self._backhaul
+                    if reason := reader.add(host, report) if reader else "stale":
                         self._reader.reject(reason, topic, f"phase {report.stage}")
                     self._wake.set()
 

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from random import Random
 from typing import Any, Unpack
 
+from motefield.central.solving import solve, typed_solution
 from motefield.common.arguments import require
 from motefield.common.registry import algorithms_of, family_of
 from motefield.coordination.settings import CENTRAL, SETTINGS, RunSettings, checked
@@ -12,9 +14,10 @@ from motefield.problems.problem import Emulation, Problem, load_problem
 from motefield.scenario.consistency import check_events
 from motefield.scenario.document import Places
 from motefield.scenario.model import Scenario
+from motefield.scenario.spans import check_span_count
 from motefield.scenario.validation import read_parameters, validate
 from motefield_agents.hosting.loading import check_algorithm, load_algorithm, parameter_model
-from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.kernel.algorithm import Algorithm, Online
 from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.errors import InputError
 from motefield_protocol.messages import Decide
@@ -44,6 +47,11 @@ class Job:
         return Decide(do="decide", conditions=self.scenario.links, **shared)
 
     @property
+    def online(self) -> bool:
+        """Whether the nodes decide while the network operates, and not before."""
+        return issubclass(self.algorithm or Algorithm, Online)
+
+    @property
     def event_rounds(self) -> list[int]:
         return sorted({event.round for event in self.scenario.events if event.round is not None})
 
@@ -58,23 +66,32 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     own_events = len(scenario.events)
     scenario = _with_imperfections(definition.emulation.with_implied_nodes(scenario), settings)
     operate, events = settings["operate"] and programs.behaviours is not None, scenario.events[own_events:]
-    if not operate and (timed := [event.node for event in events if event.round is None]):
-        raise InputError(f"{timed[0]} is to fail while operating, but here the network does not operate")
+    if not operate and (timed := [event for event in events if event.round is None]):
+        what = "fail" if timed[0].fail else "change"
+        raise InputError(
+            f"{timed[0].node} is to {what} while operating, but here the network does not operate"
+        )
     if settings["charge"] and not operate:
         raise InputError("--charge is for a network that operates; the net figures are given without it too")
     name, found = _find_algorithm(problem, settings["algorithm"])
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")
     kind, rounds, tolerance = found or Algorithm, settings["rounds"], settings["tolerance"]
+    online = issubclass(kind, Online)
+    if online and not operate:
+        raise InputError(f"{name} decides while the network operates, so it cannot go with --no-operate")
     last_event = max((event.round or 0 for event in scenario.events), default=0)
-    if rounds is not None and found and last_event >= rounds:
+    if rounds is not None and found and not online and last_event >= rounds:
         raise InputError(f"an event is set for round {last_event}, but the run ends with round {rounds}")
-    _check_event_clocks(scenario, definition.emulation)
+    _check_timed_events(problem, scenario, definition.emulation)
+    if settings["changes"]:
+        scenario = _with_random_changes(definition, scenario, settings["changes"], settings["seed"])
     parameters = read_parameters(parameter_model(kind), settings["parameters"] or {}, name)
     settings |= dict(scenario.links) | {
         "algorithm": name,
         "parameters": parameters.model_dump(mode="json"),
-        "rounds": rounds or last_event + math.ceil(kind.default_rounds / _weakest_ratio(scenario)),
+        "rounds": rounds
+        or (None if online else last_event + math.ceil(kind.default_rounds / _weakest_ratio(scenario))),
         "tolerance": kind.default_tolerance if tolerance is None else tolerance,
         "events": events,
         "operate": operate,
@@ -106,10 +123,24 @@ def _with_imperfections(scenario: Scenario, settings: Mapping[str, Any]) -> Scen
     return changed
 
 
-def _check_event_clocks(scenario: Scenario, emulation: Emulation[Any]) -> None:
-    right = emulation.event_key
+def _with_random_changes(problem: Problem[Any], scenario: Scenario, count: int, seed: int) -> Scenario:
+    if not (measuring := problem.emulation and problem.emulation.measuring):
+        raise InputError(f"{problem.name} takes no --changes")
+    _, solution = typed_solution(solve(problem.name, scenario))
+    added = measuring.random_changes(scenario, solution, count, Random(f"changes {seed}"))
+    changed = scenario.model_copy(update={"events": [*scenario.events, *added]})
+    check_span_count(changed)
+    return changed
+
+
+def _check_timed_events(problem: str, scenario: Scenario, emulation: Emulation[Any]) -> None:
+    check_span_count(scenario)
+    right, changes = emulation.event_key, emulation.measuring.changes if emulation.measuring else ()
     (wrong,) = {"time", "period"} - {right}
     for at, event in enumerate(scenario.events):
+        for key, what in (("rate", "a rate"), ("pdr", "a link")):
+            if getattr(event, key) is not None and key not in changes:
+                raise scenario.error(f"{problem} takes no event that changes {what}", "events", at)
         if getattr(event, wrong) is not None:
             raise scenario.error(
                 f"this problem's events have a round or a {right}, not a {wrong}", "events", at

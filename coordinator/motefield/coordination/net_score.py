@@ -1,4 +1,7 @@
-"""The net score: what the nodes' decisions achieve on what their control messages left in the batteries."""
+"""The net score: what the nodes' decisions achieve on what their control messages left in the batteries.
+
+In a world that stays as it is, the checker says so. In one that changes, the network is operated to see.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,8 +9,11 @@ from typing import Any, NamedTuple
 from motefield.central.solving import AGREEMENT
 from motefield.common.tables import show
 from motefield.coordination.job import Job
+from motefield.coordination.operating import operate_task, trial
 from motefield.coordination.scoring import Assessment
+from motefield.coordination.sources import observed
 from motefield.scenario.model import Scenario
+from motefield.scenario.spans import timed_events
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
 
@@ -20,9 +26,16 @@ class NetScore(NamedTuple):
     gap: float | None = None
     solution: Any = None
     notes: tuple[str, ...] = ()
+    clairvoyant: float | None = None
+
+    @property
+    def absence(self) -> str:
+        """Why there is no figure."""
+        return " ".join(note for note in self.notes if note.startswith(NO_NET_FIGURE))
 
 
-def net_score(job: Job, assessment: Assessment, spent: Mapping[str, float]) -> NetScore:
+def net_score(job: Job, world: Scenario, assessment: Assessment, spent: Mapping[str, float]) -> NetScore:
+    """`world` has every node, and the events that befall them in operation."""
     network, best = assessment.situation.network, assessment.situation.best
     batteries = {
         node.id: node.battery for node in network.nodes if node.battery and node.role is not Role.BASE
@@ -45,10 +58,34 @@ def net_score(job: Job, assessment: Assessment, spent: Mapping[str, float]) -> N
         if solution is None:
             return _none("the network cannot act on its decisions with what control messages have left")
         objective = job.problem.check(drained, solution).objective
-    if job.settings["operate"] and any(event.round is None for event in network.events):
+    if job.emulation.measuring and timed_events(world):
+        return _played_out(job, world, assessment, solution, spent)
+    if job.settings["operate"] and any(event.round is None for event in world.events):
         return _none("events change the network while it operates")._replace(solution=solution)
+    return NetScore(float(objective), gap_of(job, objective, best), solution)
+
+
+def gap_of(job: Job, objective: float | None, best: float | None) -> float | None:
+    if objective is None or best is None:
+        return None
     gap = job.problem.gap(objective, best)
-    return NetScore(float(objective), 0.0 if -AGREEMENT < gap < 0 else gap, solution)
+    return 0.0 if -AGREEMENT < gap < 0 else gap
+
+
+def _played_out(
+    job: Job, world: Scenario, assessment: Assessment, solution: Any, spent: Mapping[str, float]
+) -> NetScore:
+    measuring, situation = job.emulation.measuring, assessment.situation
+    assert measuring
+    present = {node.id for node in situation.network.nodes} | set(situation.cut_off)
+    world = world.with_nodes(node for node in world.nodes if node.id in present)
+    best = measuring.clairvoyant(world)
+    if best is None:
+        return _none("the events leave no source that can be served")._replace(solution=solution)
+    task = operate_task(job, world, world, solution, spent)
+    rates = {node: decision.rate or 0.0 for node, decision in assessment.decisions.items()}
+    measured = measuring.score(world, observed(trial(job, world, task, assessment.decisions), rates=rates))
+    return NetScore(measured.objective, gap_of(job, measured.objective, best), solution, measured.notes, best)
 
 
 def _none(cause: str) -> NetScore:

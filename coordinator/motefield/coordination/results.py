@@ -11,6 +11,7 @@ from motefield.plots.drawing import draw_gaps, draw_survival
 from motefield.plots.figures import Figure, new_figure, save_figure
 from motefield.problems.problem import Problem, load_problem, worst_served
 from motefield.scenario.model import Scenario
+from motefield_agents.kernel.behaviour import CONTROL
 from motefield_protocol.core.node import Tally
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Ending, NodeReport, Progress
@@ -20,7 +21,7 @@ _ROUNDING = 1e-6
 OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
 """What results say of the control overhead."""
 T = TypeVar("T")
-StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned"]
+StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned", "online"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,8 @@ class Operation:
     lost: float
     energy: dict[str, dict[str, float]] = field(default_factory=dict)
     """Each battery's joules: spent on `data`, `control` and `idle`, and `left`. They add up to its charge."""
+    sources: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    """In a multi-hop network, each source's `generated`, `delivered`, `delivery_ratio` and `mean_hops`."""
 
 
 def ends_of(operation: Operation) -> list[float]:
@@ -93,6 +96,10 @@ def operation_of(
     return operation, notes
 
 
+def control_joules(nodes: Mapping[str, NodeReport]) -> dict[str, float]:
+    return {node: report.spent.get(CONTROL, 0.0) for node, report in nodes.items() if report.spent}
+
+
 def stop_reason_of(endings: Sequence[Ending]) -> StopReason:
     if not all(ending.converged for ending in endings):
         return "out_of_rounds"
@@ -143,7 +150,9 @@ class RunResult:
     net_objective: float | None = None
     """What the network achieves on what `spent` leaves in its batteries. If None, a note says why."""
     net_gap: float | None = None
-    """The shortfall of that from `optimum`."""
+    """The shortfall of that from `clairvoyant`, or if there is none from `optimum`."""
+    clairvoyant: float | None = field(default=None, repr=False)
+    """If the world changed while the network operated: the optimum for one who knew that beforehand."""
 
     @property
     def worst_gap(self) -> float | None:

@@ -119,7 +119,7 @@ class Roster:
 
 
 def refuse_boards(
-    network: Scenario, host_of: Mapping[str, str], peers: Mapping[str, Peer], *, charge: bool
+    network: Scenario, host_of: Mapping[str, str], peers: Mapping[str, Peer], *, charge: bool, online: bool
 ) -> None:
     """A board does its own accounting, and would silently ignore what its protocol does not have."""
     for node in network.nodes:
@@ -130,6 +130,9 @@ def refuse_boards(
             "radio.frame": network.radio.frame,
             "idle power": node.idle_power(network.energy),
             "--charge": charge and node.battery,
+            "an online algorithm": online,
+            "events that change a link": any(event.link for event in network.events),
+            "events that change its rate": any(event.change == node.id for event in network.events),
         }
         if names := [name for name, wanted in asked.items() if wanted]:
             raise RunError(f"the board {host_of[node.id]}, with node {node.id}, cannot take {listing(names)}")

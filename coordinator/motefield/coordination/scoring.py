@@ -11,7 +11,7 @@ from motefield.common.tables import show, show_percent
 from motefield.coordination.collector import RoundReport
 from motefield.coordination.job import Job
 from motefield.coordination.loops import off_loop
-from motefield.coordination.results import StopReason
+from motefield.coordination.results import Operation, StopReason
 from motefield.problems.problem import Score, worst_served
 from motefield.scenario.document import Places
 from motefield.scenario.model import Scenario
@@ -113,7 +113,8 @@ class Scorer:
             if not whole:
                 left_out = set(cut_off)
                 network = network.with_nodes(node for node in network.nodes if node.id not in left_out)
-            optimum = solve(job.problem.name, network, epsilon=job.emulation.epsilon)
+            unchanging = network.model_copy(update={"events": []})
+            optimum = solve(job.problem.name, unchanging, epsilon=job.emulation.epsilon)
         except InputError:
             if whole:
                 raise
@@ -176,12 +177,7 @@ def run_notes(
         )
     if stop_reason == "stalled":
         notes.append(_stalled(job))
-    worst = worst_served(assessment.score.values, optimum.values) if assessment.score and optimum else None
-    if worst and worst.gap > (assessment.gap or 0.0) + _NOTABLE_SHORTFALL:
-        notes.append(
-            f"The gap is that of the {job.problem.objective}. The worst-served node, {worst.node}, "
-            f"is {show_percent(worst.gap)} short of its own optimal value."
-        )
+    notes += _worst_served(job, assessment)
     if situation.cut_off:
         notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
     if lost:
@@ -190,10 +186,42 @@ def run_notes(
         notes.append("What is left of the network has no optimum.")
     elif assessment.score is None:
         notes.append("The network cannot act on the nodes' decisions: some data would not reach a base.")
-    if not job.settings["operate"] and any(event.round is None for event in job.scenario.events):
+    played = job.settings["operate"] or job.emulation.measuring
+    if not played and any(event.round is None for event in job.scenario.events):
         notes.append("The network did not operate, so the events at a time or a period did not happen.")
+    if job.settings["steps"]:
+        notes.append("--steps applies only to online algorithms.")
     notes += job.emulation.notes(assessment.decisions, assessment.score, last)
     return notes + list(_stray_shares(job, assessment))
+
+
+def online_notes(job: Job, assessment: Assessment, lost: Sequence[str]) -> list[str]:
+    notes = _worst_served(job, assessment)
+    return [*notes, f"Lost with their hosts: {listing(lost)}."] if lost else notes
+
+
+def request_notes(
+    job: Job, asked: Sequence[str], decided: Mapping[str, NodeReport], operation: Operation | None
+) -> list[str]:
+    """Name the nodes that were failed from outside. `decided` has their states when deciding ended."""
+    failures, failed = operation.failures if operation else {}, []
+    for node in asked:
+        if node in failures:
+            failed.append(f"{node} at {show(failures[node], job.emulation.time_unit)}")
+        elif not job.online and node in decided and not decided[node].alive:
+            failed.append(f"{node} while deciding")
+    return [f"Failed on request, as from the dashboard: {listing(failed)}."] if failed else []
+
+
+def _worst_served(job: Job, assessment: Assessment) -> list[str]:
+    optimum = assessment.situation.optimum
+    worst = worst_served(assessment.score.values, optimum.values) if assessment.score and optimum else None
+    if not worst or worst.gap <= (assessment.gap or 0.0) + _NOTABLE_SHORTFALL:
+        return []
+    return [
+        f"The gap is that of the {job.problem.objective}. The worst-served node, {worst.node}, "
+        f"is {show_percent(worst.gap)} short of its own optimal value."
+    ]
 
 
 def _stalled(job: Job) -> str:

@@ -1,5 +1,6 @@
 """A run's settings, each declared once. Flags, keyword arguments, records and sweep axes come from here."""
 
+import csv
 import inspect
 import math
 import re
@@ -53,20 +54,34 @@ def _read_events(texts: Sequence[str]) -> list[dict[str, Any]]:
     for text in texts:
         action, _, rest = text.partition(":")
         node, _, when = rest.rpartition("@")
-        if not (node and when and action in ("fail", "return", "join")):
-            raise InputError(f"--event {text}: expected fail, return or join, as in fail:n7@500")
+        if not (node and when and action in _EVENT_FORMS):
+            raise InputError(
+                f"--event {text}: expected fail, return, join, change or link, as in fail:n7@500"
+            )
+        what: dict[str, Any] = {action: node}
+        if action in ("change", "link"):
+            subject, _, value = node.rpartition("=")
+            ends = next(csv.reader([subject], skipinitialspace=True), [])
+            if not (subject and value) or (action == "link" and len(ends) != 2):
+                raise InputError(f"--event {text}: expected the form {_EVENT_FORMS[action]}")
+            what = {"link": ends, "pdr": value} if action == "link" else {"change": subject, "rate": value}
         if periods := re.fullmatch(r"(.*?)\s*periods?", when):
-            events.append({action: node, "period": periods[1]})
+            events.append(what | {"period": periods[1]})
         else:
-            events.append({action: node, "time" if when[-1].isalpha() else "round": when})
+            events.append(what | {"time" if when[-1].isalpha() else "round": when})
     return events
 
 
 def _write_events(events: Iterable[Any]) -> Iterable[str]:
     for event in events:
-        action = "fail" if event.fail else "return" if event.returns else "join"
+        what = f"{'fail' if event.fail else 'return' if event.returns else 'join'}:{event.node}"
+        if event.change:
+            what = f"change:{event.change}={event.rate!r}"
+        elif event.link:
+            ends = ('"' + end.replace('"', '""') + '"' for end in event.link)
+            what = f"link:{','.join(ends)}={event.pdr!r}"
         when = event.round or (f"{event.time!r}s" if event.time else f"{event.period}periods")
-        yield f"{action}:{event.node}@{when}"
+        yield f"{what}@{when}"
 
 
 def _condition(metavar: str, meaning: str, axis: str, unit: str = "") -> Setting:
@@ -77,10 +92,19 @@ _ROUNDS = ("rounds must be from 1 to 2^53 − 1", lambda rounds: 1 <= rounds <= 
 _TOLERANCE = ("the tolerance must be from 0 to under 1", lambda gap: 0 <= gap < 1)
 _PATIENCE = ("patience must be at least 1 second", lambda seconds: 1 <= seconds < math.inf)
 _SET = "Set a parameter of the method or algorithm. Repeatable."
+_EVENT_FORMS = {
+    "fail": "fail:n7@20days",
+    "return": "return:n7@900",
+    "join": "join:n7@300",
+    "change": "change:n7=1kb/s@20days",
+    "link": "link:n7,n2=0.5@20days",
+}
 _EVENT = (
-    "fail, return or join in a round (fail:n7@500); or fail while operating "
-    "(fail:n7@20days, fail:r2@30periods). Repeatable."
+    "fail, return or join in a round (fail:n7@500); or, while operating, fail (fail:n7@20days, "
+    f"fail:r2@30periods), {_EVENT_FORMS['change']} or {_EVENT_FORMS['link']}. Repeatable."
 )
+_STEPS = ("steps must be from 10 to 100,000", lambda steps: 10 <= steps <= 100_000)
+_CHANGES = ("changes must be from 0 to 1,000", lambda changes: 0 <= changes <= 1000)
 
 
 class _Choice(TypedDict, total=False):
@@ -119,6 +143,19 @@ class Trial(TypedDict, total=False):
         Setting(
             "ACTION:NODE@WHEN", _EVENT, recorded=False, flag="event", read=_read_events, write=_write_events
         ),
+    ]
+    changes: Annotated[
+        int | None,
+        Setting(
+            "N",
+            "Change a rate or a link so many times in a life, at random.",
+            rule=_CHANGES,
+            recorded=False,
+            axis="changes in a life",
+        ),
+    ]
+    steps: Annotated[
+        int | None, Setting("N", "The time steps in a life, for online algorithms.", rule=_STEPS)
     ]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from motefield.central.checking import check
-from motefield.common.registry import algorithms_of
+from motefield.common.registry import algorithms_of, online_algorithms_of
 from motefield.coordination.job import Job, prepare
 from motefield.coordination.settings import RunSettings, as_flags
 from motefield.deploy import logins
@@ -99,7 +99,8 @@ def _first_problem(scenario: Scenario) -> str:
 
 def _own_algorithm(job: Job) -> tuple[str | None, dict[str, bytes]]:
     """Return the user's algorithm as the containers see it, and the file that gives it to them."""
-    if job.algorithm is None or job.algorithm_name in algorithms_of(job.problem.name):
+    problem = job.problem.name
+    if job.algorithm is None or job.algorithm_name in algorithms_of(problem) + online_algorithms_of(problem):
         return None, {}
     place, _, class_name = (import_target(job) or "").rpartition(":")
     if not place.endswith(".py"):

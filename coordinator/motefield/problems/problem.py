@@ -14,6 +14,7 @@ from motefield.common.registry import family_of
 from motefield.common.tables import Table
 from motefield.plots.figures import Figure
 from motefield.problems.honouring import Feature, refusing
+from motefield.problems.measuring import Measuring
 from motefield.scenario.model import Node, Scenario
 from motefield.scenario.validation import read_parameters
 from motefield_protocol.core.node import Role
@@ -164,6 +165,12 @@ class Emulation(ABC, Generic[S]):
 
     epsilon: float | None = None
     """The gap to which the optimum that scores a run is solved, where the default is too coarse."""
+
+    multi_hop = False
+    """Whether it operates by the routing behaviours, whose reports tell each source's hops."""
+
+    measuring: Measuring | None = None
+    """Without it there are no online algorithms, and no net figures in a world that changes."""
 
     def with_implied_nodes(self, scenario: Scenario) -> Scenario:
         """Return the scenario with every node that needs an agent, adding any that the problem implies."""

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 from pydantic import TypeAdapter
 
-from motefield.coordination.results import OVERHEAD_KEYS, RunResult, append_superseding
+from motefield.coordination.results import OVERHEAD_KEYS, RunResult, append_superseding, control_joules
 from motefield.problems.problem import Emulation
 from motefield.records import storage
 from motefield.records.recorder import RESULT, SCENARIO, STATES, TRACE
@@ -128,7 +128,7 @@ class Record:
     def _node_rows(self) -> Iterator[dict[str, Any]]:
         # What deciding cost is known once it has ended. The central plan's cost is in no node's report.
         decided = [frame for frame in self.states if frame.progress.phase == "deciding"]
-        spent = self.result.spent if self.result else _control_joules(decided[-1].nodes if decided else {})
+        spent = self.result.spent if self.result else control_joules(decided[-1].nodes if decided else {})
         for number, (progress, reports) in enumerate(self.states, 1):
             when = {name: getattr(progress, name) for name in _WHEN}
             for node in self.scenario.nodes:
@@ -155,10 +155,6 @@ class Record:
                 if report.alive and report.decision:
                     for receiver, share in shares_at(report.decision, progress.time).items():
                         yield {**when, "sender": node, "receiver": receiver, "share": share}
-
-
-def _control_joules(reports: Mapping[str, NodeReport]) -> dict[str, float]:
-    return {node: report.spent.get(CONTROL, 0.0) for node, report in reports.items() if report.spent}
 
 
 def known_position(node: NodeFacts, report: NodeReport) -> Position | None:

@@ -7,6 +7,8 @@
     supervisor   runs an optimizer, evaluates it now and then, and puts the best routing into force
     levels       for max-min problems: raises the lowest level, freezes it, and goes on to the next
     cycles       takes the cycles out of the final routing
+
+`online_prices`, `rpl` and `replan` decide while the network operates, beside `online_behaviours`.
 """
 
 from motefield_agents.problems import Programs
@@ -18,6 +20,8 @@ _MAX_MIN = {
 }
 _LIFETIMES = _MAX_MIN | {"min-power": ".min_power:MinPower"}
 
+_REPLAN = {"replan": ".replan:Replan"}
+
 PROGRAMS = Programs(
     __name__,
     algorithms={
@@ -28,4 +32,10 @@ PROGRAMS = Programs(
     },
     behaviours=".behaviours:BEHAVIOURS",
     bodies={"min-power": "advert", "operate": "advert or data"},
+    online={
+        "lifetime": {"online-prices": ".online_prices:OnlinePrices", "rpl": ".rpl:Rpl"} | _REPLAN,
+        "rates": {"online-prices": ".online_rates:OnlineMaxMin"} | _REPLAN,
+        "fair-rates": {"online-prices": ".online_rates:OnlineLogUtility"} | _REPLAN,
+    },
+    online_behaviours=".online_behaviours:BEHAVIOURS",
 )

@@ -67,6 +67,7 @@ class _Node(Behaviour):
         self.blocked_at: float | None = None
         """The time of the latest death that has made data come back."""
         self._advertised_in: dict[str, int] = {}
+        self._known = set(self.node.neighbours)
 
     def follow(self, decision: Decision) -> None:
         super().follow(decision)
@@ -128,6 +129,9 @@ class _Node(Behaviour):
 
     def neighbours_changed(self) -> None:
         self.fallback.stale = True
+        if not self._known.issuperset(self.node.neighbours):
+            self.fallback.repeat()
+        self._known = set(self.node.neighbours)
 
     def data_in(self, message: Message) -> float:
         return add_up(Batch._make(batch).bits for batch in message.body.get("data", ()))
@@ -201,7 +205,7 @@ class Forwarder(_Node):
         # It holds data until it has its first route, and while its route has only lapsed.
         lapsing = stuck and self._routed_in is not None and round <= self._routed_in + LAPSE
         self.tally.cut_off = stuck and self._rate > 0 and self.tally.died_at is None
-        without_data = not lapsing and (stuck or not (self._rate or self.waiting))
+        without_data = not lapsing and (stuck or not (self._rate or self.waiting or self.rate_changes))
         self.finish_round(round, taken, at_rest=without_data and not self.node.idle)
         if self.tally.died_at is not None or (stuck and not lapsing and self._routed_in is not None):
             self._give_up(outbox)
@@ -232,11 +236,16 @@ class Forwarder(_Node):
                 self.keep(EVERYONE, batch._replace(interval=OFF_PLAN))
 
     def _generate(self, until: float) -> None:
-        while self._rate and self._generated_until < until:
+        changes = self.rate_changes
+        while (self._rate or changes) and self._generated_until < until:
             at = self.interval_at(self._generated_until)
-            end = min([until, *self._starts[at + 1 : at + 2]])
-            self.keep(self.node.id, Batch(at, self._rate, self._generated_until, end))
+            end = min([until, *self._starts[at + 1 : at + 2], *(time for time, _ in changes[-1:])])
+            if self._rate:
+                self.keep(self.node.id, Batch(at, self._rate, self._generated_until, end))
             self._generated_until = end
+            while changes and changes[-1][0] <= end:
+                self._rate = self.node.rate = changes.pop()[1]
+                self.decision = self.decision._replace(rate=self._rate)
 
     def _idle(self, round: int, work: list[tuple[Batch, float]]) -> float:
         """Pay for idle power, and return when the battery will be empty if this work goes on."""

@@ -46,6 +46,10 @@ class DistanceVector:
         self._wanted += 1
         self.stale = True
 
+    def repeat(self) -> None:
+        """Advertise again, for a neighbour that has missed the last advert."""
+        self._advertised, self.stale = (None, -1), True
+
     def is_dead_end(self, neighbour: str) -> bool:
         """Whether the neighbour is gone, or has said that it has no way to a base."""
         return neighbour not in self._node.neighbours or self._offers.get(neighbour, True) is None

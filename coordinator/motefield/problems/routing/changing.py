@@ -1,4 +1,4 @@
-"""Who can be served when, in a world that changes. The yardsticks and the measured scores share these rules."""
+"""Who can be served when, in a world that changes. Yardsticks and measured scores share these rules."""
 
 import math
 from typing import NamedTuple

@@ -4,13 +4,13 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from graphlib import CycleError, TopologicalSorter
 from itertools import chain, repeat
 
 import numpy as np
 
 from motefield.common.tables import show
 from motefield.problems.problem import Emulation, Flows, S, Score
+from motefield.problems.routing.measuring import FirstDeath, FirstSourceEnd, MeanRates, longest_path
 from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import reaches
 from motefield.problems.routing.playout import Survivors, follow_shares, play_out
@@ -38,23 +38,16 @@ def first_time_step(scenario: Scenario, first_death: float, routings: Iterable[F
 
     Routes spread a hop a round and data comes back as fast, and the farthest must have come by then.
     """
-    rounds = max(EVEN_STEPS, 2 * max(map(_longest_path, routings)) + _SPARE_ROUNDS)
-    return min([first_death, *(event.time for event in scenario.events if event.time)]) / steps_until(rounds)
-
-
-def _longest_path(flows: Flows) -> int:
-    """Return the most hops that data takes; with a cycle, as many as there are senders."""
-    hops: dict[str, int] = {}
-    try:
-        for node in TopologicalSorter(flows).static_order():
-            hops[node] = max((1 + hops[hop] for hop in flows.get(node, ())), default=0)
-    except CycleError:
-        return len(flows)
-    return max(hops.values(), default=0)
+    rounds = max(EVEN_STEPS, 2 * max(map(longest_path, routings)) + _SPARE_ROUNDS)
+    # Another change need not wait for the routes, but it may shorten the life.
+    times = [max(one.time, 0 if one.fail else first_death / 100) for one in scenario.events if one.time]
+    return min([first_death, *times]) / steps_until(rounds)
 
 
 class MultiHopEmulation(Emulation[S]):
     """For the problems whose networks operate by the routing behaviours."""
+
+    multi_hop = True
 
     def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
         if last.phase == "operating" and last.round >= LAST_STEP:
@@ -99,6 +92,8 @@ class _RoutingEmulation(MultiHopEmulation[S]):
 
 
 class LifetimeEmulation(_RoutingEmulation[LifetimeSolution]):
+    measuring = FirstDeath()
+
     def plan(self, scenario: Scenario, solution: LifetimeSolution) -> dict[str, Decision]:
         return {node.id: Decision(shares=shares_of(solution.flows, node.id)) for node in scenario.nodes}
 
@@ -115,6 +110,8 @@ class LifetimeEmulation(_RoutingEmulation[LifetimeSolution]):
 
 
 class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
+    measuring = FirstSourceEnd()
+
     def plan(self, scenario: Scenario, solution: NodeLifetimesSolution) -> dict[str, Decision]:
         changes: dict[str, list[Interval]] = {node.id: [] for node in scenario.nodes}
         for interval in solution.intervals:
@@ -148,6 +145,9 @@ class NodeLifetimesEmulation(_RoutingEmulation[NodeLifetimesSolution]):
 
 
 class RatesEmulation(_RoutingEmulation[RatesSolution]):
+    def __init__(self, *, fair: bool = False) -> None:
+        self.measuring = MeanRates(fair=fair)
+
     def plan(self, scenario: Scenario, solution: RatesSolution) -> dict[str, Decision]:
         return {
             node.id: Decision(shares=shares_of(solution.flows, node.id), rate=solution.rates.get(node.id))

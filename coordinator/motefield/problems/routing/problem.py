@@ -77,4 +77,5 @@ FAIR_RATES = replace(
     validate=scenarios.validate_fair_rates,
     methods={"interior-point": solve_fair_rates},
     check=check.check_fair_rates,
+    emulation=RatesEmulation(fair=True),
 )

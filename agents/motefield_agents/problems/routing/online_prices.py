@@ -1,0 +1,168 @@
+"""`online-prices`: each node sends its data along the path that is cheapest at the present energy prices.
+
+A node knows its own battery and links, and from each neighbour the last beacon: `[stamp, level]`. The level
+is the neighbour's path price, as 256 times its logarithm, or null if it has no path. In each time step:
+
+1. A price that was not just heard is taken to have risen, so that a silent neighbour is not overloaded.
+2. Its own energy price is `exp(steepness · share of the battery spent) / joules left`. The price of a hop is
+   what sending costs at that price, plus the neighbour's path price.
+3. It sends to the cheapest neighbour whose stamp is above its own.
+4. It raises its stamp to just under the lower of two: that hop's, and that of the cheapest neighbour of all.
+   So it waits for the cheapest one's stamp to pass its own, rather than run ahead of it for good.
+5. It sends a beacon if its price has strayed from what its neighbours believe, or if it has long been silent.
+
+A base's stamp is 256 times the round. Stamps never fall, and they rise along every path, so next hops form no
+loop however beacons are lost or delayed. A node that restarts has forgotten its stamp, and takes the highest
+that it can have had.
+
+The price is that of Chang and Tassiulas, "Maximum lifetime routing in wireless sensor networks" (2004), with
+the exponential of Kar and others, "Routing for network capacity maximization" (2003).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from motefield_agents.kernel.algorithm import Decision, Online, parameter
+from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
+from motefield_protocol.core.node import Role
+
+STAMPS_A_ROUND = LEVELS_AN_E = 256
+FREE = -200 * LEVELS_AN_E
+"""The level of a price of 0."""
+_MARGIN = 1.02
+"""On a price as it is heard. It makes a longer path a little dearer."""
+_MOST_DOUBT = 1e6
+_BEACON_BITS = 128
+
+
+def level_of(amount: float) -> int:
+    return max(FREE, math.ceil(LEVELS_AN_E * math.log(amount))) if amount > 0 else FREE
+
+
+def amount_of(level: int) -> float:
+    return math.exp(level / LEVELS_AN_E) if level > FREE else 0.0
+
+
+class _Offer:
+    """What a node believes of one neighbour's path."""
+
+    __slots__ = ("doubt", "price", "stamp")
+
+    def __init__(self, stamp: int, price: float) -> None:
+        self.stamp, self.price, self.doubt = stamp, price, _MARGIN
+
+
+class OnlinePrices(Online):
+    problems: tuple[str, ...] = ("lifetime",)
+
+    @dataclass(frozen=True)
+    class Parameters:
+        steepness: float = parameter(
+            20.0, "How fast an energy price rises as the battery drains.", ge=0, le=60
+        )
+        ageing: float = parameter(0.02, "How much a price is taken to rise in a step of silence.", ge=0, le=1)
+        drift: float = parameter(0.1, "A price this far from what neighbours believe is sent at once.", ge=0)
+        silence: int = parameter(8, "The most time steps between two beacons.", ge=1)
+        budget: float = parameter(1e-5, "The share of its battery that a node spends on one beacon.", gt=0)
+
+    parameters: Parameters
+
+    def __init__(self, node: NodeView, parameters: Parameters) -> None:
+        super().__init__(node, parameters)
+        self.hop: str | None = None
+        self.own_price = math.inf
+        """The path price of a bit of its own. Another node's bit must be received too."""
+        self._offers: dict[str, _Offer] = {}
+        self._stamp: int | None = None
+        self._ageing = math.exp(parameters.ageing)
+        self._said: int | None = None
+        self._said_in = self._next_broadcast = 0
+        self._asking: list[str] = []
+        self.neighbours_changed()
+
+    def neighbours_changed(self) -> None:
+        """Choose whom beacons go to. With an amplifier, reaching the farthest can cost more than the data."""
+        node = self.node
+        self._offers = {name: offer for name, offer in self._offers.items() if name in node.neighbours}
+        self._send_costs = {name: link.send_cost for name, link in node.outgoing.items()}
+        once = sorted(
+            (_BEACON_BITS * link.send_cost * link.delivery * node.incoming[name].delivery, name)
+            for name, link in node.outgoing.items()
+        )
+        budget = self.parameters.budget * node.capacity
+        self._broadcast_cost = once[-1][0] / budget if once else 0.0
+        self._near = []
+        for joules, name in once:
+            if (budget := budget - joules) >= 0:
+                self._near.append(name)
+
+    def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        node = self.node
+        if self._stamp is None:
+            self._stamp, self._said_in = STAMPS_A_ROUND * (round - 1), round
+        self.hear(inbox)
+        if node.role is Role.BASE:
+            self._stamp = STAMPS_A_ROUND * round
+            return self._announce(round, FREE)
+        energy_price = self.energy_price() if node.capacity < math.inf else 0.0
+        self._choose(energy_price, self._stamp)
+        receiving = energy_price * node.physics.receive_cost
+        forwards = self.hop is not None and node.role is not Role.EDGE
+        return self._announce(round, level_of(self.own_price + receiving) if forwards else None)
+
+    def energy_price(self) -> float:
+        """Return what the node charges for a joule."""
+        node = self.node
+        left = max(node.battery, 1e-9 * node.capacity)
+        return math.exp(self.parameters.steepness * (1 - left / node.capacity)) / left
+
+    def hear(self, inbox: Sequence[Message]) -> None:
+        offers, self._asking = self._offers, []
+        for sender, _, body in inbox:
+            stamp, level = body[0], body[1]
+            if level is None:
+                self._asking.append(sender)
+            if sender not in offers or stamp >= offers[sender].stamp:
+                offers[sender] = _Offer(stamp, math.inf if level is None else amount_of(level))
+
+    def _choose(self, energy_price: float, own_stamp: int) -> None:
+        least = least_allowed = math.inf
+        cheapest_stamp = hop_stamp = 0
+        costs, ageing, hop = self._send_costs, self._ageing, None
+        for name, offer in self._offers.items():
+            price = energy_price * costs[name] + offer.doubt * offer.price
+            if offer.doubt < _MOST_DOUBT:
+                offer.doubt *= ageing
+            if price < least_allowed:
+                if offer.stamp > own_stamp:
+                    least_allowed, hop, hop_stamp = price, name, offer.stamp
+                if price < least:
+                    least, cheapest_stamp = price, offer.stamp
+        self.hop, self.own_price = hop, least_allowed
+        if hop is not None:
+            self._stamp = max(own_stamp, min(cheapest_stamp, hop_stamp) - 1)
+
+    def _announce(self, round: int, level: int | None) -> Outbox:
+        parameters, silent = self.parameters, round - self._said_in
+        due = silent >= parameters.silence or (level is None) != (self._said is None)
+        if not due and level is not None and self._said is not None and level > FREE:
+            believed = self._said + LEVELS_AN_E * parameters.ageing * silent
+            due = abs(level - believed) > LEVELS_AN_E * parameters.drift
+        if self.node.role is Role.EDGE and self.hop is not None:
+            return {}
+        if not due:
+            return {}
+        self._said, self._said_in = level, round
+        beacon = self.beacon(level)
+        if self._broadcast_cost <= 1 or round >= self._next_broadcast:
+            self._next_broadcast = round + int(self._broadcast_cost * parameters.silence)
+            return {EVERYONE: beacon}
+        return dict.fromkeys(self._near, beacon)
+
+    def beacon(self, level: int | None) -> list[Any]:
+        return [self._stamp, level]
+
+    def decision(self) -> Decision:
+        return Decision(shares={} if self.hop is None else {self.hop: 1.0})
