@@ -187,6 +187,16 @@ def test_dates_are_read_in_their_usual_forms(replay, spell):
     assert events(replay(CHANGING, spell=spell)) == CHANGES
 
 
+def test_columns_may_come_in_any_order_with_the_day_apart_from_the_time(read):
+    rows = [
+        f"{b},{a},{pdr},2020-03-01,0:{at:02}"
+        for at, heard in enumerate([LINE, LINE | {"ab": 0.5}])
+        for (a, b), pdr in heard.items()
+    ]
+    text = "\n".join(["{}", "Dst,Src,PDR,Date,Time", *rows])
+    assert events(read(text, "site.k7", replay=60)) == {(60, "ab"): 0.5}
+
+
 def test_too_many_passes_are_averaged_over_time(replay, monkeypatch):
     rows = [(0, ends, "", pdr) for ends, pdr in LINE.items()]
     rows += [(second, "ab", "", 0.4 + second % 2 / 2) for second in range(1, 2502)]

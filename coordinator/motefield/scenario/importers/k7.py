@@ -13,7 +13,9 @@ from motefield.scenario.importers.passes import Measurement, cut_into_passes
 from motefield.scenario.importers.tables import Row, find_link_header, read_delimited
 from motefield_protocol.errors import InputError
 
-_START = re.compile(r"""\s*("?\{.*)\n(?=\s*[^{\s].*\bsrc\b.*\bdst\b)""", re.IGNORECASE)
+_USUAL_ORDER = r"[^{\s].*\bsrc\b.*\bdst\b"
+_ANY_ORDER = r"(?=\S)(?!.*[{:])(?=.*\bsrc\b).*\bdst\b"  # but no further line of JSON
+_START = re.compile(rf"""\s*("?\{{.*)\n(?=\s*(?:{_USUAL_ORDER}|{_ANY_ORDER}))""", re.IGNORECASE)
 _LONGEST_HEADER = 5_000
 _DATE_COLUMNS = (["datetime"], ["timestamp"], ["date", "time"], ["date"], ["time"])
 
