@@ -113,7 +113,7 @@ class Agent:
                 self.decision = _checked(self.control.decision())
 
     def steer(self, round: int) -> None:
-        """Let the data program follow an online algorithm. It is called in every round, so it checks little."""
+        """Let the data program follow an online algorithm. Being called so often, it checks little."""
         assert self.control
         assert self.data
         try:

@@ -46,7 +46,7 @@ class OnlineRun:
 
     @classmethod
     def of(cls, job: Job, network: Scenario, first: Situation) -> Self:
-        """`first` is the network at the start. A life is that of the optimum, whatever the algorithm reaches."""
+        """`first` is the network at the start. A life is the optimum's, whatever the algorithm reaches."""
         measuring = job.emulation.measuring
         assert measuring
         if first.optimum is None:
@@ -90,8 +90,9 @@ class OnlineRun:
         hops = max((source["mean_hops"] or 0.0 for source in sources.values()), default=0.0)
         if steps < max(_FEW_STEPS, _STEPS_A_HOP * hops):
             yield (
-                f"The network lasted only {steps:,} time steps of {show(self.task.epoch, 's')}. Data that is on "
-                "its way at the end counts as lost, so the score may be low; a larger --steps is more exact."
+                f"The network lasted only {steps:,} time steps of {show(self.task.epoch, 's')}. Data that "
+                "is on its way at the end counts as lost, so the score may be low; a larger --steps is more "
+                "exact."
             )
         if self.job.settings["rounds"]:
             yield "--rounds does not apply to an online algorithm; --steps sets its rounds."

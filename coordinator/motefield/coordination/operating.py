@@ -1,4 +1,4 @@
-"""Operating a frozen plan: its task for the hosts, and a trial of it on what deciding left in the batteries."""
+"""Operating a frozen plan: its task for the hosts, and a trial on the batteries that deciding left."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -53,7 +53,7 @@ def counted_sources(nodes: Mapping[str, NodeReport], ratios: Mapping[str, float]
 
 
 class SampledHops:
-    """A frozen plan's data does not name its source. So its paths are followed in each round that is reported."""
+    """A frozen plan's data does not name its source. So its paths are followed in each reported round."""
 
     def __init__(self, bases: Collection[str]) -> None:
         self._bases = bases

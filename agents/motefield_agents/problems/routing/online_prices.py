@@ -22,7 +22,7 @@ the exponential of Kar and others, "Routing for network capacity maximization" (
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from motefield_agents.kernel.algorithm import Decision, Online, parameter
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
@@ -55,7 +55,7 @@ class _Offer:
 
 
 class OnlinePrices(Online):
-    problems: tuple[str, ...] = ("lifetime",)
+    problems: ClassVar[tuple[str, ...]] = ("lifetime",)
 
     @dataclass(frozen=True)
     class Parameters:

@@ -38,11 +38,11 @@ class _OnlineRates(OnlinePrices):
 
 
 class OnlineMaxMin(_OnlineRates):
-    """All sources send at one rate, which the most drained node can just keep up. That is the lowest level only.
+    """All sources send at one rate, which the most drained node can just keep up: the lowest level only.
 
-    A beacon carries two more levels: of the largest share of a budget that any node has spent, and of the volume
-    that a source had sent by then. Their ratio is the volume that each source can send in all. A source spreads
-    what it has yet to send of that over the time that is left.
+    A beacon carries two more levels: of the largest share of a budget that any node has spent, and of the
+    volume that a source had sent by then. Their ratio is the volume that each source can send in all. A
+    source spreads what it has yet to send of that over the time that is left.
     """
 
     problems = ("rates",)

@@ -1,4 +1,4 @@
-"""`replan`: the nodes' part in a coordinator that plans again and again, by messages that they carry and pay for.
+"""`replan`: the nodes' part in a coordinator that plans again and again, by messages that they pay for.
 
 A node knows its own state, and what reaches it hop by hop along RPL's tree. Each of these items is repeated
 on each hop until it is acknowledged:
@@ -12,7 +12,7 @@ A poll is named by its round. A node starts one when its rate or its links chang
 coordinator plans when every node that has a path has answered, and a plan's version is that round.
 
 A node changes over to a plan only after all of its next hops have. So data may pass from an older plan to a
-newer one, but never back, and no loop forms. A node that has lost a next hop keeps its data for the next plan.
+newer one, but never back, and no loop forms. A node that has lost a next hop keeps its data until a new plan.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """`rpl`: the tree of least expected transmissions that most real networks use. It is blind to batteries.
 
 This is the upward routing of RPL (RFC 6550), with the rank of MRHOF (RFC 6719), adverts paced by Trickle
-(RFC 6206), and no local repair. A node knows its links and its neighbours' adverts: `[version, rank, wanted]`.
+(RFC 6206), and no local repair. A node knows its links, and neighbours' adverts: `[version, rank, wanted]`.
 A rank is 128 times the expected transmissions to a base, or null from a node that offers no path.
 
 A node takes a parent only if that has a newer version, or a lower rank than the node has had in this one. So

@@ -143,8 +143,7 @@ class _Replay(FlowChecker):
         """Yield the start and the end of each span, while in the state that holds for it."""
         start, in_order = 0.0, sorted(self._events, key=lambda event: event.time or 0.0)
         for time, events in groupby(in_order, lambda event: event.time or 0.0):
-            if time > start:
-                yield start, time
+            yield start, time
             for event in events:
                 self._apply(event)
             start = time

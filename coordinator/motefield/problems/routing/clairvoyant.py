@@ -23,7 +23,7 @@ def clairvoyant_optimum(problem: str, scenario: Scenario) -> float | None:
       for which its source is served. Only the sources that are served at the end of `required_lifetime`
       count. It is None if there are none, or if the objective has no limit.
     """
-    if not (spans := _lasting_spans(scenario)):
+    if not (spans := routing_spans(scenario)):
         return None
     if problem in ("rates", "fair-rates"):
         horizon = required_lifetime(scenario)
@@ -42,11 +42,8 @@ def solve_clairvoyant(scenario: Scenario, options: Options) -> Answer[LifetimeSo
     if not timed_events(scenario):
         return solve_lifetime(scenario, options)
     left_out = unused_notes(network_of(scenario))
-    if not (spans := _lasting_spans(scenario)):
-        raise scenario.error("after the events at time 0, no source ever has a path to a base", "events")
+    spans = routing_spans(scenario)
     world = World(spans)
-    if not (end := last_moment(world)):
-        raise scenario.error("after the events at time 0, no battery ever runs down", "events")
     plan, bound = longest_life(world, options)
     intervals = [
         RoutingInterval(
@@ -59,15 +56,10 @@ def solve_clairvoyant(scenario: Scenario, options: Options) -> Answer[LifetimeSo
     solution = LifetimeSolution(lifetime=plan.lifetime, flows=intervals[0].flows, intervals=intervals)
     status, notes = verdict(plan.lifetime, bound, options)
     notes += _unserved_notes(spans[: len(intervals)])
-    if plan.lifetime == end:
+    if plan.lifetime == (end := last_moment(world)):
         cause = "No source is served" if end == spans[-1].end else "No battery need be drawn on"
         notes += (f"{cause} after {show(end, 's')}, so the life is taken to end there.",)
     return Answer(status, solution, plan.lifetime, bound, notes + left_out)
-
-
-def _lasting_spans(scenario: Scenario) -> list[RoutingSpan]:
-    """Leave out the span that an event at time 0 ends."""
-    return [span for span in routing_spans(scenario) if span.start < span.end]
 
 
 def _unserved_notes(spans: list[RoutingSpan]) -> tuple[str, ...]:

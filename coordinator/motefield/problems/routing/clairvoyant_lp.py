@@ -29,6 +29,7 @@ WEIGHT = 1e3
 """The objective's size, which makes the solver's tolerance on prices so much finer."""
 _WORTH_ENTERING = 1e-11 * WEIGHT
 _ENTERING_PER_NODE = 3
+_DEVEX = 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class WorldLp:
         self.lp = LinearProgram(
             maximize=True, primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE
         )
+        # The solver's own scaling and its exact edge weights make this LP two to three times as slow.
+        self.lp.set_options(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
         self.share = per_battery(battery)
         self.energy_rows = self.lp.add_rows(sparse.csr_array((len(battery), 0)), upper=1.0)
         self.blocks: dict[Topology, Block] = {}

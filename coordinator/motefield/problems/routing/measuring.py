@@ -69,7 +69,7 @@ class _Routing(Measuring):
         }
 
     def random_changes(self, scenario: Scenario, solution: Any, count: int, random: Random) -> list[Event]:
-        """Each change flips one of a few switches: a source between two rates, or a link between two ratios."""
+        """Each flips one of a few switches: a source between two rates, or a link between two ratios."""
         sources = [node for node in scenario.nodes if node.generates]
         few = math.ceil(len(sources) / _SOURCES_A_SWITCH)
         switches: list[list[dict[str, Any]]] = []
@@ -115,7 +115,7 @@ def _left_out(spans: Sequence[RoutingSpan]) -> tuple[list[str], tuple[str, ...]]
 
 
 class FirstDeath(_Routing):
-    """The first death, times the delivery ratio of the worst-served source. So starving far nodes never pays."""
+    """The first death times the worst-served source's delivery ratio, so starving far nodes never pays."""
 
     problem = "lifetime"
 
@@ -157,7 +157,7 @@ class FirstSourceEnd(_Routing):
 
 
 class MeanRates(_Routing):
-    """Each source's mean rate of delivery. If a battery is empty early, all are scaled down to have lasted."""
+    """Each source's mean rate of delivery. If a battery is empty early, all are scaled down to match."""
 
     changes = frozenset({"pdr"})
 
@@ -181,8 +181,9 @@ class MeanRates(_Routing):
                 rates[name] = mean * end / required
         if end < required * (1 - 1e-6):
             notes += (
-                f"The battery of {next(iter(observed.deaths))} was empty after {show_percent(end / required)} "
-                "of the required lifetime, so the net rates are scaled by that.",
+                f"The battery of {next(iter(observed.deaths))} was empty after "
+                f"{show_percent(end / required)} of the required lifetime, so the net rates are scaled "
+                "by that.",
             )
         lowest = min(rates.values(), default=None)
         if self.problem == "rates" or not lowest:
