@@ -42,6 +42,9 @@ class Behaviour(Program):
     after a node dies it is gone from its neighbours' tables.
     """
 
+    links_may_appear = False
+    """Whether events change links, so that a new neighbour may have missed what the node has said."""
+
     def __init__(
         self,
         node: NodeView,

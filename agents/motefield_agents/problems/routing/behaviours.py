@@ -129,7 +129,7 @@ class _Node(Behaviour):
 
     def neighbours_changed(self) -> None:
         self.fallback.stale = True
-        if not self._known.issuperset(self.node.neighbours):
+        if self.links_may_appear and not self._known.issuperset(self.node.neighbours):
             self.fallback.repeat()
         self._known = set(self.node.neighbours)
 
