@@ -271,6 +271,7 @@ class Progress(Part):
         default=None, description="With control messages paid for. Known once deciding has ended."
     )
     net_gap: float | None = None
+    clairvoyant: float | None = Field(default=None, description="With timed events, what `net_gap` is from.")
 
 
 class RunStatus(Wire):

@@ -335,6 +335,7 @@ class Coordinator:
         return sum(report.alive and node not in self._bases for node, report in reported.nodes.items())
 
     def _note(self, progress: messages.Progress, reported: RoundReport) -> None:
+        progress = progress.model_copy(update={"clairvoyant": self._net.clairvoyant})
         results.append_superseding(self._trace, progress, lambda point: point)
         self._endpoint.update(progress=progress)
         for observer in self._observers:
