@@ -45,6 +45,8 @@ class History:
     min_pdr: float = 0.0
     net_note: str = ""
     """Why there is no net figure. A run of an earlier release has neither."""
+    unforeseen: set[str] = field(default_factory=set)
+    """The nodes that are known to have been failed by something other than the scenario's events."""
     trace: list[messages.Progress] = field(default_factory=list)
     frames: list[Frame] = field(default_factory=list)
     now: dict[str, messages.NodeReport] = field(default_factory=dict)
@@ -61,6 +63,13 @@ class History:
     @classmethod
     def of_record(cls, record: Record) -> Self:
         notes = record.result.notes if record.result else []
+        frames = list(record.states)
+        if len(frames) > 1 and record.result and record.result.stop_reason == "online":
+            progress, last = frames.pop()
+            before = frames[-1].nodes
+            frames.append(
+                Frame(progress, {node: _as_before(one, before.get(node)) for node, one in last.items()})
+            )
         return cls(
             scenario=record.scenario.name,
             problem=record.settings["problem"],
@@ -72,9 +81,20 @@ class History:
             min_pdr=record.scenario.radio.min_pdr,
             net_note=" ".join(note for note in notes if note.startswith(NO_NET_FIGURE)),
             trace=record.trace,
-            frames=record.states,
-            now=record.states[-1].nodes if record.states else {},
+            unforeseen={node.id for node in record.scenario.nodes}
+            - {event.fail for event in record.scenario.events},
+            frames=frames,
+            now=frames[-1].nodes if frames else {},
         )
+
+    @property
+    def online(self) -> bool:
+        """Whether the nodes decide as they operate, and so have no score until the end."""
+        first = next((point for point in self.trace if point.phase == "operating"), None)
+        if first is None:
+            return self.state == "operating" and bool(self.trace) and self.trace[-1].objective is None
+        came_late = len(self.trace) == 1 and first.joules > 0
+        return first.objective is None or (came_late and first.objective == first.net_objective)
 
     def advance(self, progress: messages.Progress) -> None:
         """Add a point to the trace and, now and then, a frame to go back to."""
@@ -95,6 +115,11 @@ class History:
         if place < self.length - 1:
             return self.frames[place]
         return self.trace[-1] if self.trace else None, self.now
+
+
+def _as_before(state: messages.NodeReport, before: messages.NodeReport | None) -> messages.NodeReport:
+    """Keep the routes that were last in force. A final report has none, or their average over the run."""
+    return state.model_copy(update={"decision": before.decision}) if before else state
 
 
 def _on_the_map(node: NodeFacts) -> tuple[object, ...]:
@@ -157,6 +182,7 @@ class Feed:
         return self.history.state in ("deciding", "operating") and not self.silent
 
     def fail(self, node: str) -> None:
+        self.history.unforeseen.add(node)
         self._publish(self._topics.requests, encode(messages.Request(fail=node)))
 
     def stop(self) -> None:
@@ -253,8 +279,6 @@ class Feed:
         now = self.history.now
         for node, state in report.nodes.items():
             if node in now:
-                keeps_decision = state.tally and not state.decision
-                now[node] = (
-                    state.model_copy(update={"decision": now[node].decision}) if keeps_decision else state
-                )
+                keeps_decision = state.tally and (report.ending or not state.decision)
+                now[node] = _as_before(state, now[node]) if keeps_decision else state
         self.history.revision += 1

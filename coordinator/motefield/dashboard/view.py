@@ -1,27 +1,22 @@
 """The runs that a dashboard knows of, as the data that its page draws, in the command line's words."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import unquote
 
-from motefield.common.registry import problems
-from motefield.common.tables import show, show_percent
+from motefield.common.tables import show
+from motefield.dashboard.charts import charge_of, charts_of
 from motefield.dashboard.feed import Feed, History
 from motefield.dashboard.geometry import layout_of
+from motefield.dashboard.headline import Display, display_of, figures_of, has_decided, has_failed
 from motefield.plots.layout import needs_layout
 from motefield.plots.link_quality import Pairs
-from motefield.problems.problem import Emulation, load_problem
 from motefield.records.record import flows_of, position_of, shares_at
-from motefield_protocol.core.node import Role
 from motefield_protocol.messages import NodeReport, Progress
-from motefield_protocol.models import NodeFacts
 from motefield_protocol.quantities import Model
 
 _MOST_HISTORIES, _MOST_NETWORKS = 6, 64
-_DENSE_POINTS, _SPARSE_POINTS = 200, 800
 _MOST_HOPS_LISTED = 6
-_CHARTED = ("round", "gap", "certified_gap", "messages", "alive", "time")
 
 
 class Query(Model):
@@ -105,25 +100,10 @@ def _title(history: History) -> str:
     return f"{history.problem} of {history.scenario}, by {history.algorithm}"
 
 
-class Display(NamedTuple):
-    objective: str = "objective"
-    unit: str = ""
-    time_unit: str = "s"
-    traffic_unit: str = "b"
-    emulation: Emulation[Any] | None = None
-
-
-@cache
-def _display_of(name: str) -> Display:
-    if name not in problems() or not (emulation := (problem := load_problem(name)).emulation):
-        return Display()
-    return Display(problem.objective, problem.unit, emulation.time_unit, emulation.traffic_unit, emulation)
-
-
 def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any]:
     """Return the network, the figures and the chosen node at one place on the time slider."""
     progress, reports = history.at(place)
-    display, nodes = _display_of(history.problem), list(history.nodes.values())
+    display, nodes = display_of(history.problem), list(history.nodes.values())
     if not history.trace and not reports:  # a run killed before its first round
         reports = dict.fromkeys(history.nodes, NodeReport())
     states = [reports.get(node.id) or NodeReport(alive=False) for node in nodes]
@@ -132,11 +112,12 @@ def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any
     moved = [(at, *spot[:2]) for at, spot in enumerate(positions) if spot != nodes[at].position]
     return {
         "progress": progress and progress.model_dump(),
-        "caption": _caption(progress, display),
-        "figures": _figures(history, progress, display),
-        "net_note": history.net_note if _has_decided(history, progress) else "",
+        "caption": _caption(progress, display, online=history.online),
+        "figures": figures_of(history, progress, reports),
+        "net_note": history.net_note if has_decided(history, progress) else "",
         "alive": [int(state.alive) for state in states],
-        "charge": [_charge(node, state) for node, state in zip(nodes, states, strict=True)],
+        "failed": [at for at, state in enumerate(states) if has_failed(state)],
+        "charge": [charge_of(node, state) for node, state in zip(nodes, states, strict=True)],
         "moved": [] if needs_layout(nodes) else moved,
         "flows": flows_of(nodes, reports, time, display.emulation),
         "node": _describe(history, chosen, reports, time, display)
@@ -145,74 +126,12 @@ def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any
     }
 
 
-def charts_of(history: History) -> dict[str, Any]:
-    phases = {
-        phase: _thinned([point for point in history.trace if point.phase == phase])
-        for phase in ("deciding", "operating")
-    }
-    return {"time_unit": _display_of(history.problem).time_unit} | {
-        phase: {name: [getattr(point, name) for point in points] for name in _CHARTED}
-        for phase, points in phases.items()
-    }
-
-
-def _thinned(points: Sequence[Progress]) -> list[Progress]:
-    stride = 1 + len(points) // _SPARSE_POINTS
-    rest = points[_DENSE_POINTS:]
-    return [*points[:_DENSE_POINTS], *rest[:-1:stride], *rest[-1:]]
-
-
-def _charge(node: NodeFacts, state: NodeReport) -> float | None:
-    """Return the share of its battery that is left; None for a node on mains power."""
-    if node.battery is None or node.role is Role.BASE:
-        return None
-    left = node.battery if state.battery is None else state.battery
-    return round(left / node.battery, 3) if node.battery else 0.0
-
-
-def _caption(progress: Progress | None, display: Display) -> str:
-    if progress is None:
+def _caption(progress: Progress | None, display: Display, *, online: bool) -> str:
+    if progress is None or (online and progress.phase == "deciding"):
         return "before the first round"
     if progress.phase == "deciding":
         return f"deciding, round {progress.round:,}"
     return f"operating, {show(progress.time, display.time_unit)}"
-
-
-def _figures(history: History, progress: Progress | None, display: Display) -> list[tuple[str, str, str]]:
-    """Return each headline figure as (label, value, remark)."""
-    now = progress or Progress(phase="deciding", round=0, alive=0)
-    total = sum(node.role is not Role.BASE for node in history.nodes.values())
-    certified = "" if now.certified_gap is None else f"nodes certify {show_percent(now.certified_gap)}"
-    clock = ("round", f"{now.round:,}", "")
-    if now.phase == "operating":
-        delivered = f"{show(now.delivered, display.traffic_unit)} delivered"
-        clock = ("emulated time", show(now.time, display.time_unit), delivered)
-    return [
-        (display.objective, show(now.objective, display.unit), f"optimum {show(now.optimum, display.unit)}"),
-        ("gap to the optimum", show_percent(now.gap), certified),
-        (f"net {display.objective}", *_net(history, now, display)),
-        clock,
-        ("messages", f"{now.messages:,}", f"{show(now.bytes, 'B')}, {show(now.joules, 'J')}"),
-        ("nodes alive", f"{now.alive if progress else total:,}", f"of {total:,}"),
-    ]
-
-
-def _has_decided(history: History, progress: Progress | None) -> bool:
-    if progress is None or progress.phase == "operating":
-        return progress is not None
-    last = next((point for point in reversed(history.trace) if point.phase == "deciding"), progress)
-    went_on = history.state in ("operating", "finished") or last is not history.trace[-1]
-    return went_on and progress.round >= last.round
-
-
-def _net(history: History, now: Progress, display: Display) -> tuple[str, str]:
-    if now.net_objective is not None:
-        return show(now.net_objective, display.unit), f"gap {show_percent(now.net_gap)}, messages paid"
-    if not (history.trace and _has_decided(history, now)):
-        return "–", "once deciding has ended"
-    if history.net_note:
-        return "none", "see below"
-    return "–", "" if now.objective is None else "not recorded"
 
 
 def _link_facts(history: History, name: str, hops: Sequence[str]) -> list[tuple[str, str]]:
@@ -230,7 +149,7 @@ def _describe(
 ) -> dict[str, Any]:
     node = history.nodes[name]
     state = reports.get(node.id) or NodeReport(alive=False)
-    decision, tally, charge = state.decision, state.tally, _charge(node, state)
+    decision, tally, charge = state.decision, state.tally, charge_of(node, state)
     condition = "alive" if state.alive else "out of the network"
     if tally and tally.died_at is not None:
         condition = f"{'failed' if tally.failed else 'empty'} at {show(tally.died_at, display.time_unit)}"

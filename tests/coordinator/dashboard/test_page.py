@@ -4,7 +4,7 @@ import motefield
 from support.browser import HOSTILE_NAMES, chromium, until
 from support.dashboard import going_on
 from support.networks import random_network
-from support.study import FORMULA, MARKUP, VERSION_1, WILDCARDS, lasting_diamond
+from support.study import FORMULA, MARKUP, VERSION_1, WILDCARDS, diamond, lasting_diamond
 
 pytestmark = pytest.mark.slow
 
@@ -78,6 +78,21 @@ def test_a_click_shows_a_node_and_the_button_fails_it_and_the_rest_adapt(browser
         assert browser.errors() == []
         assert all(address.startswith(dashboard.url) for address in browser.fetched())
     until(lambda: "has stopped" in browser.text("#notice"))
+
+
+def test_an_online_run_has_its_own_charts_and_routes_round_a_node_that_the_button_fails(browser):
+    with motefield.Dashboard(port=0) as dashboard:
+        browser.open(dashboard.url)
+        with going_on("lifetime", diamond(), algorithm="online-prices", dashboard=dashboard, pace=0.05):
+            until(browser.find("#batteries").is_displayed)
+            assert browser.find("#overhead").is_displayed() and not browser.find("#gap").is_displayed()
+            click_node(browser, MARKUP)
+            until(lambda: has_failed_after_pressing(browser))
+            until(lambda: (colour := colour_of(browser, MARKUP))[0] > 2 * colour[1])  # a red cross
+            assert "had no node been failed" in browser.text("#figures")
+            click_node(browser, WILDCARDS)
+            until(lambda: f"{FORMULA} (100%)" in browser.texts("#node-facts dd"))
+        assert browser.errors() == []
 
 
 def test_the_slider_replays_a_record_and_names_stay_text(browser):

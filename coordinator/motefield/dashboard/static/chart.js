@@ -21,14 +21,17 @@ function logAxis(values, most) {
   return { ticks, share: (value) => (Math.log10(value) - low) / (high - low) };
 }
 
-/** Each series has `y` (null for a hole) beside the common `x`, a `colour`, and may be `dotted` or `filled`. */
-export function drawChart(canvas, { x, series, cursor, log = false, steps = false, suffix = "" }) {
+/**
+ * Each series has `y` (null for a hole) beside the common `x`, a `colour`, and may be `dotted` or `filled`.
+ * `failures` are the places along `x` at which a node failed.
+ */
+export function drawChart(canvas, { x, series, cursor, failures = [], log = false, steps = false, suffix = "" }) {
   const { pen, width, height } = blank(canvas);
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   const known = series.flatMap(({ y }) => y).filter((value) => value !== null);
   const rows = Math.max(2, Math.floor((bottom - top) / 20));
   const across = linearAxis(x, Math.max(2, Math.floor(width / 70)), x.every(Number.isInteger));
-  const up = log ? logAxis(known, rows) : linearAxis(known, rows, true);
+  const up = log ? logAxis(known, rows) : linearAxis(known, rows, known.every(Number.isInteger));
   const toX = (value) => left + across.share(value) * (right - left);
   const toY = (value) => bottom - up.share(value) * (bottom - top);
 
@@ -40,6 +43,10 @@ export function drawChart(canvas, { x, series, cursor, log = false, steps = fals
   }
   pen.textAlign = "center";
   for (const tick of across.ticks) pen.fillText(compact.format(tick), toX(tick), bottom + 11);
+
+  pen.strokeStyle = colours.low;
+  pen.setLineDash([4, 3]);
+  for (const failure of failures) line(pen, toX(failure), top, toX(failure), bottom);
 
   for (const { y, colour, dotted, filled } of series) {
     const path = new Path2D();

@@ -2,7 +2,7 @@
 
 import { blank, colours, line, roundStep } from "./canvas.js";
 import { LinkLayer } from "./links.js";
-import { drawNode, drawRing } from "./marks.js";
+import { drawCross, drawNode, drawRing } from "./marks.js";
 
 const PADDING = 52;
 const PADDING_FOR_LINKS = 68; // their legend takes a second line
@@ -16,7 +16,7 @@ const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class NetworkMap {
   nodes = { ids: [], roles: [], x: [], y: [], mains: [], caveat: "", links: null };
-  moment = { alive: [], charge: [], moved: [], flows: [] };
+  moment = { alive: [], failed: [], charge: [], moved: [], flows: [] };
   chosen = null;
   moving = false;
   withLinks = true;
@@ -130,8 +130,10 @@ export class NetworkMap {
     const size = radius < 5 ? Math.min(radius * 1.4, 4.9) : radius;
     const basesLast = [false, true].flatMap((base) => inView.filter((at) => (roles[at] === "base") === base));
     const mains = new Set(this.nodes.mains);
+    const failed = new Set(this.moment.failed);
     for (const at of basesLast) {
-      drawNode(pen, roles[at], ...this.spots[at], size, this.moment.alive[at], this.moment.charge[at], mains.has(at));
+      if (failed.has(at)) drawCross(pen, ...this.spots[at], size, true);
+      else drawNode(pen, roles[at], ...this.spots[at], size, this.moment.alive[at], this.moment.charge[at], mains.has(at));
     }
     const reach = size < 5 ? size + 2 : 2 * size;
     pen.lineWidth = 2;

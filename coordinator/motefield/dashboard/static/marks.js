@@ -27,8 +27,9 @@ export function drawRing(pen, x, y, radius, colour, share = 1) {
   pen.stroke();
 }
 
-export function drawCross(pen, x, y, radius) {
-  Object.assign(pen, { strokeStyle: colours.dead, lineWidth: Math.max(1.2, radius / 3) });
+export function drawCross(pen, x, y, radius, failed = false) {
+  const [strokeStyle, lineWidth] = failed ? [colours.low, radius / 2] : [colours.dead, radius / 3];
+  Object.assign(pen, { strokeStyle, lineWidth: Math.max(1.2, lineWidth) });
   line(pen, x - radius, y - radius, x + radius, y + radius);
   line(pen, x - radius, y + radius, x + radius, y - radius);
 }

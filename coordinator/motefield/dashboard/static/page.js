@@ -110,40 +110,62 @@ function showMoment(moment) {
 
 function showCharts() {
   if (!shown.charts) return;
-  const { deciding, operating, time_unit } = shown.charts;
+  const { deciding, operating, batteries, failures, time_unit } = shown.charts;
   const now = shown.moment.progress;
   const round = now?.phase === "operating" ? Infinity : (now?.round ?? null);
+  const [scale, unit] = time_unit === "s" && operating.time.at(-1) > 2 * DAY ? [DAY, "days"] : [1, time_unit];
+  const scaled = (times) => times.map((time) => time / scale);
+  const byTime = { x: scaled([0, ...operating.time]), cursor: (now?.time ?? 0) / scale, failures: scaled(failures) };
+  for (const chart of document.querySelectorAll(".chart.online")) chart.hidden = !batteries;
+  for (const chart of document.querySelectorAll(".chart.planned")) chart.hidden = Boolean(batteries);
+  for (const axis of document.querySelectorAll(".time-axis")) axis.textContent = `over time (${unit})`;
+  if (batteries) showOnlineCharts(byTime, scaled(batteries.time));
+  else showDecidingCharts(round);
+
+  const operates = operating.time.length > 0;
+  const y = operates ? [deciding.alive.at(-1) ?? operating.alive[0], ...operating.alive] : deciding.alive;
+  const axis = operates ? byTime : { x: deciding.round, cursor: round };
+  byId("alive-axis").textContent = operates ? `over time (${unit})` : "by round";
+  drawChart(byId("alive"), { ...axis, series: [{ y, colour: colours.full, filled: true }], steps: true });
+}
+
+function showOnlineCharts(byTime, x) {
+  const { batteries, operating } = shown.charts;
+  const percent = (shares) => shares.map((share) => 100 * share);
+  const charges = [
+    { y: percent(batteries.lowest), colour: colours.flow },
+    { y: percent(batteries.mean), colour: colours.muted, dotted: true },
+  ];
+  drawChart(byId("batteries"), { ...byTime, x, series: charges, suffix: "%" });
+  const joules = [{ y: [0, ...operating.joules], colour: colours.half, filled: true }];
+  drawChart(byId("overhead"), { ...byTime, series: joules });
+}
+
+function showDecidingCharts(round) {
+  const { deciding, failures } = shown.charts;
   const percent = (gaps) => gaps.map((gap) => (gap === null ? null : 100 * Math.max(gap, SMALLEST_GAP)));
   const gaps = [
     { y: percent(deciding.gap), colour: colours.flow },
     { y: percent(deciding.certified_gap), colour: colours.muted, dotted: true },
   ];
+  const changed = failures.length > 0 || Boolean(shown.moment.progress?.clairvoyant);
+  byId("gap-title").textContent = changed ? "The plan's gap" : "Gap to the optimum";
   byId("certified").hidden = deciding.certified_gap.every((gap) => gap === null);
   drawChart(byId("gap"), { x: deciding.round, series: gaps, cursor: round, log: true, suffix: "%" });
   const messages = [{ y: deciding.messages, colour: colours.half, filled: true }];
   drawChart(byId("messages"), { x: deciding.round, series: messages, cursor: round });
-
-  let [x, y, cursor, axis] = [deciding.round, deciding.alive, round, "by round"];
-  if (operating.time.length) {
-    const [scale, unit] = time_unit === "s" && operating.time.at(-1) > 2 * DAY ? [DAY, "days"] : [1, time_unit];
-    x = [0, ...operating.time.map((time) => time / scale)];
-    y = [deciding.alive.at(-1) ?? operating.alive[0], ...operating.alive];
-    [cursor, axis] = [(now?.time ?? 0) / scale, `over time (${unit})`];
-  }
-  byId("alive-axis").textContent = axis;
-  drawChart(byId("alive"), { x, series: [{ y, colour: colours.full, filled: true }], cursor, steps: true });
 }
 
 function showLegend() {
   const legend = byId("legend");
   legend.replaceChildren();
   const { roles, mains, links } = shown.nodes;
-  for (const role of [...new Set(roles), ...(mains.length ? ["on mains"] : []), "dead"]) {
+  for (const role of [...new Set(roles), ...(mains.length ? ["on mains"] : []), "dead", "failed"]) {
     const mark = document.createElement("canvas");
     legend.appendChild(element("span", role)).prepend(mark);
     const { pen } = blank(mark);
     pen.fillStyle = role === "base" || role === "on mains" ? colours.base : colours.full;
-    if (role === "dead") drawCross(pen, 7, 7, 3.5);
+    if (role === "dead" || role === "failed") drawCross(pen, 7, 7, 3.5, role === "failed");
     else drawShape(pen, role, 7, 7.5, role === "base" ? 3.7 : 4.5);
   }
   legend.append(element("span", "battery", "charge"), element("span", "data", "flow"));
