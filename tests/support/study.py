@@ -9,6 +9,7 @@ from support.networks import ENERGY
 MARKUP, FORMULA, WILDCARDS = HOSTILE_NAMES
 VERSION_1 = Path(__file__).parents[1] / "study" / "version-1"
 """Never write these again: they stand for what users have on disk."""
+FAILURE = {"fail": MARKUP, "time": 100 * 86400.0}
 
 
 def diamond(name="diamond"):
@@ -25,6 +26,15 @@ def diamond(name="diamond"):
             {"id": WILDCARDS, "x": 200.0, "y": 0.0, **sensor},
         ],
     }
+
+
+def diamond_clairvoyant():
+    """The best lifetime, given FAILURE. FORMULA sends by MARKUP before it, and forwards all after it."""
+    near, far = (
+        ENERGY["tx_fixed"] + ENERGY["tx_amplifier"] * square**2 for square in (120**2, 100**2 + 90**2)
+    )
+    before, after = 200 * near, 200 * (2 * far + ENERGY["rx"])
+    return FAILURE["time"] + (5e4 - before * FAILURE["time"]) / after
 
 
 def lasting_diamond():

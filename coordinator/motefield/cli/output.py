@@ -116,7 +116,7 @@ def status_line(first: str = "solving") -> Iterator[Callable[[str], None]]:
 @contextmanager
 def run_progress(problem: str) -> Iterator[Callable[[Progress], None]]:
     """Yield a callback that shows a run's progress. Meanwhile an algorithm's prints go to standard error."""
-    from motefield.coordination.results import run_progress_line
+    from motefield.coordination.run_tables import run_progress_line
     from motefield.problems.problem import load_problem
 
     definition = load_problem(problem)

@@ -74,7 +74,7 @@ def printing_unrecorded_result(*, as_json: bool) -> Iterator[None]:
 
 def print_result(result: "RunResult", *, as_json: bool) -> None:
     from motefield.cli.output import print_json, print_notes, print_tables
-    from motefield.coordination.results import run_tables
+    from motefield.coordination.run_tables import run_tables
 
     if as_json:
         print_json(result.to_dict())
@@ -100,7 +100,7 @@ def compare_command(
     from contextlib import redirect_stdout
 
     from motefield.cli.output import print_json, print_notes, print_sentence, print_tables, status_line
-    from motefield.coordination.results import run_progress_line
+    from motefield.coordination.run_tables import run_progress_line
     from motefield.plots.figures import check_figure_path
     from motefield.problems.problem import load_problem
     from motefield.study.comparing import compare, comparison_notes, comparison_tables

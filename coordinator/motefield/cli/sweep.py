@@ -26,7 +26,8 @@ def command(
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="Files, or examples' names.")],
     out: Annotated[Path, flag("DIR", "Where it is kept, and resumed from.")],
     algorithms: Annotated[
-        list[str] | None, flag("A,…", "Names, FILE.py:CLASS or central; or all built in.", "--algorithm")
+        list[str] | None,
+        flag("A,…", "Names, FILE.py:CLASS or central; or all that decide once.", "--algorithm"),
     ] = None,
     settings: dict[str, Any],
     seed_count: Annotated[int | None, flag("N", "Run the seeds 0 to N−1; 5 by default.", "--seeds")] = None,
@@ -38,10 +39,10 @@ def command(
     ] = None,
     as_json: options.JsonFlag = False,
 ) -> None:
-    """Run a grid of scenarios, algorithms, link conditions and seeds.
+    """Run a grid of scenarios, algorithms, link conditions, changes and seeds.
 
     The flags of the grid take lists with commas, and can be repeated. The networks operate only with
-    --operate or --charge.
+    --operate, --charge or an --event at a time, or under an online algorithm.
     """
     from motefield.cli.output import print_json, print_notes, print_tables, split_to_fit
     from motefield.study.sweeping import DEFAULT_SEEDS, sweep

@@ -1,4 +1,4 @@
-"""What a run gives back, as data and as tables that a person can read."""
+"""What a run gives back, as data and as a figure."""
 
 import math
 import os
@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias, TypeVar
 
-from motefield.common.tables import Table, show, show_percent
+from motefield.common.tables import show, show_percent
 from motefield.plots.drawing import draw_gaps, draw_survival
-from motefield.plots.figures import Figure, new_figure, save_figure
-from motefield.problems.problem import Problem, load_problem, worst_served
+from motefield.plots.figures import Figure, literal, new_figure, save_figure
+from motefield.plots.operation import draw_mean_flows, draw_messages_by_time
+from motefield.problems.problem import load_problem, worst_served
 from motefield.scenario.model import Scenario
-from motefield_agents.kernel.behaviour import CONTROL
+from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE
 from motefield_protocol.core.node import Tally
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Ending, NodeReport, Progress
@@ -20,6 +21,8 @@ _ROUNDING = 1e-6
 """The share of the data by which sums may differ, even in a board's single precision, without a note."""
 OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
 """What results say of the control overhead."""
+ENERGY_KINDS = (DATA, CONTROL, IDLE)
+_MOST_FAILURES = 5
 T = TypeVar("T")
 StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned", "online"]
 
@@ -46,6 +49,16 @@ class Operation:
 
 def ends_of(operation: Operation) -> list[float]:
     return sorted([*operation.deaths.values(), *operation.failures.values()])
+
+
+def worst_delivery(operation: Operation) -> tuple[float, str] | None:
+    """Return the lowest delivery ratio and its source, of those that have not failed."""
+    ratios = (
+        (one["delivery_ratio"], node)
+        for node, one in operation.sources.items()
+        if node not in operation.failures
+    )
+    return min(((ratio, node) for ratio, node in ratios if ratio is not None), default=None)
 
 
 def operation_of(
@@ -169,19 +182,64 @@ class RunResult:
         return {name: value for name, value in data.items() if value is not None or name not in optional}
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Draw the decided network, the gap by round and the nodes alive; save if a path is given."""
+        """Draw the decided network, the gap by round and the nodes alive; save if a path is given.
+
+        An online run has its mean flows, and its control messages over time in place of the gap.
+        """
         problem = load_problem(self.problem)
+        time_unit = problem.emulation.time_unit if problem.emulation else "s"
         with new_figure(10, 5) as figure:
             left, right = figure.subfigures(1, 2, width_ratios=[2, 1], squeeze=False)[0]
-            if self.solution is not None:
-                problem.draw(left, self.scenario, problem.solution_type.model_validate(self.solution))
+            draw_routing(left, self)
             axes = right.subplots(2 if self.operation else 1, squeeze=False)[:, 0]
-            draw_gaps(axes[0], {self.algorithm: self.trace}, certified=True)
-            if self.operation and problem.emulation:
-                draw_survival(axes[1], self.trace, ends_of(self.operation), problem.emulation.time_unit)
+            if is_online(self):
+                draw_messages_by_time(axes[0], self.trace, self.scenario, time_unit)
+            else:
+                draw_gaps(axes[0], {self.algorithm: self.trace}, certified=True)
+                if self.clairvoyant is not None:
+                    axes[0].set_ylabel("gap without the events (%)")
+            if self.operation:
+                draw_survival(axes[1], self.trace, ends_of(self.operation), time_unit)
         if path is not None:
             save_figure(figure, path)
         return figure
+
+
+def is_online(result: RunResult) -> bool:
+    return result.stop_reason == "online"
+
+
+def optimum_label(*, changed: bool) -> str:
+    return "clairvoyant optimum" if changed else "central optimum"
+
+
+def failures_in_words(result: RunResult) -> str:
+    """Name the nodes that failed in operation, be it by an event or on request from the dashboard."""
+    emulation = load_problem(result.problem).emulation
+    if not (result.operation and emulation):
+        return ""
+    times = result.operation.failures.items()
+    return listing((f"{node} at {show(time, emulation.time_unit)}" for node, time in times), _MOST_FAILURES)
+
+
+def draw_routing(figure: Any, result: RunResult) -> None:
+    """Draw the network in a figure or a panel, under the net figure if operation measured that."""
+    problem, changed = load_problem(result.problem), result.clairvoyant is not None
+    if is_online(result):
+        axes = figure.subplots()
+        draw_mean_flows(axes, result.scenario, result.decisions)
+        failed = f"; failed: {failures}" if (failures := failures_in_words(result)) else ""
+        axes.set_title(literal(f"{result.scenario.name}: mean flows{failed}"), fontsize=9, wrap=True)
+    elif result.solution is not None:
+        problem.draw(figure, result.scenario, problem.solution_type.model_validate(result.solution))
+    if is_online(result) or changed:
+        best = show(result.clairvoyant if changed else result.optimum, problem.unit)
+        title = (
+            f"net {problem.objective} {show(result.net_objective, problem.unit)}, "
+            f"{show_percent(result.net_gap)} short of the {optimum_label(changed=changed)} of {best}"
+        )
+        rest = "" if is_online(result) else "\nBelow is the plan, and what it would reach without the events."
+        figure.suptitle(title + rest, fontsize=10)
 
 
 def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progress]) -> None:
@@ -190,76 +248,3 @@ def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progr
     while kept and (last := progress_of(kept[-1])).phase == now.phase and last.round >= now.round:
         kept.pop()
     kept.append(entry)
-
-
-def run_progress_line(progress: Progress, problem: Problem[Any]) -> str:
-    if progress.phase == "operating" and problem.emulation:
-        time = show(progress.time, problem.emulation.time_unit)
-        delivered = show(progress.delivered, problem.emulation.traffic_unit)
-        return f"operating: {time}, {progress.alive} nodes alive, {delivered} delivered"
-    reached, best = show(progress.objective, problem.unit), show(progress.optimum, problem.unit)
-    return f"round {progress.round:,}: {reached} of {best}, gap {show_percent(progress.gap)}"
-
-
-def run_tables(result: RunResult) -> list[Table]:
-    problem = load_problem(result.problem)
-    certified = (
-        "" if result.certified_gap is None else f" (nodes certify {show_percent(result.certified_gap)})"
-    )
-    overhead = f"{result.messages:,} messages, {show(result.bytes, 'B')}, {show(result.joules, 'J')}"
-    worst = worst_served(result.values, result.optimal_values)
-    facts = [
-        ("central optimum", show(result.optimum, problem.unit)),
-        (problem.objective, show(result.objective, problem.unit)),
-        ("gap", show_percent(result.gap) + certified),
-        *([("worst node's gap", f"{show_percent(worst.gap)} ({worst.node})")] if worst else []),
-        ("rounds", f"{result.rounds:,}, {result.stop_reason.replace('_', ' ')}"),
-        ("control overhead", overhead),
-        *_net_facts(result, problem),
-        ("digest", result.digest + ("" if result.repeatable else " (not repeatable)")),
-        ("ran in", f"{result.seconds:.1f} s"),
-    ]
-    tables = [Table(f"{result.problem} of {result.scenario.name}, by {result.algorithm}", ("", ""), facts)]
-    if result.values and result.optimal_values:
-        rows = [
-            (node, show(value, problem.unit), show(result.optimal_values.get(node), problem.unit))
-            for node, value in result.values.items()
-        ]
-        tables.append(Table("Each node", ("node", "decided", "optimal"), rows))
-    if result.operation and problem.emulation:
-        tables.append(
-            _operation_table(result.operation, problem.emulation.time_unit, problem.emulation.traffic_unit)
-        )
-    return tables
-
-
-def _net_facts(result: RunResult, problem: Problem[Any]) -> list[tuple[str, str]]:
-    if not result.spent:  # a record from before they were counted
-        return []
-    return (
-        [
-            (f"net {problem.objective}", f"{show(result.net_objective, problem.unit)}, with that paid for"),
-            ("net gap", show_percent(result.net_gap)),
-        ]
-        if result.net_objective is not None
-        else [("net gap", "none; see the notes")]
-    )
-
-
-def _operation_table(operation: Operation, time_unit: str, traffic_unit: str) -> Table:
-    rows = []
-    for verb, times in (("empty", operation.deaths), ("failed", operation.failures)):
-        together: dict[str, list[str]] = {}
-        for node, time in times.items():
-            together.setdefault(show(time, time_unit), []).append(node)
-        rows += [(f"{verb} at {time}", listing(nodes)) for time, nodes in together.items()]
-    if operation.cut_off:
-        rows.append(("cut off", listing(operation.cut_off)))
-    totals = [
-        (name, show(getattr(operation, name), traffic_unit)) for name in ("generated", "delivered", "lost")
-    ]
-    books = operation.energy.values()
-    spent = {kind: math.fsum(own.get(kind, 0.0) for own in books) for kind in ("data", "control", "idle")}
-    if parts := [f"{kind} {show(joules, 'J')}" for kind, joules in spent.items() if joules]:
-        totals.append(("spent on", ", ".join(parts)))
-    return Table("In operation, by the nodes' own batteries", ("", ""), [*totals, *rows])

@@ -107,11 +107,16 @@ def draw_gaps(axes: Axes, traces: Mapping[str, Sequence[Progress]], *, certified
     axes.legend(lines, labels)
 
 
+def time_scale(end: float, time_unit: str) -> tuple[int, str]:
+    """Return the divisor and the unit for a time axis that runs to `end`."""
+    return (86400, "days") if time_unit == "s" and end >= 2 * 86400 else (1, time_unit)
+
+
 def draw_survival(axes: Axes, trace: Sequence[Progress], ends: Sequence[float], time_unit: str) -> None:
     """`ends` are the times at which nodes died or failed, in order."""
     last = trace[-1]
     finish = max([last.time or 0.0, *ends])
-    scale, name = (86400, "days") if time_unit == "s" and finish >= 2 * 86400 else (1, time_unit)
+    scale, name = time_scale(finish, time_unit)
     alive = [last.alive + len(ends) - gone for gone in range(len(ends) + 1)]
     axes.step(
         [time / scale for time in (0, *ends, finish)], [*alive, alive[-1]], where="post", color=COLOURS[0]

@@ -10,13 +10,20 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 from pydantic import TypeAdapter
 
-from motefield.coordination.results import OVERHEAD_KEYS, RunResult, append_superseding, control_joules
+from motefield.coordination.results import (
+    ENERGY_KINDS,
+    OVERHEAD_KEYS,
+    RunResult,
+    append_superseding,
+    control_joules,
+    is_online,
+)
+from motefield.coordination.sources import SOURCE_KEYS
 from motefield.problems.problem import Emulation
 from motefield.records import storage
 from motefield.records.recorder import RESULT, SCENARIO, STATES, TRACE
 from motefield.scenario.files import load_scenario
 from motefield.scenario.model import Scenario
-from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE
 from motefield_protocol.core.node import Position, Role
 from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.messages import NodeReport, Progress
@@ -28,7 +35,7 @@ _WHEN = ("phase", "round", "time")
 _TALLIED = ("generated", "delivered", "lost", "died_at")
 _OUTCOME = ("optimum", "objective", "gap", "certified_gap", *OVERHEAD_KEYS, "dropped")
 _NET = ("net_objective", "net_gap")
-_ENERGY = {f"{kind}_joules": kind for kind in (DATA, CONTROL, IDLE)}
+_ENERGY = {f"{kind}_joules": kind for kind in ENERGY_KINDS}
 _STATE = ("alive", "battery", "rate", *_TALLIED)
 _FIRST_TRACE = (
     *_WHEN,
@@ -56,7 +63,9 @@ _COLUMNS = {
         "digest",
         "worst_gap",
         *_NET,
+        "clairvoyant",
     ),
+    "sources": ("source", *SOURCE_KEYS, *_ENERGY),
 }
 _MOST_HOPS = 1000
 _FAINTEST = 1e-4
@@ -101,15 +110,19 @@ class Record:
         return _without_superseded(_read_frames(self.folder / STATES), lambda frame: frame.progress)
 
     def rows(self, table: str = "trace") -> list[dict[str, Any]]:
-        """Return the tidy table `trace`, `nodes`, `links` or `result`, ready for `pandas.DataFrame`."""
+        """Return the tidy table `trace`, `nodes`, `links`, `result` or `sources`, for `pandas.DataFrame`."""
         return [{name: row[name] for name in _COLUMNS[table]} for row in self._rows(table)]
 
     def export_csv(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write each table of `rows` to a CSV file in `folder`, and return the files."""
+        """Write each table of `rows` to a CSV file in `folder`, and return the files.
+
+        `sources` is written only if it has rows.
+        """
         storage.make_folder(Path(folder))
         return [
             storage.write_csv(Path(folder, f"{table}.csv"), columns, self._rows(table))
             for table, columns in _COLUMNS.items()
+            if table != "sources" or self._source_rows()
         ]
 
     def _rows(self, table: str) -> Iterable[dict[str, Any]]:
@@ -123,13 +136,26 @@ class Record:
             case "result":
                 named = {"scenario": self.scenario.name, "seed": self.settings["seed"]}
                 return [self.result.to_dict() | named] if self.result else []
+            case "sources":
+                return self._source_rows()
         raise InputError(unknown("table", table, _COLUMNS))
+
+    def _source_rows(self) -> list[dict[str, Any]]:
+        if not (operation := self.result and self.result.operation):
+            return []
+        return [
+            {"source": node, **figures, **_energy_columns(operation.energy.get(node))}
+            for node, figures in operation.sources.items()
+        ]
 
     def _node_rows(self) -> Iterator[dict[str, Any]]:
         # What deciding cost is known once it has ended. The central plan's cost is in no node's report.
         decided = [frame for frame in self.states if frame.progress.phase == "deciding"]
         spent = self.result.spent if self.result else control_joules(decided[-1].nodes if decided else {})
+        online = ran_online(self)
         for number, (progress, reports) in enumerate(self.states, 1):
+            if online:  # it never ends, so each round has what was reported by then
+                spent = control_joules(reports)
             when = {name: getattr(progress, name) for name in _WHEN}
             for node in self.scenario.nodes:
                 report = reports.get(node.id) or NodeReport(alive=False)
@@ -145,7 +171,7 @@ class Record:
                     "rate": node.rate if decision.rate is None else decision.rate,
                     **{name: getattr(report.tally, name, None) for name in _TALLIED},
                     "spent": spent.get(node.id) if number >= len(decided) else None,
-                    **{column: books.get(kind, 0.0) if books else None for column, kind in _ENERGY.items()},
+                    **_energy_columns(books),
                 }
 
     def _link_rows(self) -> Iterator[dict[str, Any]]:
@@ -155,6 +181,17 @@ class Record:
                 if report.alive and report.decision:
                     for receiver, share in shares_at(report.decision, progress.time).items():
                         yield {**when, "sender": node, "receiver": receiver, "share": share}
+
+
+def _energy_columns(books: Mapping[str, float] | None) -> dict[str, float | None]:
+    return {column: books.get(kind, 0.0) if books else None for column, kind in _ENERGY.items()}
+
+
+def ran_online(record: Record) -> bool:
+    """Without a result, the trace tells: only an online algorithm operates before it has a score."""
+    if record.result:
+        return is_online(record.result)
+    return any(point.phase == "operating" and point.objective is None for point in record.trace)
 
 
 def known_position(node: NodeFacts, report: NodeReport) -> Position | None:

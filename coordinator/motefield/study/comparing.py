@@ -3,31 +3,37 @@
 import math
 import os
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 from motefield.central.solving import SolveResult, solve
-from motefield.common.registry import algorithms_of
+from motefield.common.registry import algorithms_of, online_algorithms_of
 from motefield.common.tables import Table, show, show_percent
 from motefield.coordination.job import prepare
-from motefield.coordination.results import OVERHEAD_KEYS, RunResult
+from motefield.coordination.results import OVERHEAD_KEYS, RunResult, is_online, optimum_label
 from motefield.coordination.settings import CENTRAL, Trial, checked
 from motefield.launch.running import run
 from motefield.plots.figures import Figure, literal, new_figure, save_figure
 from motefield.problems.problem import load_problem, worst_served
 from motefield.scenario.files import ScenarioSource, load_scenario
+from motefield.scenario.model import Scenario
 from motefield.study import ranking
+from motefield.study.applying import own_settings
 from motefield.study.comparison_figure import draw_convergence, draw_ranking
 from motefield.study.net_figures import net_note
-from motefield.study.wording import PLAN_IS_SPARED, short_names
+from motefield.study.wording import NET_HAS_THE_EVENTS, PLAN_IS_SPARED, short_names
 from motefield_agents.kernel.algorithm import Algorithm
 from motefield_protocol.errors import InputError, listing
 from motefield_protocol.messages import Progress
 
 _RUN_KEYS = ("objective", "gap", "worst_gap", "certified_gap", *OVERHEAD_KEYS, "stop_reason")
 _NET_KEYS = ("net_objective", "net_gap", "net_note", "rank")
+_NOT_ONLINE = (
+    "The built-in online algorithms are left out: events in rounds befall nodes while they decide, "
+    "a phase that online algorithms do not have. Give each event a time to compare them too."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +41,7 @@ class Comparison:
     problem: str
     optimum: float | None
     runs: list[RunResult]
-    """The central plan with its overhead, then each distributed algorithm."""
+    """The central plan with its overhead, the algorithms that decide once, the online ones, then your own."""
     baselines: list[SolveResult]
     """Other central methods; for a problem that does not run on the bus, the default one first."""
 
@@ -51,7 +57,7 @@ class Comparison:
         """
         problem = load_problem(self.problem)
         rows = [
-            {"name": one.algorithm, "kind": "central" if one.algorithm == CENTRAL else "distributed"}
+            {"name": one.algorithm, "kind": _kind(one)}
             | {key: getattr(one, key) for key in (*_RUN_KEYS, "seconds", "net_objective", "net_gap")}
             | {"net_note": net_note(one.objective, one.net_objective, one.notes), "rank": rank}
             for one, rank in zip(self.runs, ranking.ranks(self.runs), strict=True)
@@ -72,7 +78,8 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        said = {"verdict": self.verdict, "notes": comparison_notes(self)}
+        said: dict[str, Any] = {"verdict": self.verdict, "notes": comparison_notes(self)}
+        said["clairvoyant"] = _clairvoyant(self)
         return {"problem": self.problem, "optimum": self.optimum, "rows": self.rows()} | said
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
@@ -81,13 +88,27 @@ class Comparison:
             axes = figure.subplots(1, 2 if self.runs else 1, squeeze=False)[0]
             draw_convergence(axes[0], self.runs, self.rows())
             first = (self.runs or self.baselines)[0]
-            axes[0].set_title(literal(f"{self.problem} of {first.scenario.name}"))
+            unchanged = "" if _clairvoyant(self) is None else ", without the events"
+            axes[0].set_title(literal(f"{self.problem} of {first.scenario.name}{unchanged}"))
             if self.runs:
                 draw_ranking(axes[1], self.runs, _ranked_rows(self))
                 figure.supxlabel(literal(textwrap.fill(self.verdict, 140)), fontsize=9)
         if path is not None:
             save_figure(figure, path)
         return figure
+
+
+def _kind(run: RunResult) -> str:
+    if is_online(run):
+        return "coordinated" if ranking.is_coordinators(run) else "online"
+    return "central" if ranking.is_coordinators(run) else "distributed"
+
+
+def _clairvoyant(comparison: Comparison) -> float | None:
+    """Return what the net gaps are measured against, if the world changes in operation."""
+    return next(
+        (one.clairvoyant for one in comparison.runs if ranking.is_coordinators(one) and one.clairvoyant), None
+    )
 
 
 def compare(
@@ -101,7 +122,8 @@ def compare(
 ) -> Comparison:
     """Run the built-in algorithms and your own `algorithms` alike, and solve the baselines.
 
-    `trial` is as for `run`: seed, rounds, tolerance, link conditions and events. No network operates.
+    `trial` is as for `run`: seed, rounds, tolerance, link conditions, events, changes and steps. Each
+    algorithm gets those that apply to it, and all meet the same events and the same random changes.
     """
     checked(trial, Trial.__annotations__)
     definition, network = load_problem(problem), load_scenario(scenario)
@@ -111,13 +133,7 @@ def compare(
             raise network.error(
                 f"only emulated nodes can be compared, but these are external: {listing(external)}"
             )
-        trial["events"] = list(trial.get("events") or ())
-        chosen = list(dict.fromkeys([CENTRAL, *algorithms_of(problem), *algorithms]))
-        # Every name is checked before the first run, so that a slip costs no time.
-        names = [prepare(problem, network, algorithm=one).algorithm_name for one in chosen]
-        for one, name in zip(chosen, names, strict=True):
-            relay = partial(progress, name) if progress else None
-            runs.append(run(problem, network, algorithm=one, bus=bus, operate=False, progress=relay, **trial))
+        runs = _run_all(problem, network, list(algorithms), bus, progress, trial)
         network = runs[0].scenario  # as it is after any events
     elif given := [
         name for name, value in {"algorithm": list(algorithms), **trial}.items() if value and name != "seed"
@@ -132,6 +148,31 @@ def compare(
     return Comparison(problem=problem, optimum=optimum, runs=runs, baselines=baselines)
 
 
+def _run_all(
+    problem: str,
+    network: Scenario,
+    own: list[str | type[Algorithm]],
+    bus: str,
+    progress: Callable[[str, Progress], None] | None,
+    trial: Mapping[str, Any],
+) -> list[RunResult]:
+    shared: dict[str, Any] = {**trial, "events": list(trial.get("events") or ()), "operate": False}
+    world = prepare(problem, network, algorithm=CENTRAL, events=shared["events"])
+    if world.emulation.measuring:
+        # As the scenario's own, timed events are played out for the net figure, and no plan need operate.
+        network, shared["events"] = network.model_copy(update={"events": world.scenario.events}), []
+    online = [] if world.event_rounds else online_algorithms_of(problem)
+    chosen = list(dict.fromkeys([CENTRAL, *algorithms_of(problem), *online, *own]))
+    # Every name is checked before the first run, so that a slip costs no time.
+    jobs = [prepare(problem, network, algorithm=one) for one in chosen]
+    runs = []
+    for one, job in zip(chosen, jobs, strict=True):
+        settings = own_settings(shared, online=job.online, among=(other.online for other in jobs))
+        relay = partial(progress, job.algorithm_name) if progress else None
+        runs.append(run(problem, network, algorithm=one, bus=bus, progress=relay, **settings))
+    return runs
+
+
 def _ranked_rows(comparison: Comparison) -> list[dict[str, Any]]:
     """The best net figure comes first, then the runs that have none, and then the baselines."""
     return sorted(comparison.rows(), key=lambda row: math.inf if row["net_gap"] is None else row["net_gap"])
@@ -141,6 +182,10 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
     """Return the ranking, and what deciding cost. One table of both would not fit a terminal."""
     problem, rows = load_problem(comparison.problem), _ranked_rows(comparison)
     title = f"{comparison.problem}: the optimum is {show(comparison.optimum, problem.unit)}"
+    if clairvoyant := _clairvoyant(comparison):
+        title = (
+            f"{comparison.problem}: the {optimum_label(changed=True)} is {show(clairvoyant, problem.unit)}"
+        )
     gaps = {"gap": "gap"}
     if any(row["worst_gap"] is not None for row in rows):
         gaps["worst_gap"] = "worst node's gap"
@@ -148,7 +193,9 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
     def gross(row: dict[str, Any]) -> tuple[str, ...]:
         # A baseline may pass the optimum by a rounding error, which would show as -0.000%.
         shares = (row[gap] and (round(row[gap], 9) or 0.0) for gap in gaps)
-        return show(row["objective"], problem.unit), *map(show_percent, shares)
+        cells = show(row["objective"], problem.unit), *map(show_percent, shares)
+        # An online algorithm always pays, so it has no gross figure.
+        return ("–", "–", *cells[2:]) if row["stop_reason"] == "online" else cells
 
     if not comparison.runs:
         solved = [(row["name"], row["kind"], *gross(row)) for row in rows]
@@ -176,7 +223,11 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
         for row in rows
         if row["rounds"] is not None
     ]
-    columns = ("rank", f"net {problem.objective}", "net gap", problem.objective, *gaps.values())
+    columns: tuple[str, ...] = ("rank", f"net {problem.objective}", "net gap")
+    if clairvoyant:  # the gross gaps are to another optimum, and would only mislead here
+        columns, ranked = (*columns, "without the events"), [row[:4] for row in ranked]
+    else:
+        columns = (*columns, problem.objective, *gaps.values())
     return [
         Table(title, columns, ranked),
         Table("Control overhead", ("", "rounds", "messages", "bytes", "energy", "stop"), overhead),
@@ -195,4 +246,13 @@ def comparison_notes(comparison: Comparison) -> list[str]:
         notes.append(note if len(names) == len(runs) else f"{', '.join(names)}: {note}")
     if any(dict(runs[0].scenario.links).values()):
         notes.append(PLAN_IS_SPARED)
+    if _clairvoyant(comparison):
+        notes.append(NET_HAS_THE_EVENTS)
+    in_rounds = any(event.round is not None for event in runs[0].scenario.events)
+    if in_rounds and online_algorithms_of(comparison.problem):
+        notes.append(_NOT_ONLINE)
+    if in_rounds and (names := [labels[one.algorithm] for one in runs if is_online(one)]):
+        notes.append(
+            f"{listing(names)} met those events while operating, so the net gap is to another optimum."
+        )
     return notes

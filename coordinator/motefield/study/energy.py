@@ -3,10 +3,9 @@
 import numpy as np
 
 from motefield.common.tables import Table, show
-from motefield.coordination.results import RunResult
+from motefield.coordination.results import ENERGY_KINDS, RunResult, is_online
 from motefield.plots.figures import COLOURS, Axes, literal
 
-KINDS = ("data", "control", "idle")
 _COLOURS = {"data": COLOURS[0], "control": COLOURS[1], "idle": COLOURS[4], "left": "#DDDDDD"}
 _MOST_NAMES = 20
 _DECIMALS = 9
@@ -16,11 +15,12 @@ _DECIMALS = 9
 def energy_table(result: RunResult) -> Table:
     """What `deciding` cost is taken from the battery, as `control`, only in a run with `charge`."""
     books = result.operation.energy if result.operation else {}
-    kinds = (*KINDS, "left") if books else ()
+    kinds = (*ENERGY_KINDS, "left") if books else ()
+    deciding = () if is_online(result) else ("deciding",)  # an online run has no such phase
     rows = [
         (
             node,
-            show(result.spent.get(node), "J"),
+            *(show(result.spent.get(node), "J") for _ in deciding),
             *(
                 show(round(books[node].get(kind, 0.0), _DECIMALS) if node in books else None, "J")
                 for kind in kinds
@@ -28,8 +28,8 @@ def energy_table(result: RunResult) -> Table:
         )
         for node in dict.fromkeys([*result.spent, *books])
     ]
-    title = "Energy by node: what deciding cost" + (", and where the battery went" if books else "")
-    return Table(title, ("node", "deciding", *kinds), rows)
+    parts = ["what deciding cost"] * bool(deciding) + ["where the battery went"] * bool(books)
+    return Table(f"Energy by node: {', and '.join(parts)}", ("node", *deciding, *kinds), rows)
 
 
 def draw_energy(axes: Axes, books: dict[str, dict[str, float]]) -> str:

@@ -20,10 +20,13 @@ from motefield.coordination.settings import AXES, CENTRAL, SETTINGS
 from motefield.problems.problem import load_problem
 from motefield.scenario.files import ScenarioSource, load_scenario, scenario_data
 from motefield.scenario.model import Scenario
+from motefield.study.applying import own_settings, runs_online
 from motefield_agents.hosting.loading import load_algorithm, parameter_model
+from motefield_protocol.conditions import LinkConditions
 from motefield_protocol.errors import InputError, listing, unknown
 
 CELL_COLUMNS = ("scenario", "algorithm", *AXES)
+LINK_AXES = tuple(name for name in AXES if name in LinkConditions.model_fields)
 MAX_RUNS = 100_000
 
 
@@ -38,9 +41,9 @@ class Cell(NamedTuple):
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "Cell":
         """A sweep that was stored before an axis was added ran with its default."""
-        return cls(
-            row["scenario"], row["algorithm"], tuple(row.get(name, SETTINGS[name].default) for name in AXES)
-        )
+        levels = {name: row.get(name, SETTINGS[name].default) for name in AXES}
+        levels["changes"] = levels["changes"] or 0  # so that a sweep without any can grow by --changes 0,5
+        return cls(row["scenario"], row["algorithm"], tuple(levels.values()))
 
     def row(self) -> dict[str, Any]:
         return dict(zip(CELL_COLUMNS, (self.scenario, self.algorithm, *self.levels), strict=True))
@@ -61,6 +64,8 @@ class Grid:
     """By algorithm, with the defaults filled in."""
     sources: dict[str, str | None]
     """By algorithm, the fingerprint of the user's file."""
+    own_options: dict[str, dict[str, Any]]
+    """By algorithm, those of `options` that apply to it."""
 
 
 def fingerprint(content: bytes) -> str:
@@ -96,6 +101,8 @@ def build_grid(
     if wrong := [repr(seed) for seed in seeds if not isinstance(seed, Integral)]:
         raise InputError(f"seeds are whole numbers, unlike {listing(wrong, 3)}")
     scenarios, own = _by_name(sources), _share_out(problem, algorithms, parameters)
+    online = {name: runs_online(problem, name) for name in algorithms}
+    applied = {name: own_settings(options, online=online[name], among=online.values()) for name in algorithms}
     cells, filled = [], {}
     for (name, scenario), algorithm, values in product(scenarios.items(), algorithms, product(*levels)):
         job = prepare(
@@ -104,10 +111,10 @@ def build_grid(
             algorithm=algorithm,
             parameters=defaults.get(algorithm, {}) | own[algorithm],
             seed=min(seeds) if min(seeds) < 0 else max(seeds),  # whichever may be out of range
-            **options,
+            **applied[algorithm],
             **dict(zip(AXES, values, strict=True)),
         )
-        cells.append(Cell(name, algorithm, tuple(job.settings[one] for one in AXES)))
+        cells.append(Cell.of({**job.settings, "scenario": name, "algorithm": algorithm}))
         filled[algorithm] = job.settings["parameters"]
     return Grid(
         problem=problem,
@@ -117,6 +124,7 @@ def build_grid(
         options=options,
         parameters=filled,
         sources={algorithm: source_fingerprint(algorithm) for algorithm in algorithms},
+        own_options=applied,
     )
 
 

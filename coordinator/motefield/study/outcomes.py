@@ -12,7 +12,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from motefield.coordination.results import OVERHEAD_KEYS
 from motefield.records import storage
-from motefield.study.grid import CELL_COLUMNS, Cell, StoredCell
+from motefield.study.grid import CELL_COLUMNS, LINK_AXES, Cell, StoredCell
 from motefield.study.net_figures import NOT_RECORDED, net_note
 
 RUNS = "runs.jsonl"
@@ -22,8 +22,11 @@ _FIRST_KEYS = ("optimum", "bound", *_FIRST_MEASURES, "certified_gap", "stop_reas
 # Later columns come last, for programs that read the CSV files by position.
 _LATER_MEASURES = ("worst_gap", "net_objective", "net_gap")
 MEASURES = (*_FIRST_MEASURES, *_LATER_MEASURES)
-RUN_KEYS = (*_FIRST_KEYS, *_LATER_MEASURES)
-_RUN_COLUMNS = (*CELL_COLUMNS, "seed", *_FIRST_KEYS, "error", *_LATER_MEASURES, "net_note")
+RUN_KEYS = (*_FIRST_KEYS, *_LATER_MEASURES, "clairvoyant")
+_FIRST_CELL = ("scenario", "algorithm", *LINK_AXES)
+_LATER_CELL = tuple(name for name in CELL_COLUMNS if name not in _FIRST_CELL)
+_LAST_OF_RUN = (*_LATER_CELL, "clairvoyant")
+_RUN_COLUMNS = (*_FIRST_CELL, "seed", *_FIRST_KEYS, "error", *_LATER_MEASURES, "net_note", *_LAST_OF_RUN)
 
 
 class _Line(BaseModel):
@@ -116,10 +119,11 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
         with storage.reading(place):
             data = storage.parse_object(text)
             line = _Line.model_validate(data)
-            numbers.validate_python([data.get(name) for name in MEASURES], strict=True)
+            numbers.validate_python([data.get(name) for name in (*MEASURES, "clairvoyant")], strict=True)
         outcome = {name: data.get(name) for name in (*RUN_KEYS, "error")} | {"notes": line.notes}
         outcome["net_note"] = None if line.error else _net_note(data, line.notes)
-        found[line.cell, line.seed] = (line.cell.row() | {"seed": line.seed} | outcome, line.curve)
+        run = _with_last(line.cell.row() | {"seed": line.seed} | outcome, _LAST_OF_RUN)
+        found[line.cell, line.seed] = (run, line.curve)
     by_cell = {
         cell: [found[cell, seed] for seed in head.seeds if (cell, seed) in found] for cell in head.cells
     }
@@ -146,9 +150,13 @@ def _summarise(cell: Cell, runs: list[dict[str, Any]]) -> dict[str, Any]:
         "runs": len(runs),
         "failed": sum(run["error"] is not None for run in runs),
         "scored": sum(run["objective"] is not None for run in runs),
-        "converged": sum(run["stop_reason"] in ("converged", "planned") for run in runs),
+        "converged": sum(run["stop_reason"] in ("converged", "planned", "online") for run in runs),
     }
     for name in MEASURES:
         row[name], row[f"{name}_ci"] = mean_and_interval([run[name] for run in runs if run[name] is not None])
     row["net_scored"] = sum(run["net_objective"] is not None for run in runs)
-    return row
+    return _with_last(row, _LATER_CELL)
+
+
+def _with_last(row: dict[str, Any], last: Sequence[str]) -> dict[str, Any]:
+    return {name: row[name] for name in (*(name for name in row if name not in last), *last)}

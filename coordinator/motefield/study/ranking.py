@@ -1,4 +1,4 @@
-"""Rank runs by their net gaps, and say which approach won: the central plan, or deciding on the nodes."""
+"""Rank runs by their net gaps, and say which approach won: the coordinator's, or the nodes' own."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,13 @@ from motefield.study.net_figures import EMPTIED, NO_ANSWER, net_note
 TIE = 1e-5
 """Net gaps that are no further apart than this, the last digit that tables show, are equal."""
 _NOTABLE_SHORTFALL = 0.01
+_REPLAN = "replan"
 _CAUSES = {EMPTIED: "messages alone empty a battery", NO_ANSWER: "no answer was reached"}
+
+
+def is_coordinators(run: RunResult) -> bool:
+    """Whether the coordinator decides, be it once or after each change."""
+    return run.algorithm in (CENTRAL, _REPLAN)
 
 
 def ranks(runs: Sequence[RunResult]) -> list[int | None]:
@@ -24,8 +30,8 @@ def verdict(runs: Sequence[RunResult], *, baselines: bool) -> str:
     """Return one sentence: the outcome, and then whatever qualifies it."""
     if not runs:
         return "No approach wins: this problem is solved centrally only, with no messages counted."
-    central = [one for one in runs if one.algorithm == CENTRAL]
-    distributed = [one for one in runs if one.algorithm != CENTRAL]
+    central = [one for one in runs if is_coordinators(one)]
+    distributed = [one for one in runs if not is_coordinators(one)]
     best = _best(distributed)
     clauses = [_outcome(central, distributed)]
     if best and best.worst_gap and best.worst_gap > (best.gap or 0.0) + _NOTABLE_SHORTFALL:
@@ -48,33 +54,39 @@ def _outcome(central: Sequence[RunResult], distributed: Sequence[RunResult]) -> 
     if plan and best:
         return _contest(plan, best)
     if best:
+        loser = "central plan" if len(central) < 2 else "coordinator"
         return (
             f"The distributed algorithm {best.algorithm} wins, with {_net(best)}, "
-            f"as the central plan has no net figure ({_causes(central)})"
+            f"as the {loser} has no net figure ({_causes(central)})"
         )
     if plan and distributed:
         return (
-            f"The central plan wins, with {_net(plan)}, "
+            f"The {_name(plan)} wins, with {_net(plan)}, "
             f"as no distributed algorithm has a net figure ({_causes(distributed)})"
         )
     if plan:
-        return f"The central plan reaches {_net(plan)}, and has no distributed algorithm to beat"
+        return f"The {_name(plan)} reaches {_net(plan)}, and has no distributed algorithm to beat"
     return f"No approach wins, as none has a net figure ({_causes([*central, *distributed])})"
 
 
 def _contest(plan: RunResult, best: RunResult) -> str:
     lead = (best.net_gap or 0.0) - (plan.net_gap or 0.0)
-    rivals = ["the central plan", f"the best distributed algorithm, {best.algorithm},"]
+    rivals = [f"the {_name(plan)}", f"the best distributed algorithm, {best.algorithm},"]
+    optimum = "optimum" if plan.clairvoyant is None else "clairvoyant optimum"
     if abs(lead) <= TIE:
         return (
             f"With every message paid for, {rivals[0]} and {rivals[1]} tie at {_net(plan)}, "
-            f"to within {show_percent(TIE)} of the optimum"
+            f"to within {show_percent(TIE)} of the {optimum}"
         )
     (winner, won), (loser, lost) = list(zip(rivals, (plan, best), strict=True))[:: 1 if lead > 0 else -1]
     return (
         f"With every message paid for, {winner} beats {loser} "
-        f"by {show_percent(abs(lead))} of the optimum: {_net(won)} against {_net(lost)}"
+        f"by {show_percent(abs(lead))} of the {optimum}: {_net(won)} against {_net(lost)}"
     )
+
+
+def _name(plan: RunResult) -> str:
+    return "central plan" if plan.algorithm == CENTRAL else f"coordinator's {plan.algorithm}"
 
 
 def _net(run: RunResult) -> str:

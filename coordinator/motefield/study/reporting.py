@@ -12,16 +12,17 @@ import jinja2
 from motefield.common.files import write_atomically
 from motefield.common.tables import Table, show, show_percent
 from motefield.coordination.net_score import NO_NET_FIGURE
-from motefield.coordination.results import RunResult, run_progress_line, run_tables
+from motefield.coordination.results import RunResult, optimum_label, worst_delivery
+from motefield.coordination.run_tables import run_progress_line, run_tables
 from motefield.plots.figures import FORMATS, save_figure
 from motefield.problems.problem import load_problem
-from motefield.records.record import Record, load_record
+from motefield.records.record import Record, load_record, ran_online
 from motefield.records.storage import SWEEP_HEAD, make_folder
 from motefield.study.energy import energy_table
-from motefield.study.grid import CELL_COLUMNS
+from motefield.study.grid import CELL_COLUMNS, LINK_AXES
 from motefield.study.net_figures import NOT_RECORDED, net_note
 from motefield.study.outcomes import Sweep, load_sweep
-from motefield.study.run_figures import CaptionedFigure, run_figures
+from motefield.study.run_figures import CaptionedFigure, run_figures, world_changed
 from motefield.study.sweep_figures import MOST_SCENARIOS, sweep_figures
 from motefield.study.wording import show_level, sweep_notes, sweep_table
 from motefield_protocol.messages import Progress
@@ -88,7 +89,7 @@ def _run_page(record: Record) -> _Page:
     problem, result, scenario = load_problem(record.settings["problem"]), record.result, record.scenario
     tables, notes = [], list(result.notes) if result else []
     if result:
-        outcome, *rest = run_tables(result)
+        outcome, *rest = run_tables(result, most_sources=None)
         tables = [replace(outcome, title="Outcome"), *reversed(rest)]
         tables += [energy_table(result)] if result.spent else []
     else:
@@ -98,19 +99,6 @@ def _run_page(record: Record) -> _Page:
         notes.append(f"This run {cause.rstrip('.')}.")
         if record.trace:
             notes[-1] += f" The last that it recorded is {run_progress_line(record.trace[-1], problem)}."
-    headlines = []
-    if last := next((point for point in reversed(record.trace) if point.phase == "deciding"), None):
-        absent = _why_no_net_figure(result, last)
-        headlines = [
-            (problem.objective, show(last.objective, problem.unit)),
-            (f"net {problem.objective}", absent or show(last.net_objective, problem.unit)),
-            ("central optimum", show(last.optimum, problem.unit)),
-            ("gap", show_percent(last.gap)),
-            ("net gap", absent or show_percent(last.net_gap)),
-            *([("worst node's gap", show_percent(result.worst_gap))] if result and result.values else []),
-            ("rounds", f"{result.rounds if result else last.round:,}"),
-            ("messages", f"{last.messages:,}"),
-        ]
     imperfections = {
         "link conditions": scenario.links.model_dump(exclude_defaults=True),
         "events": [event.model_dump(exclude_none=True) for event in scenario.events],
@@ -120,11 +108,49 @@ def _run_page(record: Record) -> _Page:
         title=f"{problem.name} of {scenario.name}, by {record.settings['algorithm']}",
         subtitle=f"A run of {len(scenario.nodes):,} nodes, begun {_date(record.started)}",
         notes=notes,
-        headlines=headlines,
+        headlines=_run_headlines(record) if record.trace else [],
         lead=[],
         figures=run_figures(record),
         details=[*tables, *settings],
     )
+
+
+def _run_headlines(record: Record) -> list[tuple[str, str]]:
+    """The last point of a trace has the latest of every score, whichever phase it is of."""
+    problem, result, last = load_problem(record.settings["problem"]), record.result, record.trace[-1]
+    online, changed = ran_online(record), world_changed(record)
+    absent = _why_no_net_figure(result, last)
+    reached, best = show(last.objective, problem.unit), show(last.optimum, problem.unit)
+    net = (f"net {problem.objective}", absent or show(last.net_objective, problem.unit))
+    net_gap = ("net gap", absent or show_percent(last.net_gap))
+    worst = []
+    if result and result.worst_gap is not None:
+        worst = [("worst node's gap", show_percent(result.worst_gap))]
+    if online:
+        scores = [net, (optimum_label(changed=changed), best), net_gap, *worst]
+        if result and result.operation and (delivery := worst_delivery(result.operation)):
+            scores.append(("worst delivery ratio", show_percent(delivery[0])))
+    elif changed:
+        clairvoyant = show(result.clairvoyant, problem.unit) if result else NOT_RECORDED
+        unchanged = (f"{problem.objective} without the events", reached)
+        scores = [net, (optimum_label(changed=True), clairvoyant), net_gap, unchanged]
+    else:
+        gap = ("gap", show_percent(last.gap))
+        scores = [
+            (problem.objective, reached),
+            net,
+            (optimum_label(changed=False), best),
+            gap,
+            net_gap,
+            *worst,
+        ]
+    counted = (point.round for point in reversed(record.trace) if online or point.phase == "deciding")
+    rounds = result.rounds if result else next(counted, 0)
+    return [
+        *scores,
+        ("time steps" if online else "rounds", f"{rounds:,}"),
+        ("messages", f"{last.messages:,}"),
+    ]
 
 
 def _why_no_net_figure(result: RunResult | None, last: Progress) -> str | None:
@@ -145,12 +171,15 @@ def _sweep_page(sweep: Sweep) -> _Page:
     }
     parameters = {f"parameters of {name}": values for name, values in head.parameters.items() if values}
     problem = load_problem(sweep.problem)
-    optima = {run["optimum"] for run in sweep.runs if run["optimum"] is not None}
-    headlines = [("central optimum", show(optima.pop(), problem.unit))] if len(optima) == 1 else []
+    optima = {run["clairvoyant"] or run["optimum"] for run in sweep.runs} - {None}
+    label = optimum_label(changed=any(run["clairvoyant"] for run in sweep.runs))
+    headlines = [(label, show(optima.pop(), problem.unit))] if len(optima) == 1 else []
+    conditions = {tuple(row[name] for name in LINK_AXES) for row in sweep.table}
     headlines += [
         ("scenarios", f"{len(head.scenarios):,}"),
         ("algorithms", f"{len(head.parameters):,}"),
-        ("link conditions", f"{len({cell.levels for cell in head.cells}):,}"),
+        ("link conditions", f"{len(conditions):,}"),
+        *([("changes in a life", ", ".join(levels["changes"]))] if levels["changes"] != ["0"] else []),
         ("seeds", f"{len(head.seeds):,}"),
     ]
     return _Page(

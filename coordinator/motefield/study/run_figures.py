@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motefield.coordination.results import ends_of, operation_of
-from motefield.plots.drawing import SMALLEST_GAP, draw_gaps, draw_survival, gap_percent
+from motefield.coordination.results import draw_routing, ends_of, operation_of
+from motefield.plots.drawing import SMALLEST_GAP, draw_gaps, draw_survival, gap_percent, time_scale
 from motefield.plots.figures import COLOURS, Axes, Figure, new_figure
 from motefield.plots.network import draw_network
+from motefield.plots.operation import draw_delivery, draw_messages_by_time
 from motefield.problems.problem import Emulation, load_problem
-from motefield.records.record import Frame, Record, flows_of, known_position
+from motefield.records.record import Frame, Record, flows_of, known_position, ran_online
+from motefield.scenario.spans import timed_events
 from motefield.study.energy import draw_energy
 from motefield.study.wording import short_names
 from motefield_protocol.core.node import Role
@@ -21,7 +23,7 @@ COLUMN = (3.5, 2.6)
 PAGE_WIDTH = 7.16
 FLOOR_REMARK = f"Gaps under {100 * SMALLEST_GAP:g}% are drawn at that level."
 _MOST_BATTERY_LINES = 60
-_DAY = 86400
+_OVERHEAD_CAPTION = "The control overhead. A broadcast is one message."
 
 
 class CaptionedFigure(NamedTuple):
@@ -33,18 +35,25 @@ class CaptionedFigure(NamedTuple):
 def run_figures(record: Record) -> Iterator[CaptionedFigure]:
     problem, result = load_problem(record.settings["problem"]), record.result
     time_unit = problem.emulation.time_unit if problem.emulation else "s"
+    online = ran_online(record)
     with new_figure(PAGE_WIDTH, 4.6) as figure:
-        if result and result.solution is not None:
-            problem.draw(figure, result.scenario, problem.solution_type.model_validate(result.solution))
-            caption = "The network, as it decided."
+        if result and (online or result.solution is not None):
+            draw_routing(figure, result)
+            caption = (
+                "The mean flows while the network operated." if online else "The network, as it decided."
+            )
         else:
             _draw_last_state(figure.subplots(), record, problem.emulation)
             caption = "The living nodes and their flows, where the record ends."
     yield CaptionedFigure("network", caption, figure)
 
-    if deciding := [point for point in record.trace if point.phase == "deciding"]:
+    if online:
         with new_figure(*COLUMN) as figure:
-            caption = _draw_gap(figure.subplots(), record.settings["algorithm"], deciding)
+            draw_messages_by_time(figure.subplots(), record.trace, record.scenario, time_unit)
+        yield CaptionedFigure("messages", _OVERHEAD_CAPTION, figure)
+    elif deciding := [point for point in record.trace if point.phase == "deciding"]:
+        with new_figure(*COLUMN) as figure:
+            caption = _draw_gap(figure.subplots(), record, deciding)
         yield CaptionedFigure("gap", caption, figure)
         with new_figure(*COLUMN) as figure:
             axes = figure.subplots()
@@ -54,7 +63,7 @@ def run_figures(record: Record) -> Iterator[CaptionedFigure]:
             axes.set(xlabel="round", ylabel="messages sent")
             axes.yaxis.set_major_formatter("{x:,.0f}")
             axes.grid(alpha=0.3)
-        yield CaptionedFigure("messages", "The control overhead. A broadcast is one message.", figure)
+        yield CaptionedFigure("messages", _OVERHEAD_CAPTION, figure)
 
     if frames := [frame for frame in record.states if frame.progress.phase == "operating"]:
         with new_figure(*COLUMN) as figure:
@@ -70,15 +79,32 @@ def run_figures(record: Record) -> Iterator[CaptionedFigure]:
         with new_figure(*COLUMN) as figure:
             caption = draw_energy(figure.subplots(), result.operation.energy)
         yield CaptionedFigure("energy", caption, figure)
+    if online and result and result.operation and result.operation.sources:
+        with new_figure(*COLUMN) as figure:
+            draw_delivery(figure.subplots(), result.operation.sources)
+        yield CaptionedFigure(
+            "delivery", "How much of each source's data arrived, and over how many hops.", figure
+        )
 
 
-def _draw_gap(axes: Axes, algorithm: str, deciding: list[Progress]) -> str:
+def world_changed(record: Record) -> bool:
+    """Whether the run's net gap is to the clairvoyant optimum."""
+    if record.result:
+        return record.result.clairvoyant is not None
+    emulation = load_problem(record.settings["problem"]).emulation
+    return bool(emulation and emulation.measuring and timed_events(record.scenario))
+
+
+def _draw_gap(axes: Axes, record: Record, deciding: list[Progress]) -> str:
     """Draw the gap by round, and return the caption."""
+    algorithm, changed = record.settings["algorithm"], world_changed(record)
     draw_gaps(axes, {short_names([algorithm])[algorithm]: deciding}, certified=True)
-    caption, last = "How far acting on the decisions falls short.", deciding[-1]
-    if last.net_gap is not None:
-        axes.plot(max(1, last.round), gap_percent(last.net_gap), "D", color=COLOURS[1], markersize=4)
-        caption += " The diamond is the net gap, with the control messages paid for."
+    caption = "How far acting on the decisions falls short" + (", without the events." if changed else ".")
+    # A node that is failed from the dashboard changes the net gap after deciding has ended.
+    if (net_gap := record.trace[-1].net_gap) is not None:
+        axes.plot(max(1, deciding[-1].round), gap_percent(net_gap), "D", color=COLOURS[1], markersize=4)
+        caption += " The diamond is the net gap, with the control messages paid for"
+        caption += " and the events played out, to the clairvoyant optimum." if changed else "."
     return f"{caption} {FLOOR_REMARK}"
 
 
@@ -106,7 +132,7 @@ def _draw_batteries(axes: Axes, record: Record, frames: list[Frame], time_unit: 
         heard = {node: report.battery for node, report in reports.items() if report.battery is not None}
         left.append({node: heard.get(node, before) for node, before in left[-1].items()})
     percent = 100 * np.array([list(row.values()) for row in left]) / list(capacity.values())
-    scale, name = (_DAY, "days") if time_unit == "s" and times[-1] >= 2 * _DAY else (1, time_unit)
+    scale, name = time_scale(times[-1], time_unit)
     axes.set(xlabel=f"time ({name})", ylabel="battery left (%)", ylim=(0, 102))
     axes.grid(alpha=0.3)
     if len(capacity) <= _MOST_BATTERY_LINES:

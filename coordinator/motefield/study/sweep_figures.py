@@ -6,13 +6,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from motefield.coordination.settings import AXES, SETTINGS
+from motefield.coordination.settings import AXES, CENTRAL, SETTINGS
 from motefield.plots.drawing import SMALLEST_GAP, gap_percent
 from motefield.plots.figures import COLOURS, Axes, literal, new_figure
+from motefield.problems.problem import load_problem
 from motefield.study.grid import Cell
 from motefield.study.outcomes import CONFIDENCE, Sweep
 from motefield.study.run_figures import COLUMN, FLOOR_REMARK, PAGE_WIDTH, CaptionedFigure
-from motefield.study.wording import short_names, show_level, varying
+from motefield.study.wording import GROSS_MEASURES, short_names, show_level, varying
 
 Row: TypeAlias = Mapping[str, Any]
 MOST_SCENARIOS = 6
@@ -20,13 +21,15 @@ _MOST_PANELS = 12
 _MARKERS = "os^Dv<>P"
 _LINES = ("-", "--", ":", "-.")
 _LOG_FROM_RATIO = 30
+_SPREAD = {"scenario": 0.6, "changes": 0.15}
+"""How far the algorithms' marks are set apart at one level of an axis, so that none hides another."""
 _MEASURES = {
     "gap": "gap to the optimum (%)",
     "net_gap": "net gap (%)",
     "worst_gap": "worst node's gap (%)",
     "rounds": "rounds",
     "messages": "messages sent",
-    "joules": "energy spent on deciding (J)",
+    "joules": "energy spent on control (J)",
 }
 
 
@@ -34,16 +37,22 @@ def sweep_figures(sweep: Sweep) -> Iterator[CaptionedFigure]:
     labels = short_names(sweep._head.parameters)
     scenarios = list(sweep._head.scenarios)
     across_scenarios = len(scenarios) > 1 and not varying(sweep.table)
+    changed = any(run["clairvoyant"] for run in sweep.runs)
+    if varying(sweep.table, ["changes"]) and any(row["net_scored"] for row in sweep.table):
+        yield _changes_figure(sweep, scenarios[:MOST_SCENARIOS], labels)
     if across_scenarios:
-        yield from _measure_figures(sweep.table, "scenario", labels, "", "")
+        yield from _measure_figures(sweep.table, changed, "scenario", labels, "", "")
     for number, scenario in enumerate(scenarios[:MOST_SCENARIOS], 1):
         rows = [row for row in sweep.table if row["scenario"] == scenario]
         suffix, place = (f"-{number}", f" of {scenario}") if len(scenarios) > 1 else ("", "")
         if not across_scenarios:
             axis = max(varying(rows), key=lambda name: len({row[name] for row in rows}), default="algorithm")
-            yield from _measure_figures(rows, axis, labels, suffix, place)
-        if any(row["scored"] for row in rows):
-            yield _convergence_figure(sweep, rows, labels, suffix, place)
+            yield from _measure_figures(rows, changed, axis, labels, suffix, place)
+        # Timed events come after deciding, so every level of `changes` has the same curves.
+        fewest = min(row["changes"] for row in rows)
+        deciding = [row for row in rows if row["changes"] == fewest and sweep._curves[Cell.of(row)]]
+        if any(row["scored"] for row in deciding):
+            yield _convergence_figure(sweep, deciding, labels, suffix, place)
 
 
 def _grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[str, list[Row]]:
@@ -56,7 +65,12 @@ def _grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[str, list[Row]]:
 
 
 def _measure_figures(
-    rows: Sequence[Row], axis: str, labels: Mapping[str, str], suffix: str, place: str
+    rows: Sequence[Row],
+    changed: bool,
+    axis: str,
+    labels: Mapping[str, str],
+    suffix: str,
+    place: str,
 ) -> Iterator[CaptionedFigure]:
     for measure, label in _MEASURES.items():
         if any(row[measure] is not None for row in rows):
@@ -68,9 +82,44 @@ def _measure_figures(
             caption = f"{subject}{place}: means over seeds, with {CONFIDENCE:.0%} confidence intervals."
             if measure == "net_gap":
                 caption += _net_remark(rows)
+            if changed and measure in GROSS_MEASURES:
+                caption += " A frozen plan's figure leaves out the timed events; its net gap has them."
             yield CaptionedFigure(
                 measure + suffix, f"{caption} {FLOOR_REMARK}" if floored else caption, figure
             )
+
+
+def _changes_figure(sweep: Sweep, scenarios: Sequence[str], labels: Mapping[str, str]) -> CaptionedFigure:
+    """Each seed has its own changes and so its own optimum, which is why shares are averaged, not values."""
+    objective = load_problem(sweep.problem).objective
+    shares = [
+        row | {"share": None if row["net_gap"] is None else 1 - row["net_gap"], "share_ci": row["net_gap_ci"]}
+        for row in sweep.table
+        if row["scenario"] in scenarios
+    ]
+    named = {name: "central (frozen plan)" if name == CENTRAL else label for name, label in labels.items()}
+    columns = 2 if len(scenarios) == 4 else min(3, len(scenarios))
+    lines = math.ceil(len(scenarios) / columns)
+    with new_figure(COLUMN[0] if columns == 1 else PAGE_WIDTH, 0.7 + 2.3 * lines) as figure:
+        grid = list(figure.subplots(lines, columns, sharey=True, squeeze=False).flat)
+        for number, (axes, scenario) in enumerate(zip(grid, scenarios, strict=False)):
+            rows = [row for row in shares if row["scenario"] == scenario]
+            handles, names = _draw_lines(axes, rows, "changes", "share", named)
+            axes.set_title(literal(scenario), fontsize=9)
+            axes.set_ylabel("" if number % columns else f"net {objective}\n(% of the clairvoyant optimum)")
+            axes.axhline(100, color="#777777", linewidth=0.8, linestyle=":")
+        # The means set the range: with few seeds, the intervals would flatten the lines.
+        means = [100 * row["share"] for row in shares if row["share"] is not None]
+        low, high = min([*means, 98]), max([*means, 100])
+        grid[0].set_ylim(max(low - 0.25 * (high - low), 0), high + 0.05 * (high - low))
+        for axes in grid[len(scenarios) :]:
+            axes.remove()
+        _legend(grid[0], handles, names, columns=2 * columns)
+    caption = (
+        f"Net {objective} against how often the world changes, as a share of the optimum for one who knows "
+        f"the changes beforehand: means over seeds, with {CONFIDENCE:.0%} confidence intervals."
+    )
+    return CaptionedFigure("changes", caption + _net_remark(shares), figure)
 
 
 def _net_remark(rows: Sequence[Row]) -> str:
@@ -84,13 +133,15 @@ def _net_remark(rows: Sequence[Row]) -> str:
     return remark
 
 
-def _mark_missing_net(axes: Axes, rows: Sequence[Row], places: Sequence[float], colour: str) -> None:
+def _mark_missing_net(
+    axes: Axes, rows: Sequence[Row], measure: str, places: Sequence[float], colour: str
+) -> None:
     """The runs without a net figure are often the worst, so a mean of the others must not pass for all."""
     for row, place in zip(rows, places, strict=True):
         if row["runs"] and not row["net_scored"]:
             axes.plot(place, 1, "x", color=colour, transform=axes.get_xaxis_transform(), clip_on=False)
         elif row["net_scored"] < row["runs"]:
-            point = (place, gap_percent(row["net_gap"]))
+            point = (place, gap_percent(row[measure]))
             label = f"{row['net_scored']} of {row['runs']}"
             axes.annotate(label, point, (4, 3), textcoords="offset points", color=colour, fontsize=7)
 
@@ -103,6 +154,25 @@ def _draw_measure(
     means = [max(row[measure], floor) for row in rows if row[measure] is not None]
     above_floor = [mean for mean in means if mean > floor]
     logarithmic = min(means) > 0 and max(means) > _LOG_FROM_RATIO * min(above_floor, default=math.inf)
+    handles, names = _draw_lines(axes, rows, axis, measure, labels, floor * logarithmic)
+    if logarithmic:
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=scale * min(means) / 2)
+    else:
+        axes.set_ylim(bottom=0)
+        axes.set_ylim(top=1.05 * axes.get_ylim()[1])
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.minorticks_off()
+    if axis != "algorithm":
+        _legend(axes, handles, names, columns=3 if sum(map(len, names[:3])) < 32 else 2)
+    return logarithmic and min(means) == floor
+
+
+def _draw_lines(
+    axes: Axes, rows: Sequence[Row], axis: str, measure: str, labels: Mapping[str, str], floor: float = 0.0
+) -> tuple[list[Any], list[str]]:
+    """Draw a line for each algorithm and each other condition, and return the legend's handles and names."""
+    scale = 100 if measure.endswith(("gap", "share")) else 1
     place_of, numeric = _lay_out_axis(axes, rows, axis, labels)
     groups = _grouped(rows, [name for name in varying(rows) if name != axis])
     handles, names = [], []
@@ -111,10 +181,10 @@ def _draw_measure(
             every = [row for row in group if row["algorithm"] == algorithm]
             own = [row for row in every if row[measure] is not None]
             own.sort(key=lambda row: place_of[row[axis]])
-            nudge = 0.6 * ((at + 0.5) / len(labels) - 0.5) if axis == "scenario" else 0
+            nudge = ((at + 0.5) / len(labels) - 0.5) * _SPREAD.get(axis, 0)
             line = axes.errorbar(
                 [place_of[row[axis]] + nudge for row in own],
-                [scale * max(row[measure], floor * logarithmic) for row in own],
+                [scale * max(row[measure], floor) for row in own],
                 [scale * (row[f"{measure}_ci"] or 0) for row in own],
                 color=COLOURS[at % len(COLOURS)],
                 marker=_MARKERS[at % len(_MARKERS)],
@@ -124,27 +194,17 @@ def _draw_measure(
                 elinewidth=0.8,
                 capsize=2,
             ).lines[0]
-            if measure == "net_gap":
+            if measure in ("net_gap", "share"):
                 places = [place_of[row[axis]] + nudge for row in every]
-                _mark_missing_net(axes, every, places, COLOURS[at % len(COLOURS)])
+                _mark_missing_net(axes, every, measure, places, COLOURS[at % len(COLOURS)])
             if not style:
                 handles.append(line)
                 names.append(label)
         if conditions:
             handles += axes.plot([], [], color="#555555", linestyle=_LINES[style % len(_LINES)])
             names.append(conditions)
-    if logarithmic:
-        axes.set_yscale("log")
-        axes.set_ylim(bottom=scale * min(means) / 2)
-    else:
-        axes.set_ylim(bottom=0)
-        axes.set_ylim(top=1.05 * axes.get_ylim()[1])
-    axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.minorticks_off()
     axes.grid(alpha=0.3)
-    if axis != "algorithm":
-        _legend(axes, handles, names, columns=3 if sum(map(len, names[:3])) < 32 else 2)
-    return logarithmic and min(means) == floor
+    return handles, names
 
 
 def _lay_out_axis(
@@ -154,6 +214,11 @@ def _lay_out_axis(
     levels = list(dict.fromkeys(row[axis] for row in rows))
     in_percent = axis in AXES and SETTINGS[axis].unit == "%"
     axes.set_xlabel(SETTINGS[axis].axis + " (%)" * in_percent if axis in AXES else "")
+    if axis == "changes":  # levels such as 0, 2, 5, 20 and 100 need a logarithmic axis that has a zero
+        places = {level: math.log1p(level) for level in sorted(levels)}
+        shown = list(places)[:: 1 + len(levels) // 10]
+        axes.set_xticks([places[level] for level in shown], [f"{level:,}" for level in shown])
+        return places, True
     if axis in AXES and None not in levels:
         places = {level: level * (100 if in_percent else 1) for level in levels}
         if len(levels) <= 6:

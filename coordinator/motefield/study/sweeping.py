@@ -48,19 +48,22 @@ def sweep(
 ) -> Sweep:
     """Run every scenario, algorithm, link condition and seed on the memory bus, and keep them in `out`.
 
-    `settings` are as for `run`, but each link condition takes a list, and `operate` is off by default
-    unless `charge` is on.
+    `settings` are as for `run`, but `changes` and each link condition take a list, and `operate` is off by
+    default unless `charge` is on or an event has a time. Online algorithms always operate, and take `steps`
+    in place of `rounds`.
 
-    Without `algorithms`, the problem's built-in ones run. A number of `seeds` means 0, 1, and so on. Each
-    of `parameters` goes to the algorithms that have it. Runs go to `jobs` processes (one a core), or to the
-    Dask scheduler at the address `dask`; one that fails, or takes over `time_limit` seconds, is noted and
-    the rest go on. Called again, it does what is missing or failed. `progress` is given (done, all).
+    Without `algorithms`, the problem's built-in ones that decide once run. A number of `seeds` means 0, 1,
+    and so on. Each of `parameters` goes to the algorithms that have it. Runs go to `jobs` processes (one a
+    core), or to the Dask scheduler at the address `dask`; one that fails, or takes over `time_limit` seconds,
+    is noted and the rest go on. Called again, it does what is missing or failed. `progress` is given
+    (done, all).
     """
     require(jobs is None or 1 <= jobs <= MAX_JOBS, f"jobs must be from 1 to {MAX_JOBS}", jobs)
     check_time_limit(time_limit)
     shared = _DEFAULTS | {name: value for name, value in settings.items() if name not in AXES}
+    shared["events"] = list(map(dict, shared["events"]))
     if settings.get("operate") is None:
-        shared["operate"] = shared["charge"]
+        shared["operate"] = shared["charge"] or any(event.get("round") is None for event in shared["events"])
     checked(shared, SHARED_IN_SWEEPS)
     folder, tell = Path(out), progress or (lambda done, total: None)
     grid = build_grid(
@@ -70,7 +73,7 @@ def sweep(
         {name: _several(settings.get(name, ())) for name in AXES},
         seeds if isinstance(seeds, Sized) else range(seeds),
         parameters or {},
-        shared | {"events": list(map(dict, shared["events"]))},
+        shared,
         _earlier_defaults(folder),
     )
     with _claimed(folder, grid) as log:
@@ -115,7 +118,7 @@ def _jobs(
     scenarios = {name: scenario_data(scenario) for name, scenario in grid.scenarios.items()}
     shared = {"version": version, "folder": os.getcwd(), "path": sys.path}
     for cell, seed in keys:
-        arguments = cell.row() | grid.options | {"problem": grid.problem, "seed": seed}
+        arguments = cell.row() | grid.own_options[cell.algorithm] | {"problem": grid.problem, "seed": seed}
         arguments |= {"scenario": scenarios[cell.scenario], "parameters": grid.parameters[cell.algorithm]}
         yield (cell, seed), shared | {"source": grid.sources[cell.algorithm], "arguments": arguments}
 

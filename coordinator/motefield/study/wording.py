@@ -9,7 +9,7 @@ from motefield.common.tables import Table, show
 from motefield.coordination.net_score import NO_NET_FIGURE
 from motefield.coordination.settings import AXES, CENTRAL, SETTINGS
 from motefield.problems.problem import load_problem
-from motefield.study.grid import Cell
+from motefield.study.grid import LINK_AXES, Cell
 from motefield.study.net_figures import EMPTIED, NO_ANSWER, NOT_RECORDED, SEE_NOTES
 from motefield.study.outcomes import CONFIDENCE, Sweep
 from motefield_protocol.errors import listing
@@ -18,7 +18,12 @@ PLAN_IS_SPARED = (
     "Link conditions do not apply to the central plan: its messages take paths that it is taken to know, "
     "and suffer only the measured links' own losses, if there are any."
 )
+NET_HAS_THE_EVENTS = (
+    "Where the world changes, the net figures are what operation measured, and the net gap is to the "
+    "clairvoyant optimum, which knows the events beforehand."
+)
 _MOST_ERRORS = _MOST_NOTES = 5
+GROSS_MEASURES = ("objective", "gap", "worst_gap")
 _NO_NET_CAUSES = {
     EMPTIED: "control messages alone empty a battery",
     NO_ANSWER: "they reached no answer",
@@ -39,7 +44,7 @@ def varying(rows: Iterable[Mapping[str, Any]], names: Iterable[str] = AXES) -> l
 
 
 def show_level(name: str, value: Any) -> str:
-    """Return a cell's scenario, algorithm or level of a link condition as text."""
+    """Return a cell's scenario, algorithm or level of an axis as text."""
     if name in AXES and SETTINGS[name].unit == "%":
         return f"{100 * value:g}%"
     return "none" if value is None else f"{value:g}" if name in AXES else str(value)
@@ -84,8 +89,10 @@ def sweep_table(sweep: Sweep, *, narrow: bool = False) -> Table:
     }
     if all(row["worst_gap"] is None for row in rows):
         del measures["worst_gap"]
+    if any(run["clairvoyant"] for run in sweep.runs):  # a frozen plan's gross figures leave the events out
+        measures = {name: one for name, one in measures.items() if name not in GROSS_MEASURES}
     if narrow:
-        del measures["objective"], measures["net_objective"], measures["joules"]
+        measures = {name: one for name, one in measures.items() if not name.endswith(("objective", "joules"))}
     if sweep._head.options.get("operate") and problem.emulation:
         measures["first_death"] = ("first death", problem.emulation.time_unit)
         measures["delivered"] = ("delivered", problem.emulation.traffic_unit)
@@ -128,8 +135,10 @@ def sweep_notes(sweep: Sweep) -> list[str]:
         notes.append(f"{count} of {total} runs failed, of {algorithm}: {error}")
     if len(errors) > _MOST_ERRORS:
         notes.append(f"In all, {errors.total()} runs failed; runs.csv has each cause.")
-    if any(row["algorithm"] == CENTRAL and any(row[name] for name in AXES) for row in sweep.table):
+    if any(row["algorithm"] == CENTRAL and any(row[name] for name in LINK_AXES) for row in sweep.table):
         notes.append(PLAN_IS_SPARED)
+    if any(run["clairvoyant"] for run in sweep.runs):
+        notes.append(NET_HAS_THE_EVENTS)
     if unscored := sum(run["objective"] is None and not run["error"] for run in sweep.runs):
         notes.append(
             f"{unscored} of {total} runs ended with decisions that the network cannot act on. "

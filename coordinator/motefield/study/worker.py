@@ -11,6 +11,7 @@ from typing import Any
 
 import orjson
 
+from motefield.coordination.results import is_online
 from motefield.launch.running import run
 from motefield.problems.problem import load_problem
 from motefield.study.grid import source_fingerprint
@@ -31,7 +32,9 @@ def carry_out(job: dict[str, Any]) -> dict[str, Any]:
         raise RunError(f"{arguments['algorithm']} has changed since the sweep began, or the worker lacks it")
     result = run(**arguments, bus="memory")
     found = result.to_dict() | (vars(result.operation) if result.operation else {})
-    return {key: found.get(key) for key in RUN_KEYS} | {"curve": _curve(result.trace)}
+    return {key: found.get(key) for key in RUN_KEYS} | {
+        "curve": [] if is_online(result) else _curve(result.trace)
+    }
 
 
 def _curve(trace: Sequence[Progress]) -> list[tuple[int, float | None]]:

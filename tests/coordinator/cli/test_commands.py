@@ -87,7 +87,7 @@ def test_every_function_takes_the_same_seeds(seed):
 
 
 def test_compare_sets_algorithms_and_baselines_beside_the_optimum(tmp_path):
-    comparison = motefield.compare("lifetime", "afn-10", algorithms=[CHEAPEST_PATH], rounds=100)
+    comparison = motefield.compare("lifetime", "afn-10", algorithms=[CHEAPEST_PATH], rounds=100, steps=100)
     rows = {row["name"]: row for row in comparison.rows()}
     assert rows.keys() >= {"central", "subgradient", "primal-dual", "admm", CHEAPEST_PATH, "min-power"}
     assert rows["central"]["gap"] < 1e-6

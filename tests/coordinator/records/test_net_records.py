@@ -63,4 +63,4 @@ def test_a_released_record_has_no_net_figures_and_its_columns_come_first(tmp_pat
     assert nodes.startswith(
         "phase round time node role x y z alive battery rate generated delivered lost died_at spent"
     )
-    assert result.endswith(" dropped stop_reason digest worst_gap net_objective net_gap")
+    assert result.endswith(" dropped stop_reason digest worst_gap net_objective net_gap clairvoyant")
