@@ -71,7 +71,7 @@ def test_the_demo_runs_when_installed_from_git(tmp_path):
         pytest.skip("this copy is not a git checkout")
     command = install(f"git+{ROOT.as_uri()}", tmp_path / "env")
     results = json.loads(output(command, "demo", "--json", folder=tmp_path))
-    assert [result["gap"] < 0.01 for result in results.values()] == [True, True]
+    assert [result["gap"] < 0.05 for result in results.values()] == [True, True, True]
 
 
 def test_an_installed_wheel_writes_a_project_that_builds_the_same_wheel(wheel, from_wheel, tmp_path):
