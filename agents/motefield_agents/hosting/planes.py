@@ -194,7 +194,8 @@ class DataPlane(Plane):
     def __init__(self, medium: Medium, task: Operate) -> None:
         super().__init__(medium, None)
         self._time_step, self._programs = task.epoch, programs_for(self._start.problem)
-        self._online, self._links_change = task.control is not None, bool(task.link_changes)
+        self._online = task.control is not None
+        self._link_ends = {end for change in task.link_changes for end in change[1:3]}
         self._events: dict[str, list[Event]] = defaultdict(list)
         for event in self._start.events:
             if event.round is None:
@@ -212,7 +213,7 @@ class DataPlane(Plane):
         view, decision = self._view(agent, 0.0), unchecked(agent.decision or Decision())
         behaviour = self._programs.behaviour(agent.facts.role, online=self._online)
         agent.data = behaviour(view, agent.battery, decision, self._time_step, fails_at, rates)
-        agent.data.links_may_appear = self._links_change
+        agent.data.links_may_appear = agent.id in self._link_ends
 
     def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
         assert agent.data

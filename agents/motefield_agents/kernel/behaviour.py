@@ -43,7 +43,7 @@ class Behaviour(Program):
     """
 
     links_may_appear = False
-    """Whether events change links, so that a new neighbour may have missed what the node has said."""
+    """Whether events change its links, so that a new neighbour may have missed what it has said."""
 
     def __init__(
         self,

@@ -148,9 +148,8 @@ class Forwarder(_Node):
         if not hops:
             self._parts = _merged(parts, later=1)
             return {}
-        if (
-            len(hops) > 1 or len(parts) > self._most_parts
-        ):  # splitting multiplies them, and a loop collects them
+        # Splitting multiplies parts, and a loop collects them.
+        if len(hops) > 1 or len(parts) > self._most_parts:
             parts = _merged(parts)
             self._most_parts = 2 * len(parts) + _UNMERGED_PARTS
         outbox: dict[str, Any] = {}

@@ -1,12 +1,14 @@
 """`online-prices`: each node sends its data along the path that is cheapest at the present energy prices.
 
-A node knows its own battery and links, and from each neighbour the last beacon: `[stamp, level]`. The level
-is the neighbour's path price, as 256 times its logarithm, or null if it has no path. In each time step:
+A node knows its own battery and links, and from each neighbour the last beacon: `[stamp, path, energy]`.
+These are the neighbour's path price (null if it has no path) and its energy price, each as a level: 256 times
+the logarithm. In each time step:
 
 1. A price that was not just heard is taken to have risen, so that a silent neighbour is not overloaded.
 2. Its own energy price is `exp(steepness · share of the battery spent) / joules left`. The price of a hop is
-   what sending costs at that price, plus the neighbour's path price.
-3. It sends to the cheapest neighbour whose stamp is above its own.
+   what sending costs at that price, what receiving costs at the neighbour's, and the neighbour's path price.
+3. Its hop is the cheapest neighbour whose stamp is above its own. It keeps its data for the moment if that is
+   far dearer than the cheapest of all, or if it has just started and the hop is a costly one.
 4. It raises its stamp to just under the lower of two: that hop's, and that of the cheapest neighbour of all.
    So it waits for the cheapest one's stamp to pass its own, rather than run ahead of it for good.
 5. It sends a beacon if its price has strayed from what its neighbours believe, or if it has long been silent.
@@ -33,8 +35,15 @@ FREE = -200 * LEVELS_AN_E
 """The level of a price of 0."""
 _MARGIN = 1.02
 """On a price as it is heard. It makes a longer path a little dearer."""
-_MOST_DOUBT = 1e6
-_BEACON_BITS = 128
+_MOST_DOUBT, _MOST_OPENED = 1e6, 1e12
+_BEACON_BITS = 160
+_FADING = 0.99
+_WORTH_WAITING = 2.0
+"""A hop is not used while another that is so many times cheaper waits for its stamp."""
+_SMALL_SHARE, _OPENING = 1e-3, 1.1
+"""At the start, a far base is heard before any cheap path to it, and one time step's data could empty a
+battery. So a hop is used only if that takes this share at most, or if it costs at most so many times the
+cheapest link: a factor that grows by this much in each step."""
 
 
 def level_of(amount: float) -> int:
@@ -72,14 +81,17 @@ class OnlinePrices(Online):
     def __init__(self, node: NodeView, parameters: Parameters) -> None:
         super().__init__(node, parameters)
         self.hop: str | None = None
-        self.own_price = math.inf
-        """The path price of a bit of its own. Another node's bit must be received too."""
+        self.path_price = math.inf
+        self.waits = False
+        """Whether it keeps its data in this time step, though it has a hop."""
+        self._energy_price = 0.0
         self._offers: dict[str, _Offer] = {}
         self._stamp: int | None = None
         self._ageing = math.exp(parameters.ageing)
         self._said: int | None = None
         self._said_in = self._next_broadcast = 0
-        self._asking: list[str] = []
+        self._opened, self._peak = 1.0, 0.0
+        """How far costly links have been opened, and the most bits that it has lately had to send at once."""
         self.neighbours_changed()
 
     def neighbours_changed(self) -> None:
@@ -87,6 +99,7 @@ class OnlinePrices(Online):
         node = self.node
         self._offers = {name: offer for name, offer in self._offers.items() if name in node.neighbours}
         self._send_costs = {name: link.send_cost for name, link in node.outgoing.items()}
+        self._least_cost = min(self._send_costs.values(), default=0.0)
         once = sorted(
             (_BEACON_BITS * link.send_cost * link.delivery * node.incoming[name].delivery, name)
             for name, link in node.outgoing.items()
@@ -106,11 +119,14 @@ class OnlinePrices(Online):
         if node.role is Role.BASE:
             self._stamp = STAMPS_A_ROUND * round
             return self._announce(round, FREE)
-        energy_price = self.energy_price() if node.capacity < math.inf else 0.0
-        self._choose(energy_price, self._stamp)
-        receiving = energy_price * node.physics.receive_cost
-        forwards = self.hop is not None and node.role is not Role.EDGE
-        return self._announce(round, level_of(self.own_price + receiving) if forwards else None)
+        if node.capacity < math.inf:
+            self._energy_price = self.energy_price()
+        self._peak = max(_FADING * self._peak, node.rate * node.time_step + node.received + node.held)
+        self._choose(self._energy_price, self._stamp)
+        if self._opened < _MOST_OPENED:
+            self._opened *= _OPENING
+            self.waits = self.waits or self._is_too_costly_yet()
+        return self._announce(round, None if self.hop is None else level_of(self.path_price))
 
     def energy_price(self) -> float:
         """Return what the node charges for a joule."""
@@ -119,20 +135,23 @@ class OnlinePrices(Online):
         return math.exp(self.parameters.steepness * (1 - left / node.capacity)) / left
 
     def hear(self, inbox: Sequence[Message]) -> None:
-        offers, self._asking = self._offers, []
+        offers, links = self._offers, self.node.outgoing
         for sender, _, body in inbox:
-            stamp, level = body[0], body[1]
-            if level is None:
-                self._asking.append(sender)
+            stamp, path, energy = body[:3]
             if sender not in offers or stamp >= offers[sender].stamp:
-                offers[sender] = _Offer(stamp, math.inf if level is None else amount_of(level))
+                price = math.inf if path is None else amount_of(path)
+                offers[sender] = _Offer(stamp, price + amount_of(energy) * links[sender].receive_cost)
 
     def _choose(self, energy_price: float, own_stamp: int) -> None:
         least = least_allowed = math.inf
         cheapest_stamp = hop_stamp = 0
         costs, ageing, hop = self._send_costs, self._ageing, None
+        # One step's data over a long link can raise the price a lot. The cube stands in for its mean.
+        bulk = self.parameters.steepness * self._peak / (4 * self.node.capacity)
         for name, offer in self._offers.items():
-            price = energy_price * costs[name] + offer.doubt * offer.price
+            cost = costs[name]
+            rise = 1 + cost * bulk
+            price = energy_price * cost * rise * rise * rise + offer.doubt * offer.price
             if offer.doubt < _MOST_DOUBT:
                 offer.doubt *= ageing
             if price < least_allowed:
@@ -140,29 +159,37 @@ class OnlinePrices(Online):
                     least_allowed, hop, hop_stamp = price, name, offer.stamp
                 if price < least:
                     least, cheapest_stamp = price, offer.stamp
-        self.hop, self.own_price = hop, least_allowed
+        self.hop, self.path_price, self.waits = hop, least_allowed, least_allowed > _WORTH_WAITING * least
         if hop is not None:
             self._stamp = max(own_stamp, min(cheapest_stamp, hop_stamp) - 1)
 
-    def _announce(self, round: int, level: int | None) -> Outbox:
+    def _is_too_costly_yet(self) -> bool:
+        if self.hop is None:
+            return False
+        node, cost = self.node, self._send_costs[self.hop]
+        return cost > self._opened * self._least_cost and cost * self._peak > _SMALL_SHARE * node.capacity
+
+    def _is_due(self, round: int, level: int | None) -> bool:
         parameters, silent = self.parameters, round - self._said_in
-        due = silent >= parameters.silence or (level is None) != (self._said is None)
-        if not due and level is not None and self._said is not None and level > FREE:
-            believed = self._said + LEVELS_AN_E * parameters.ageing * silent
-            due = abs(level - believed) > LEVELS_AN_E * parameters.drift
-        if self.node.role is Role.EDGE and self.hop is not None:
-            return {}
-        if not due:
+        if silent >= parameters.silence or (level is None) != (self._said is None):
+            return True
+        if level is None or self._said is None or level == FREE:
+            return False
+        believed = self._said + LEVELS_AN_E * parameters.ageing * silent
+        return abs(level - believed) > LEVELS_AN_E * parameters.drift
+
+    def _announce(self, round: int, level: int | None) -> Outbox:
+        if self.node.role is Role.EDGE or not self._is_due(round, level):
             return {}
         self._said, self._said_in = level, round
         beacon = self.beacon(level)
         if self._broadcast_cost <= 1 or round >= self._next_broadcast:
-            self._next_broadcast = round + int(self._broadcast_cost * parameters.silence)
+            self._next_broadcast = round + int(self._broadcast_cost * self.parameters.silence)
             return {EVERYONE: beacon}
         return dict.fromkeys(self._near, beacon)
 
     def beacon(self, level: int | None) -> list[Any]:
-        return [self._stamp, level]
+        return [self._stamp, level, level_of(self._energy_price)]
 
     def decision(self) -> Decision:
-        return Decision(shares={} if self.hop is None else {self.hop: 1.0})
+        return Decision(shares={} if self.hop is None or self.waits else {self.hop: 1.0})

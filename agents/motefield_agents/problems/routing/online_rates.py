@@ -48,6 +48,9 @@ class OnlineMaxMin(_OnlineRates):
     problems = ("rates",)
     _RESERVE = 0.015
     """The share of the volume that is held back, since data is paid for some steps after it is sent."""
+    _RAMP = 1e24
+    """For the same reason the first estimates are too high. So the rate starts at a bit a time step, and may
+    grow by this factor over the required time. What is not sent early is sent later."""
 
     def __init__(self, node: NodeView, parameters: OnlinePrices.Parameters) -> None:
         super().__init__(node, parameters)
@@ -63,16 +66,18 @@ class OnlineMaxMin(_OnlineRates):
         super().hear(inbox)
         node = self.node
         for _, _, body in inbox:
-            if body[2] > self._most_spent:
-                self._most_spent, self._volume_then = body[2:]
+            if body[3] > self._most_spent:
+                self._most_spent, self._volume_then = body[3:]
         if self._volume is None:
             if node.time and self._most_spent == FREE:
                 return  # it has restarted, and must first hear how far the others have got
             self._volume = self._in_all() * node.time / self.required
         if self._volume and (spent := level_of(1 - self.share_left)) > self._most_spent:
             self._most_spent, self._volume_then = spent, level_of(self._volume)
-        to_send = (1 - self._RESERVE) * self._in_all() - self._volume if self._most_spent > FREE else None
-        self.rate = 1 / node.time_step if to_send is None else max(0.0, to_send) / (self.required - node.time)
+        self.rate = self._RAMP ** (node.time / self.required) / node.time_step
+        if self._most_spent > FREE:
+            to_send = (1 - self._RESERVE) * self._in_all() - self._volume
+            self.rate = min(self.rate, max(0.0, to_send) / (self.required - node.time))
         self._volume += self.rate * node.time_step
 
     def _in_all(self) -> float:
@@ -100,8 +105,8 @@ class OnlineLogUtility(_OnlineRates):
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         outbox, node = super().step(round, inbox), self.node
         self.rate = 0.0
-        if self.hop is not None and node.generates and self.own_price:
-            self.rate = node.weight / (self.required * self.own_price)
+        if self.hop is not None and node.generates and self.path_price:
+            self.rate = node.weight / (self.required * self.path_price)
             if cost := node.outgoing[self.hop].send_cost:
                 self.rate = min(self.rate, self._BURST * self.budget / (self.required * cost))
         return outbox
