@@ -197,7 +197,7 @@ class RunResult:
             else:
                 draw_gaps(axes[0], {self.algorithm: self.trace}, certified=True)
                 if self.clairvoyant is not None:
-                    axes[0].set_ylabel("gap without the events (%)")
+                    axes[0].set_title("without the events", fontsize=9)
             if self.operation:
                 draw_survival(axes[1], self.trace, ends_of(self.operation), time_unit)
         if path is not None:

@@ -48,8 +48,8 @@ def draw_ranking(axes: Axes, runs: Sequence[RunResult], ranked: Sequence[Mapping
         axes.plot(gross, at, "o", color=colour, markerfacecolor="white", markersize=8)
         axes.plot(net, at, "D", color=colour, markersize=4)
         if net > 100 * SMALLEST_GAP:
-            label = f"{net:.3g}%"
-            axes.annotate(label, (net, at), (0, 6), textcoords="offset points", ha="center", fontsize=7)
+            offset, side = ((5, 4), "left") if changed else ((0, 6), "center")
+            axes.annotate(f"{net:.3g}%", (net, at), offset, textcoords="offset points", ha=side, fontsize=7)
         if row["net_note"]:
             where = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
             axes.text(
@@ -65,7 +65,7 @@ def draw_ranking(axes: Axes, runs: Sequence[RunResult], ranked: Sequence[Mapping
     axes.plot([], [], "D", color=_GREY, markersize=4, label="net gap, with messages paid for")
     floor = 100 * SMALLEST_GAP
     if changed:
-        axes.set(xlim=(0, 1.05 * axes.get_xlim()[1]), xlabel="gap to the clairvoyant optimum (%)")
+        axes.set(xlim=(0, 1.1 * axes.get_xlim()[1]), xlabel="gap to the clairvoyant optimum (%)")
     else:
         axes.set(xscale="log", xlim=(floor / 2, 150))
         axes.set_xlabel(f"gap to the optimum (%); any under {floor:g} is drawn there")

@@ -131,7 +131,7 @@ def _run_headlines(record: Record) -> list[tuple[str, str]]:
         if result and result.operation and (delivery := worst_delivery(result.operation)):
             scores.append(("worst delivery ratio", show_percent(delivery[0])))
     elif changed:
-        clairvoyant = show(result.clairvoyant, problem.unit) if result else NOT_RECORDED
+        clairvoyant = show(last.clairvoyant, problem.unit)
         unchanged = (f"{problem.objective} without the events", reached)
         scores = [net, (optimum_label(changed=True), clairvoyant), net_gap, unchanged]
     else:

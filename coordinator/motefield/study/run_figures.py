@@ -89,9 +89,9 @@ def run_figures(record: Record) -> Iterator[CaptionedFigure]:
 
 def world_changed(record: Record) -> bool:
     """Whether the run's net gap is to the clairvoyant optimum."""
-    if record.result:
-        return record.result.clairvoyant is not None
-    emulation = load_problem(record.settings["problem"]).emulation
+    if record.result or (record.trace and record.trace[-1].clairvoyant):
+        return (record.result or record.trace[-1]).clairvoyant is not None
+    emulation = load_problem(record.settings["problem"]).emulation  # it was stopped before it was scored
     return bool(emulation and emulation.measuring and timed_events(record.scenario))
 
 

@@ -105,4 +105,5 @@ def test_a_report_leads_with_the_net_figure_even_if_the_run_was_killed(kind, req
     assert f"<dt>messages</dt><dd>{record.result.messages:,}</dd>" in page
     assert ("figures/gap.pdf" in page) == (kind == "frozen") == ("figures/delivery.pdf" not in page)
     (folder / "result.json").unlink()
-    assert motefield.report(folder).read_text().partition("<dt>")[2].startswith(first)
+    page = motefield.report(folder).read_text()
+    assert page.partition("<dt>")[2].startswith(first) and f"clairvoyant optimum</dt><dd>{BEST}<" in page
