@@ -9,7 +9,7 @@ from pydantic import BaseModel
 import motefield
 import motefield_agents
 from motefield.cli import app
-from motefield.common.registry import algorithms_of, problems
+from motefield.common.registry import algorithms_of, online_algorithms_of, problems
 from motefield.problems.problem import load_problem
 from motefield_agents.hosting.loading import load_algorithm, parameter_model
 from motefield_protocol.topics import Topics
@@ -72,7 +72,7 @@ def _commands():
 def _problems():
     for problem in problems():
         yield f"solve {problem}: {' '.join(load_problem(problem).methods)}"
-        for name in algorithms_of(problem):
+        for name in (*algorithms_of(problem), *online_algorithms_of(problem)):
             parameters = parameter_model(load_algorithm(name, problem)).model_fields
             yield f"run {problem} {name}: {' '.join(parameters)}".rstrip(": ")
 

@@ -161,6 +161,10 @@ class Channel:
                     else:
                         self._mail[round + 1 + lag][hearer].append(message)
 
+    def waiting(self, round: int) -> Mapping[str, list[Message]]:
+        """Return the inboxes of a round, and leave them there."""
+        return self._mail.get(round, {})
+
     def collect(self, round: int) -> Mapping[str, list[Message]]:
         """Return the inboxes of this round."""
         return self._mail.pop(round, {})

@@ -25,6 +25,7 @@ class Meter:
         """A sender and its receivers in one round, to the sizes in every such round."""
         self._sent: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
         self._heard: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        self._broadcasts: dict[str, tuple[OwnLinks, tuple[float, float]]] = {}
 
     def count(self, sender: str, outbox: Outbox, bodies: list[bytes]) -> None:
         """Count a local node's messages."""
@@ -76,6 +77,14 @@ class Meter:
                 own += 8 * size * link.send_cost
                 by_hearers += 8 * size * link.receive_cost
             elif receiver == EVERYONE and links.heard_by:
-                own += 8 * size * max([link.send_cost for link in links.heard_by.values()])
-                by_hearers += 8 * size * add_up([link.receive_cost for link in links.heard_by.values()])
+                farthest, all_hearers = self._broadcast_costs(node, links)
+                own += 8 * size * farthest
+                by_hearers += 8 * size * all_hearers
         return own, by_hearers
+
+    def _broadcast_costs(self, node: str, links: OwnLinks) -> tuple[float, float]:
+        if node not in self._broadcasts or self._broadcasts[node][0] is not links:
+            heard = links.heard_by.values()
+            costs = max([link.send_cost for link in heard]), add_up([link.receive_cost for link in heard])
+            self._broadcasts[node] = links, costs
+        return self._broadcasts[node][1]

@@ -49,10 +49,8 @@ class Phase:
                 self._link_changes[round].append((sender, receiver, ratio))
             if task.control:
                 kind = find(task.control.algorithm, start.problem)
-                self._control, self._last_step = (
-                    OnlinePlane(medium, task.control, kind),
-                    task.steps or math.inf,
-                )
+                self._control = OnlinePlane(medium, task.control, kind, self._data.channel)
+                self._last_step = task.steps or math.inf
                 if issubclass(kind, Coordinated):
                     self._wired = [one for one in self._agents.values() if one.facts.role is Role.BASE]
         self._planes: list[Plane] = [plane for plane in (self._control, self._data) if plane]

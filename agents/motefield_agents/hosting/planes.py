@@ -176,12 +176,18 @@ class OnlinePlane(ControlPlane):
     key = "control"
     restless = True
 
+    def __init__(self, medium: Medium, task: Decide, algorithm: type[Algorithm], data: Channel) -> None:
+        super().__init__(medium, task, algorithm)
+        self._data = data
+
     def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
         assert agent.control
         assert agent.data
         node, now = agent.control.node, agent.data.node
         node.battery, node.rate, node.generates = agent.battery.left, now.rate, now.generates
         node.generated, node.received, node.sent, node.held = now.generated, now.received, now.sent, now.held
+        for message in self._data.waiting(self.round).get(agent.id, ()):
+            node.held += agent.data.data_in(message)
         node.time_step = agent.data.time_step
         node.time = (self.round - 1) * node.time_step
         super().play(agent, inbox)

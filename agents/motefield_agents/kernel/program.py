@@ -86,7 +86,7 @@ class NodeView:
     received: float = 0.0
     sent: float = 0.0
     held: float = 0.0
-    """The bits that it keeps for want of a next hop."""
+    """The bits in its queue: those that have just come, and any that it kept for want of a next hop."""
 
 
 class Program(ABC):

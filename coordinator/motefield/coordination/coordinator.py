@@ -105,6 +105,7 @@ class Coordinator:
             self._network = await self._endpoint.gather(wait, expected_hosts or {}, check_launch)
             if taken_over := self._endpoint.roster.run_in_progress():
                 self._endpoint.notes.append("This run was begun by an earlier coordinator, and taken over.")
+            self._polled_again = bool(taken_over) and issubclass(self._job.algorithm or object, Coordinated)
             self._run = taken_over or self._job_mark + secrets.token_hex(3)
             result = await self._conduct()
         except MotefieldError:
@@ -306,7 +307,7 @@ class Coordinator:
         )
         self._last_heard = {node: one for node, one in self._last_heard.items() if decided.nodes[node].alive}
         operation = self._operation_of(final)
-        if emulation.measuring and (world := with_failures(network, operation.failures)) is not network:
+        if (world := with_failures(network, operation.failures)) is not network:
             self._world = world
             self._net = await self._net_score(assessment)
             last = last.model_copy(update={"net_objective": self._net.objective, "net_gap": self._net.gap})
@@ -368,7 +369,11 @@ class Coordinator:
             clairvoyant=self._net.clairvoyant,
             stop_reason=stop_reason,
             digest=self._digest.hexdigest(),
-            repeatable=not (lost or any(ending.disturbed or ending.lost_hosts for ending in self._endings)),
+            repeatable=not (
+                lost
+                or self._polled_again
+                or any(ending.disturbed or ending.lost_hosts for ending in self._endings)
+            ),
             seconds=time.monotonic() - self._began,
             values=score.values if score else None,
             optimal_values=situation.optimum.values if situation.optimum else None,

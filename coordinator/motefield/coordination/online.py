@@ -18,7 +18,7 @@ from motefield_protocol.conditions import Event
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import NodeReport, Operate
 
-_FEW_STEPS, _STEPS_A_HOP = 100, 20
+_FEW_STEPS, _ENOUGH_STEPS, _STEPS_A_HOP = 100, 1000, 20
 
 
 def with_failures(world: Scenario, failures: Mapping[str, float]) -> Scenario:
@@ -94,6 +94,8 @@ class OnlineRun:
                 "is on its way at the end counts as lost, so the score may be low; a larger --steps is more "
                 "exact."
             )
+        elif (self.job.settings["steps"] or math.inf) < _ENOUGH_STEPS:
+            yield "Routes can change only once in a time step, so a larger --steps may give a better score."
         if self.job.settings["rounds"]:
             yield "--rounds does not apply to an online algorithm; --steps sets its rounds."
         if late := [round for round in self.job.event_rounds if round > steps]:

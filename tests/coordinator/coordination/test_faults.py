@@ -266,3 +266,18 @@ def test_a_second_coordinator_gives_way_to_a_living_one(bench):
     bench.host("h1", among=1)
     assert first.result(DEADLINE).digest == digest_in_memory(5)
     assert not any(b'"failed"' in payload for _, payload in watcher.heard)
+
+
+@slow
+def test_replan_waits_for_a_coordinator_that_takes_the_run_over(bench):
+    bench.hosts()
+    watcher = bench.watcher()
+    command = ["coordinator", "lifetime", bench.scenario_file(), "--broker", bench.broker.url, "--json"]
+    command += ["--algorithm", "replan", "--steps", 300, "--set", "every=40"]
+    first = bench.motefield(*command, "--pace", PACE)
+    watcher.reached(60)
+    first.kill()
+    first.wait()
+    result = bench.motefield(*command).result()
+    assert 0 < result["net_gap"] < 0.3
+    assert not result["repeatable"], "the new coordinator polls the nodes again"

@@ -1,9 +1,11 @@
 """Operating a multi-hop network under an online algorithm: one time step a round, and one hop a round.
 
-A node sends all that it has by the shares that are in force, or keeps it while it has no next hop. There is
-no fallback route: what reaches a failed node is lost. Data is a fluid, and a message is `[bits, parts]`.
-Each part is `[source, bits, round]`, so that a base can count each source's bits and hops. The round is that
-in which the part was generated, plus those in which it was kept.
+A node sends all that it has by the shares that are in force. It keeps a share that is its own, and all
+while it has no next hop. There is no fallback route: what reaches a failed node is lost.
+
+Data is a fluid, and a message is `[bits, parts]`. Each part is `[source, bits, round]`, so that a base can
+count each source's bits and hops. The round is that in which the part was generated, plus those in which it
+was kept.
 """
 
 from collections.abc import Iterable, Sequence
@@ -99,7 +101,9 @@ class Forwarder(_Node):
             for hop, share in decision.shares.items()
             if share and hop in node.neighbours and node.neighbours[hop].role is not Role.EDGE
         ]
-        total = add_up([share for _, share in hops])
+        kept = decision.shares.get(node.id, 0.0)
+        total = add_up([share for _, share in hops]) + kept
+        self._kept = kept / total if kept else 0.0
         self._hops = [(hop, share / total) for hop, share in hops]
         self._send_cost = add_up([share * node.outgoing[hop].send_cost for hop, share in self._hops])
         if self._chooses_rate and node.generates:
@@ -130,7 +134,7 @@ class Forwarder(_Node):
         if idle:
             battery.draw(idle, IDLE)
         outbox = self._send() if node.held else {}
-        self.tally.cut_off = node.held > 0 and node.rate > 0
+        self.tally.cut_off = node.held > 0 and node.rate > 0 and not self._hops
         self.end_step(round)
         return outbox
 
@@ -149,7 +153,7 @@ class Forwarder(_Node):
             self._parts = _merged(parts, later=1)
             return {}
         # Splitting multiplies parts, and a loop collects them.
-        if len(hops) > 1 or len(parts) > self._most_parts:
+        if len(hops) > 1 or self._kept or len(parts) > self._most_parts:
             parts = _merged(parts)
             self._most_parts = 2 * len(parts) + _UNMERGED_PARTS
         outbox: dict[str, Any] = {}
@@ -157,7 +161,9 @@ class Forwarder(_Node):
             own = parts if share == 1 else [(source, share * bits, round) for source, bits, round in parts]
             outbox[hop] = (share * node.held, own)
             self._volumes[hop] = self._volumes.get(hop, 0.0) + share * node.held
-        node.sent, node.held, self._parts = node.held, 0.0, []
+        kept = self._kept
+        node.sent, node.held = (1 - kept) * node.held, kept * node.held
+        self._parts = [(source, kept * bits, round + 1) for source, bits, round in parts] if kept else []
         return outbox
 
     def die(self, time: float, *, failed: bool = False) -> None:

@@ -8,7 +8,7 @@ the logarithm. In each time step:
 2. Its own energy price is `exp(steepness · share of the battery spent) / joules left`. The price of a hop is
    what sending costs at that price, what receiving costs at the neighbour's, and the neighbour's path price.
 3. Its hop is the cheapest neighbour whose stamp is above its own. It keeps its data for the moment if that is
-   far dearer than the cheapest of all, or if it has just started and the hop is a costly one.
+   far dearer than the cheapest of all, and keeps a part if sending all would take much of its battery.
 4. It raises its stamp to just under the lower of two: that hop's, and that of the cheapest neighbour of all.
    So it waits for the cheapest one's stamp to pass its own, rather than run ahead of it for good.
 5. It sends a beacon if its price has strayed from what its neighbours believe, or if it has long been silent.
@@ -35,15 +35,13 @@ FREE = -200 * LEVELS_AN_E
 """The level of a price of 0."""
 _MARGIN = 1.02
 """On a price as it is heard. It makes a longer path a little dearer."""
-_MOST_DOUBT, _MOST_OPENED = 1e6, 1e12
-_BEACON_BITS = 160
-_FADING = 0.99
 _WORTH_WAITING = 2.0
 """A hop is not used while another that is so many times cheaper waits for its stamp."""
-_SMALL_SHARE, _OPENING = 1e-3, 1.1
-"""At the start, a far base is heard before any cheap path to it, and one time step's data could empty a
-battery. So a hop is used only if that takes this share at most, or if it costs at most so many times the
-cheapest link: a factor that grows by this much in each step."""
+_MOST_A_STEP = 0.01
+"""The share of its battery that a node spends on sending in one time step. With an amplifier, one step's data
+over a long link could otherwise empty it before its price had risen."""
+_LARGE = 1e9
+_BEACON_BITS, _MOST_NEAR = 160, 8
 
 
 def level_of(amount: float) -> int:
@@ -54,27 +52,16 @@ def amount_of(level: int) -> float:
     return math.exp(level / LEVELS_AN_E) if level > FREE else 0.0
 
 
-class _Offer:
-    """What a node believes of one neighbour's path."""
-
-    __slots__ = ("doubt", "price", "stamp")
-
-    def __init__(self, stamp: int, price: float) -> None:
-        self.stamp, self.price, self.doubt = stamp, price, _MARGIN
-
-
 class OnlinePrices(Online):
     problems: ClassVar[tuple[str, ...]] = ("lifetime",)
 
     @dataclass(frozen=True)
     class Parameters:
-        steepness: float = parameter(
-            20.0, "How fast an energy price rises as the battery drains.", ge=0, le=60
-        )
+        steepness: float = parameter(20.0, "How fast a price rises as the battery drains.", ge=0, le=60)
         ageing: float = parameter(0.02, "How much a price is taken to rise in a step of silence.", ge=0, le=1)
         drift: float = parameter(0.1, "A price this far from what neighbours believe is sent at once.", ge=0)
         silence: int = parameter(8, "The most time steps between two beacons.", ge=1)
-        budget: float = parameter(1e-5, "The share of its battery that a node spends on one beacon.", gt=0)
+        budget: float = parameter(2e-5, "The share of its battery that a node spends on one beacon.", gt=0)
 
     parameters: Parameters
 
@@ -82,32 +69,31 @@ class OnlinePrices(Online):
         super().__init__(node, parameters)
         self.hop: str | None = None
         self.path_price = math.inf
-        self.waits = False
+        self._waits = False
         """Whether it keeps its data in this time step, though it has a hop."""
+        self._offers: dict[str, tuple[float, float, int, str]] = {}
+        """For each neighbour: the cost of sending, its price divided by `_aged`, its stamp and its id."""
+        self._aged = 1.0
         self._energy_price = 0.0
-        self._offers: dict[str, _Offer] = {}
         self._stamp: int | None = None
-        self._ageing = math.exp(parameters.ageing)
         self._said: int | None = None
         self._said_in = self._next_broadcast = 0
-        self._opened, self._peak = 1.0, 0.0
-        """How far costly links have been opened, and the most bits that it has lately had to send at once."""
         self.neighbours_changed()
 
     def neighbours_changed(self) -> None:
         """Choose whom beacons go to. With an amplifier, reaching the farthest can cost more than the data."""
-        node = self.node
-        self._offers = {name: offer for name, offer in self._offers.items() if name in node.neighbours}
-        self._send_costs = {name: link.send_cost for name, link in node.outgoing.items()}
-        self._least_cost = min(self._send_costs.values(), default=0.0)
+        node, links = self.node, self.node.outgoing
+        self._offers = {
+            name: (links[name].send_cost, *offer[1:]) for name, offer in self._offers.items() if name in links
+        }
         once = sorted(
             (_BEACON_BITS * link.send_cost * link.delivery * node.incoming[name].delivery, name)
-            for name, link in node.outgoing.items()
+            for name, link in links.items()
         )
         budget = self.parameters.budget * node.capacity
         self._broadcast_cost = once[-1][0] / budget if once else 0.0
         self._near = []
-        for joules, name in once:
+        for joules, name in once[:_MOST_NEAR]:
             if (budget := budget - joules) >= 0:
                 self._near.append(name)
 
@@ -115,17 +101,14 @@ class OnlinePrices(Online):
         node = self.node
         if self._stamp is None:
             self._stamp, self._said_in = STAMPS_A_ROUND * (round - 1), round
+        self._age()
         self.hear(inbox)
         if node.role is Role.BASE:
             self._stamp = STAMPS_A_ROUND * round
             return self._announce(round, FREE)
         if node.capacity < math.inf:
             self._energy_price = self.energy_price()
-        self._peak = max(_FADING * self._peak, node.rate * node.time_step + node.received + node.held)
-        self._choose(self._energy_price, self._stamp)
-        if self._opened < _MOST_OPENED:
-            self._opened *= _OPENING
-            self.waits = self.waits or self._is_too_costly_yet()
+        self._choose(self._stamp)
         return self._announce(round, None if self.hop is None else level_of(self.path_price))
 
     def energy_price(self) -> float:
@@ -134,40 +117,36 @@ class OnlinePrices(Online):
         left = max(node.battery, 1e-9 * node.capacity)
         return math.exp(self.parameters.steepness * (1 - left / node.capacity)) / left
 
-    def hear(self, inbox: Sequence[Message]) -> None:
-        offers, links = self._offers, self.node.outgoing
-        for sender, _, body in inbox:
-            stamp, path, energy = body[:3]
-            if sender not in offers or stamp >= offers[sender].stamp:
-                price = math.inf if path is None else amount_of(path)
-                offers[sender] = _Offer(stamp, price + amount_of(energy) * links[sender].receive_cost)
+    def _age(self) -> None:
+        """Raise every offer's price at once, by raising the unit in which they are kept."""
+        self._aged *= math.exp(self.parameters.ageing)
+        if self._aged > _LARGE:
+            for cost, price, stamp, name in list(self._offers.values()):
+                self._offers[name] = cost, price * self._aged, stamp, name
+            self._aged = 1.0
 
-    def _choose(self, energy_price: float, own_stamp: int) -> None:
+    def hear(self, inbox: Sequence[Message]) -> None:
+        offers, links, scale = self._offers, self.node.outgoing, _MARGIN / self._aged
+        for sender, _, body in inbox:
+            if sender not in offers or body[0] >= offers[sender][2]:
+                link, price = links[sender], math.inf if body[1] is None else amount_of(body[1])
+                price += amount_of(body[2]) * link.receive_cost
+                offers[sender] = link.send_cost, scale * price, body[0], sender
+
+    def _choose(self, own_stamp: int) -> None:
+        energy_price = self._energy_price / self._aged
         least = least_allowed = math.inf
-        cheapest_stamp = hop_stamp = 0
-        costs, ageing, hop = self._send_costs, self._ageing, None
-        # One step's data over a long link can raise the price a lot. The cube stands in for its mean.
-        bulk = self.parameters.steepness * self._peak / (4 * self.node.capacity)
-        for name, offer in self._offers.items():
-            cost = costs[name]
-            rise = 1 + cost * bulk
-            price = energy_price * cost * rise * rise * rise + offer.doubt * offer.price
-            if offer.doubt < _MOST_DOUBT:
-                offer.doubt *= ageing
-            if price < least_allowed:
-                if offer.stamp > own_stamp:
-                    least_allowed, hop, hop_stamp = price, name, offer.stamp
+        cheapest_stamp, hop_stamp, hop = 0, 0, None
+        for cost, onward, stamp, name in self._offers.values():
+            if (price := energy_price * cost + onward) < least_allowed:
+                if stamp > own_stamp:
+                    least_allowed, hop_stamp, hop = price, stamp, name
                 if price < least:
-                    least, cheapest_stamp = price, offer.stamp
-        self.hop, self.path_price, self.waits = hop, least_allowed, least_allowed > _WORTH_WAITING * least
+                    least, cheapest_stamp = price, stamp
+        self.hop, self.path_price = hop, least_allowed * self._aged
+        self._waits = least_allowed > _WORTH_WAITING * least
         if hop is not None:
             self._stamp = max(own_stamp, min(cheapest_stamp, hop_stamp) - 1)
-
-    def _is_too_costly_yet(self) -> bool:
-        if self.hop is None:
-            return False
-        node, cost = self.node, self._send_costs[self.hop]
-        return cost > self._opened * self._least_cost and cost * self._peak > _SMALL_SHARE * node.capacity
 
     def _is_due(self, round: int, level: int | None) -> bool:
         parameters, silent = self.parameters, round - self._said_in
@@ -192,4 +171,10 @@ class OnlinePrices(Online):
         return [self._stamp, level, level_of(self._energy_price)]
 
     def decision(self) -> Decision:
-        return Decision(shares={} if self.hop is None or self.waits else {self.hop: 1.0})
+        node, hop = self.node, self.hop
+        if hop is None or self._waits:
+            return Decision()
+        joules = (node.held + node.rate * node.time_step) * self._offers[hop][0]
+        if joules <= (most := _MOST_A_STEP * node.capacity):
+            return Decision(shares={hop: 1.0})
+        return Decision(shares={hop: most / joules, node.id: 1 - most / joules})
