@@ -65,6 +65,7 @@ def test_the_links_lead_somewhere(page):
             ]
 
 
-def test_the_tutorial_shows_the_example_that_is_tested():
-    example = (ROOT / "examples" / "cheapest_path.py").read_text()
+@pytest.mark.parametrize("name", ["cheapest_path.py", "residual_energy.py"])
+def test_the_tutorial_shows_the_example_that_is_tested(name):
+    example = (ROOT / "examples" / name).read_text()
     assert example in (ROOT / "docs" / "own-algorithm.md").read_text()
