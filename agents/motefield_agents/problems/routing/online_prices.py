@@ -4,13 +4,14 @@ A node knows its own battery and links, and from each neighbour the last beacon:
 These are the neighbour's path price (null if it has no path) and its energy price, each as a level: 256 times
 the logarithm. In each time step:
 
-1. A price that was not just heard is taken to have risen, so that a silent neighbour is not overloaded.
+1. A price that was not just heard is taken to have risen, faster than the node's own path price has lately.
+   So a silent neighbour is not overloaded.
 2. Its own energy price is `exp(steepness · share of the battery spent) / joules left`. The price of a hop is
    what sending costs at that price, what receiving costs at the neighbour's, and the neighbour's path price.
 3. Its hop is the cheapest neighbour whose stamp is above its own. It keeps its data for the moment if that is
    far dearer than the cheapest of all, and keeps a part if sending all would take much of its battery.
-4. It raises its stamp to just under the lower of two: that hop's, and that of the cheapest neighbour of all.
-   So it waits for the cheapest one's stamp to pass its own, rather than run ahead of it for good.
+4. It raises its stamp to just under that hop's, but not past that of any neighbour that it may soon want. It
+   would otherwise run ahead of such a neighbour for good.
 5. It sends a beacon if its price has strayed from what its neighbours believe, or if it has long been silent.
 
 A base's stamp is 256 times the round. Stamps never fall, and they rise along every path, so next hops form no
@@ -33,10 +34,14 @@ from motefield_protocol.core.node import Role
 STAMPS_A_ROUND = LEVELS_AN_E = 256
 FREE = -200 * LEVELS_AN_E
 """The level of a price of 0."""
-_MARGIN = 1.02
+_MARGIN = 1.015
 """On a price as it is heard. It makes a longer path a little dearer."""
 _WORTH_WAITING = 2.0
 """A hop is not used while another that is so many times cheaper waits for its stamp."""
+_SOON_WANTED = 2.0
+"""A neighbour nearer to a base, with a path up to so many times dearer than the cheapest, may be next."""
+_TREND_STEPS, _LEAST_RISE = 128, 0.002
+"""The time steps over which a node averages the rise of its path price, and the least rise it assumes."""
 _MOST_A_STEP = 0.01
 """The share of its battery that a node spends on sending in one time step. With an amplifier, one step's data
 over a long link could otherwise empty it before its price had risen."""
@@ -57,9 +62,11 @@ class OnlinePrices(Online):
 
     @dataclass(frozen=True)
     class Parameters:
-        steepness: float = parameter(20.0, "How fast a price rises as the battery drains.", ge=0, le=60)
-        ageing: float = parameter(0.02, "How much a price is taken to rise in a step of silence.", ge=0, le=1)
-        drift: float = parameter(0.1, "A price this far from what neighbours believe is sent at once.", ge=0)
+        steepness: float = parameter(25.0, "How fast a price rises as the battery drains.", ge=0, le=60)
+        ageing: float = parameter(
+            2.0, "A silent price is taken to rise so many times as fast as one's own.", ge=0, le=20
+        )
+        drift: float = parameter(0.07, "A price this far from what neighbours believe is sent at once.", ge=0)
         silence: int = parameter(8, "The most time steps between two beacons.", ge=1)
         budget: float = parameter(2e-5, "The share of its battery that a node spends on one beacon.", gt=0)
 
@@ -74,6 +81,10 @@ class OnlinePrices(Online):
         self._offers: dict[str, tuple[float, float, int, str]] = {}
         """For each neighbour: the cost of sending, its price divided by `_aged`, its stamp and its id."""
         self._aged = 1.0
+        self._rise = 0.0
+        """What a step of silence is taken to add to the logarithm of a price."""
+        self._trailing: float | None = None
+        """A moving average of the logarithm of its path price."""
         self._energy_price = 0.0
         self._stamp: int | None = None
         self._said: int | None = None
@@ -109,6 +120,7 @@ class OnlinePrices(Online):
         if node.capacity < math.inf:
             self._energy_price = self.energy_price()
         self._choose(self._stamp)
+        self._follow_trend()
         return self._announce(round, None if self.hop is None else level_of(self.path_price))
 
     def energy_price(self) -> float:
@@ -119,11 +131,18 @@ class OnlinePrices(Online):
 
     def _age(self) -> None:
         """Raise every offer's price at once, by raising the unit in which they are kept."""
-        self._aged *= math.exp(self.parameters.ageing)
+        self._aged *= math.exp(self._rise)
         if self._aged > _LARGE:
             for cost, price, stamp, name in list(self._offers.values()):
                 self._offers[name] = cost, price * self._aged, stamp, name
             self._aged = 1.0
+
+    def _follow_trend(self) -> None:
+        if 0 < self.path_price < math.inf:
+            now = math.log(self.path_price)
+            trailing = now if self._trailing is None else min(now, self._trailing)
+            trend = (now - trailing) / _TREND_STEPS
+            self._trailing, self._rise = trailing + trend, self.parameters.ageing * trend + _LEAST_RISE
 
     def hear(self, inbox: Sequence[Message]) -> None:
         offers, links, scale = self._offers, self.node.outgoing, _MARGIN / self._aged
@@ -145,8 +164,13 @@ class OnlinePrices(Online):
                     least, cheapest_stamp = price, stamp
         self.hop, self.path_price = hop, least_allowed * self._aged
         self._waits = least_allowed > _WORTH_WAITING * least
-        if hop is not None:
-            self._stamp = max(own_stamp, min(cheapest_stamp, hop_stamp) - 1)
+        if hop is None:
+            return
+        lowest, near = min(cheapest_stamp, hop_stamp), _SOON_WANTED * least
+        for cost, onward, stamp, _ in self._offers.values():
+            if stamp < lowest and onward < least and energy_price * cost + onward < near:
+                lowest = stamp
+        self._stamp = max(own_stamp, lowest - 1)
 
     def _is_due(self, round: int, level: int | None) -> bool:
         parameters, silent = self.parameters, round - self._said_in
@@ -154,7 +178,7 @@ class OnlinePrices(Online):
             return True
         if level is None or self._said is None or level == FREE:
             return False
-        believed = self._said + LEVELS_AN_E * parameters.ageing * silent
+        believed = self._said + LEVELS_AN_E * self._rise * silent
         return abs(level - believed) > LEVELS_AN_E * parameters.drift
 
     def _announce(self, round: int, level: int | None) -> Outbox:

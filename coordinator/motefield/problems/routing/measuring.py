@@ -17,7 +17,8 @@ from motefield_agents.problems.routing.behaviours import EVEN_STEPS, LAST_STEP
 from motefield_protocol.conditions import Event
 from motefield_protocol.errors import listing
 
-USUAL_STEPS, _STEPS_A_HOP, _MOST_STEPS = 2000, 50, 20_000
+USUAL_STEPS, _MOST_STEPS = 2000, 20_000
+_SHORT_PATH, _STEPS_A_HOP = 10, 150
 _BUSY_RATE, _FADED_RATIO, _SOURCES_A_SWITCH = 5, 0.5, 4
 _NOTABLE_LOSS = 0.05
 _ROUNDING = 1e-9
@@ -47,7 +48,8 @@ class _Routing(Measuring):
 
     def steps(self, solution: Any) -> int:
         """Data that is on its way at the end is lost, so a life must be long beside a path."""
-        return min(max(USUAL_STEPS, _STEPS_A_HOP * longest_path(solution.flows)), _MOST_STEPS)
+        for_path = _STEPS_A_HOP * (longest_path(solution.flows) - _SHORT_PATH)
+        return min(max(USUAL_STEPS, for_path), _MOST_STEPS)
 
     def round_at(self, time: float, time_step: float) -> int:
         steps = time / time_step
