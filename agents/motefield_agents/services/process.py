@@ -10,8 +10,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import AbstractAsyncContextManager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -118,14 +118,23 @@ class _WatchedBus:
         return self.bus.connect(replace(subscriber, filters=filters, on_message=on_message))
 
 
-def collect_garbage_rarely() -> None:
-    # A round makes many short-lived objects and no cycles; collecting every 700 would rescan every agent.
-    gc.set_threshold(1_000_000)
+@contextmanager
+def collecting_garbage_rarely(objects: int = 1_000_000) -> Iterator[None]:
+    """A round makes many short-lived objects and no cycles; collecting every 700 would rescan every agent."""
+    thresholds = gc.get_threshold()
+    if not 0 < thresholds[0] < objects:
+        yield
+        return
+    gc.set_threshold(objects)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
+@collecting_garbage_rarely()
 def serve_until_signalled(host: Host, bus: Bus, *, tidy: bool = True) -> None:
     """Serve in this process's main thread until SIGTERM or Ctrl-C, then leave cleanly."""
-    collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     # Watching a socket needs the selector loop, which is not the default on Windows.

@@ -96,9 +96,7 @@ def agent_command(
     """Carry some of a scenario's nodes on a broker, until stopped."""
     with as_service():
         from motefield.deploy.services import serve_agents
-        from motefield_agents.services.process import collect_garbage_rarely
 
-        collect_garbage_rarely()
         serve_agents(
             scenario,
             host_file=host_file,

@@ -8,8 +8,11 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from motefield.lp.interrupting import interrupt
+from motefield_agents.services.process import collecting_garbage_rarely
 
 T = TypeVar("T")
+_OBJECTS_A_COLLECTION = 50_000
+"""Fewer than on a host, since a solver's garbage holds large arrays."""
 
 
 def _in_thread(work: Callable[[], T]) -> tuple[Future[T], threading.Thread]:
@@ -57,7 +60,10 @@ def block_on(coroutine: Coroutine[Any, Any, T]) -> T:
 
 def _run(coroutine: Coroutine[Any, Any, T]) -> T:
     # Watching a socket needs the selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with (
+        collecting_garbage_rarely(_OBJECTS_A_COLLECTION),
+        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+    ):
         return runner.run(coroutine)
 
 

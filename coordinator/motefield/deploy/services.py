@@ -18,7 +18,7 @@ from motefield.problems.problem import load_problem
 from motefield.records.recorder import recording
 from motefield.scenario.files import ScenarioSource, load_scenario
 from motefield.scenario.model import Scenario
-from motefield_agents.services.process import HostFile, check_name, open_bus
+from motefield_agents.services.process import HostFile, check_name, collecting_garbage_rarely, open_bus
 from motefield_protocol.bus.address import DEFAULT_BROKER, DEFAULT_WAIT
 from motefield_protocol.errors import InputError, unknown
 from motefield_protocol.messages import Progress
@@ -103,7 +103,7 @@ def serve_agents(
     else:
         given = HostFile.read(Path(host_file or ""))
     host = given.build(algorithms, network)
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), collecting_garbage_rarely():
         block_on(host.serve(open_bus(broker, wait, host.status_topic, _path(health_file))))
 
 

@@ -48,6 +48,9 @@ over a long link could otherwise empty it before its price had risen."""
 _LARGE = 1e9
 _BEACON_BITS, _MOST_NEAR = 160, 8
 
+_Offer = tuple[float, float, int, str]
+"""Of a neighbour: the cost of sending to it, its price divided by `_aged`, its stamp and its id."""
+
 
 def level_of(amount: float) -> int:
     return max(FREE, math.ceil(LEVELS_AN_E * math.log(amount))) if amount > 0 else FREE
@@ -78,8 +81,7 @@ class OnlinePrices(Online):
         self.path_price = math.inf
         self._waits = False
         """Whether it keeps its data in this time step, though it has a hop."""
-        self._offers: dict[str, tuple[float, float, int, str]] = {}
-        """For each neighbour: the cost of sending, its price divided by `_aged`, its stamp and its id."""
+        self._offers: dict[str, _Offer] = {}
         self._aged = 1.0
         self._rise = 0.0
         """What a step of silence is taken to add to the logarithm of a price."""
@@ -97,6 +99,7 @@ class OnlinePrices(Online):
         self._offers = {
             name: (links[name].send_cost, *offer[1:]) for name, offer in self._offers.items() if name in links
         }
+        self._by_cost = sorted((link.send_cost, name) for name, link in links.items())
         once = sorted(
             (_BEACON_BITS * link.send_cost * link.delivery * node.incoming[name].delivery, name)
             for name, link in links.items()
@@ -152,11 +155,25 @@ class OnlinePrices(Online):
                 price += amount_of(body[2]) * link.receive_cost
                 offers[sender] = link.send_cost, scale * price, body[0], sender
 
+    def _shortlist(self, energy_price: float, own_stamp: int) -> list[_Offer]:
+        """Return the offers that can matter, judged by the last hop's. It only saves time."""
+        last, most = self._offers.get(self.hop or ""), math.inf
+        if last and last[2] > own_stamp:
+            most = _SOON_WANTED * (energy_price * last[0] + last[1])
+        offers, shortlist = self._offers, []
+        for cost, name in self._by_cost:
+            if (sending := energy_price * cost) > most:
+                break
+            if name in offers and sending + offers[name][1] <= most:
+                shortlist.append(offers[name])
+        return shortlist
+
     def _choose(self, own_stamp: int) -> None:
         energy_price = self._energy_price / self._aged
+        offers = self._shortlist(energy_price, own_stamp)
         least = least_allowed = math.inf
         cheapest_stamp, hop_stamp, hop = 0, 0, None
-        for cost, onward, stamp, name in self._offers.values():
+        for cost, onward, stamp, name in offers:
             if (price := energy_price * cost + onward) < least_allowed:
                 if stamp > own_stamp:
                     least_allowed, hop_stamp, hop = price, stamp, name
@@ -167,7 +184,7 @@ class OnlinePrices(Online):
         if hop is None:
             return
         lowest, near = min(cheapest_stamp, hop_stamp), _SOON_WANTED * least
-        for cost, onward, stamp, _ in self._offers.values():
+        for cost, onward, stamp, _ in offers:
             if stamp < lowest and onward < least and energy_price * cost + onward < near:
                 lowest = stamp
         self._stamp = max(own_stamp, lowest - 1)
