@@ -94,7 +94,7 @@ def test_an_algorithm_can_go_on_deciding_while_the_network_operates():
     n1, n2 = stepper.agents["n1"], stepper.agents["n2"]
     forwarding, alone = 200 * (2 * SEND_100_M + RX), 200 * SEND_100_M
     assert n1.data.tally.died_at == pytest.approx(2.5e4 / forwarding + 2.5e4 / alone, rel=0.02)
-    assert n2.decision.shares == {"base": 1}
+    assert n2.data.decision.shares == {"base": 1}
     for agent in (n1, n2):
         assert agent.battery.spent["control"] > 0
         assert math.fsum([agent.battery.left, *agent.battery.spent.values()]) == pytest.approx(

@@ -17,7 +17,7 @@ def figures_in(state):
     return {label: tuple(rest) for label, *rest in state["moment"]["figures"]}
 
 
-def watched(folder, *, press=False, **options):
+def watched(folder, *, network=None, press=False, **options):
     """Return the result, then every moment with its flows, as seen live and in the record."""
     with motefield.Dashboard(port=0) as live:
         visitor, answers = Visitor(live.url), []
@@ -27,7 +27,7 @@ def watched(folder, *, press=False, **options):
                 answers.append(visitor.fail(MARKUP))
 
         options |= {"bus": "memory", "pace": 0.001 * press, "progress": press_once}
-        result = motefield.run("lifetime", diamond(), dashboard=live, out=folder, **options)
+        result = motefield.run("lifetime", network or diamond(), dashboard=live, out=folder, **options)
         with motefield.Dashboard(folder, port=0) as replay:
             return result, [
                 [
@@ -66,8 +66,11 @@ def test_a_forwarder_failed_from_the_page_is_routed_round_and_scored_against_tha
 
 
 def test_an_online_run_is_charted_by_time_and_ends_on_the_routes_last_in_force(tmp_path):
-    events = [{"fail": MARKUP, "round": 50}]
-    result, views = watched(tmp_path / "run", algorithm="online-prices", steps=200, events=events)
+    network = diamond() | {"events": [{"fail": MARKUP, "round": 50}]}
+    network["nodes"].append(
+        {"id": "first-to-die", "role": "sensor", "x": -100, "y": 0, "battery": 5e3, "rate": 200}
+    )
+    result, views = watched(tmp_path / "run", network=network, algorithm="online-prices", steps=200)
     for moments in views:
         (first, _), (middle, _), (last, _) = moments[0], moments[-3], moments[-1]
         assert first["moment"]["caption"] == "before the first round"
