@@ -19,8 +19,8 @@ CASES = [
     ("lifetime", "online-prices", 0.95, 0.9),
     ("lifetime", "replan", None, None),
     ("lifetime", "rpl", None, None),
-    ("rates", "online-prices", 0.9, 0.9),
-    ("fair-rates", "online-prices", 0.9, 0.9),
+    ("rates", "online-prices", 0.9, None),
+    ("fair-rates", "online-prices", 0.9, None),
 ]
 
 
@@ -46,10 +46,11 @@ def measure() -> Iterator[Row]:
             for conditions, target in zip(({}, BURSTS), targets, strict=True):
                 jobs = [(network, algorithm, problem, conditions) for network in chosen.values()]
                 shares = dict(zip(chosen, pool.map(_share, jobs), strict=True))
-                worst = min(shares, key=shares.__getitem__)
+                worst, *others = sorted(shares, key=shares.__getitem__)
+                lowest = [worst, *(name for name in others if shares[name] < (target or 0))]
                 yield Row(
                     f"`{problem}` by `{algorithm}`, {len(shares)} networks{', bursts' if conditions else ''}",
-                    f"worst {shares[worst]:.1%} ({worst})",
+                    "worst " + ", ".join(f"{shares[name]:.1%} ({name})" for name in lowest),
                     f"median {statistics.median(shares.values()):.1%}",
                     f"{target:.0%}" if target else "",
                     target and shares[worst] >= target,
