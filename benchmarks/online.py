@@ -19,8 +19,8 @@ CASES = [
     ("lifetime", "online-prices", 0.95, 0.9),
     ("lifetime", "replan", None, None),
     ("lifetime", "rpl", None, None),
-    ("rates", "online-prices", 0.9, None),
-    ("fair-rates", "online-prices", 0.9, None),
+    ("rates", "online-prices", 0.9, 0.9),
+    ("fair-rates", "online-prices", 0.9, 0.9),
 ]
 
 
