@@ -61,6 +61,10 @@ class Topics:
         """MeasuredLinks, retained, from the coordinator. Each part has a topic, which retains one packet."""
         return f"{self.root}/links/{ANY if part is None else part}"
 
+    def readings(self, source: str | None) -> str:
+        """Reading, from the host of the base that it has reached in a live run."""
+        return f"{self.root}/readings/{_level(source)}"
+
     @property
     def requests(self) -> str:
         """Request, to the coordinator from whoever watches the run."""
