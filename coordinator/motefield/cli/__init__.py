@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from motefield.cli import central, dashboard, demo, run, serving, sweep
+from motefield.cli import central, dashboard, demo, deploy, run, serving, sweep
 from motefield.lp.interrupting import is_still_solving
 from motefield_protocol.errors import InputError, MotefieldError
 
@@ -28,7 +28,7 @@ app.command("dashboard")(dashboard.command)
 app.command("check")(central.check_command)
 app.command("import")(central.import_command)
 app.command("generate")(central.generate_command)
-app.command("deploy")(serving.deploy_command)
+app.command("deploy")(deploy.command)
 app.command("agent", context_settings=serving.FROM_ENVIRONMENT)(serving.agent_command)
 app.command("coordinator", context_settings=serving.FROM_ENVIRONMENT)(serving.coordinator_command)
 app.command("bridge", context_settings=serving.FROM_ENVIRONMENT)(serving.bridge_command)
