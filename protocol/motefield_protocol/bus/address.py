@@ -24,6 +24,10 @@ class BrokerAddress:
     username: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
     ca_file: str | None = None
+    cert_file: str | None = None
+    """The client's own certificate, in PEM, for a broker that demands one."""
+    key_file: str | None = None
+    """That certificate's private key, unless `cert_file` holds it too."""
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -34,7 +38,7 @@ class BrokerAddress:
         """Read `mqtt[s]://[user:password@]host[:port]`.
 
         What the URL leaves out comes from MOTEFIELD_USERNAME, MOTEFIELD_PASSWORD (or the file named by
-        MOTEFIELD_PASSWORD_FILE) and MOTEFIELD_CA_FILE.
+        MOTEFIELD_PASSWORD_FILE), MOTEFIELD_CA_FILE, MOTEFIELD_CERT_FILE and MOTEFIELD_KEY_FILE.
         """
         try:
             parts = urlsplit(url)
@@ -57,6 +61,8 @@ class BrokerAddress:
             unquote(parts.username) if parts.username else os.environ.get("MOTEFIELD_USERNAME") or None,
             unquote(parts.password) if parts.password else _password_from_environment(),
             os.environ.get("MOTEFIELD_CA_FILE") or None,
+            os.environ.get("MOTEFIELD_CERT_FILE") or None,
+            os.environ.get("MOTEFIELD_KEY_FILE") or None,
         )
 
 
