@@ -4,6 +4,7 @@ import json
 import os
 import select
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -63,6 +64,15 @@ def digest_in_memory(repeats, *, operate=False):
     return motefield.run("lifetime", LAB, bus="memory", **chatter(repeats, operate=operate)).digest
 
 
+def tls_context(project, login=None):
+    """Trust a project's CA as strictly as Python 3.13 does, and present the certificate of `login`."""
+    context = ssl.create_default_context(cafile=project / "broker/ca.crt")
+    context.verify_flags |= ssl.VERIFY_X509_STRICT
+    if login:
+        context.load_cert_chain(project / f"secrets/{login}.crt", project / f"secrets/{login}.key")
+    return context
+
+
 class Process(subprocess.Popen):
     def __init__(self, command, log, environment=None, **options):
         self._log, self._out = log, log.with_suffix(".out")
@@ -88,12 +98,14 @@ class Process(subprocess.Popen):
 class Watcher:
     """A plain MQTT client that keeps all that it hears, as (topic, payload)."""
 
-    def __init__(self, port, login=(), filters=("motefield/#",)):
+    def __init__(self, port, login=(), filters=("motefield/#",), tls=None):
         self.heard = []
         self.refused = self.subscribed = False
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if login:
             self.client.username_pw_set(*login)
+        if tls:
+            self.client.tls_set_context(tls)
 
         def on_connect(client, _, flags, reason, properties):
             self.refused = reason.is_failure

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import shutil
 import signal
 import socket
@@ -78,3 +79,20 @@ def mosquitto(folder, settings=("allow_anonymous true",)):
         yield broker
     finally:
         broker.stop()
+
+
+@contextmanager
+def project_broker(project, more_settings=()):
+    """Yield the broker that `deploy` wrote to the folder `project`, outside its container."""
+    places = {
+        "/tmp/acl": "broker/acl",
+        "/tmp/passwords": "secrets/passwords",
+        "/run/secrets": "secrets",
+        "/config": "broker",
+    }
+    _, settings = (project / "broker/mosquitto.conf").read_text().split("\n", 1)  # all but the listener
+    settings = re.sub("|".join(places), lambda place: str(project / places[place[0]]), settings)
+    with mosquitto(project.parent, [settings, *more_settings]) as broker:
+        if "certfile" in settings:
+            broker.url = broker.url.replace("mqtt:", "mqtts:")
+        yield broker

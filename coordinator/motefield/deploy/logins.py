@@ -4,7 +4,8 @@ import hashlib
 import re
 import secrets
 from base64 import b64encode
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from itertools import count
 
 from motefield.launch.processes import spread_nodes
@@ -14,11 +15,12 @@ from motefield_protocol.models import NodeFacts
 from motefield_protocol.topics import Topics
 
 BROKER, COORDINATOR, DASHBOARD = "broker", "coordinator", "dashboard"
+READINGS = "readings"
+OWN_LOGINS = (COORDINATOR, DASHBOARD, READINGS)
 _PLAIN = re.compile(r"(?!h\d+$)[a-z][a-z0-9]{0,15}(-[a-z0-9]{1,15})?")
 _ITERATIONS = 101  # Mosquitto's own; a password of 128 random bits needs no stretching
 
-CONFIGURATION = f"""\
-listener 1883
+_SETTINGS = f"""\
 allow_anonymous false
 password_file /tmp/passwords
 acl_file /tmp/acl
@@ -31,34 +33,61 @@ max_packet_size {MAX_MESSAGE_BYTES + 1024}
 """
 
 
-def assign_hosts(scenario: Scenario, hosts: int | None) -> tuple[dict[str, list[NodeFacts]], dict[str, str]]:
+@dataclass(frozen=True)
+class Listener:
+    """The broker's one way in."""
+
+    tls: bool
+    client_certificates: bool
+
+    @property
+    def port(self) -> int:
+        return 8883 if self.tls else 1883
+
+
+def configuration(listener: Listener) -> str:
+    lines = [f"listener {listener.port}"]
+    if listener.tls:
+        lines += [f"certfile /run/secrets/{BROKER}.crt", f"keyfile /run/secrets/{BROKER}.key"]
+    if listener.client_certificates:
+        # The password is still asked for, so that a new one shuts out a lost board with no revocation list.
+        lines += ["cafile /config/ca.crt", "require_certificate true"]
+    return "\n".join([*lines, _SETTINGS])
+
+
+def assign_hosts(
+    scenario: Scenario, hosts: int | None, *, lasting: bool
+) -> tuple[dict[str, list[NodeFacts]], dict[str, str]]:
     """Return each host's emulated nodes, and each device's node. Without `hosts`, each node has its own.
 
     A host of one node's own is named for it, if the id is plain enough; else it is h1, h2 and so on.
+    If logins must be `lasting`, such a device's comes from its id, as the numbers shift with the hosts.
     """
     spread = spread_nodes(scenario, 1 if hosts is None else hosts)
     numbers = count(1 if hosts is None else len(spread) + 1)
 
-    def name(node: str) -> str:
-        plain = _PLAIN.fullmatch(node) and node not in (BROKER, COORDINATOR, DASHBOARD)
-        return node if plain else f"h{next(numbers)}"
+    def name(node: str, *, numbered: bool = True) -> str:
+        if _PLAIN.fullmatch(node) and node not in (BROKER, *OWN_LOGINS):
+            return node
+        return f"h{next(numbers)}" if numbered else f"device_{hashlib.sha256(node.encode()).hexdigest()[:8]}"
 
     if hosts is None:
         facts = {node.id: node for nodes in spread.values() for node in nodes}
         spread = {name(node.id): [facts[node.id]] for node in scenario.nodes if node.id in facts}
-    return spread, {name(node.id): node.id for node in scenario.nodes if node.external}
+    return spread, {name(node.id, numbered=not lasting): node.id for node in scenario.nodes if node.external}
 
 
-def access_list(network: str, nodes_of: Mapping[str, Iterable[str]]) -> str:
-    """Let each login write only the topics that name it as the writer, and read only what it needs."""
+def access_list(network: str, nodes_of: Mapping[str, Collection[str]], bases: Collection[str]) -> str:
+    """Let each login write only its own topics, and read only what it needs."""
     topics = Topics(network)
     rights = {
         COORDINATOR: {
-            "read": [*topics.from_hosts, topics.requests],
+            "read": [*topics.from_hosts, topics.requests, topics.readings(None)],
             "readwrite": [topics.run],
             "write": [topics.orders(None), topics.links(None)],
         },
         DASHBOARD: {"read": [f"{topics.root}/#"], "write": [topics.requests]},
+        READINGS: {"read": [topics.readings(None)]},
     }
     for host, nodes in nodes_of.items():
         rights[host] = {
@@ -66,6 +95,8 @@ def access_list(network: str, nodes_of: Mapping[str, Iterable[str]]) -> str:
             "readwrite": [topics.status(host)],  # its health check listens for its own heartbeat
             "write": [topics.bundle(None, host), topics.report(host), *(topics.node(host, n) for n in nodes)],
         }
+        if any(node in bases for node in nodes):
+            rights[host]["write"].append(topics.readings(None))  # a base passes on every node's readings
     lines = []
     for login, by_access in rights.items():
         lines.append(f"user {login}")

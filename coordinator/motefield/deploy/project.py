@@ -1,7 +1,7 @@
 """`write_deployment`: a Compose project that runs a scenario as containers."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,7 +11,9 @@ from motefield.common.registry import algorithms_of, online_algorithms_of
 from motefield.coordination.job import Job, prepare
 from motefield.coordination.settings import RunSettings, as_flags
 from motefield.deploy import logins
-from motefield.deploy.compose import ALGORITHM_FOLDER, build_context, compose_file
+from motefield.deploy.certificates import AUTHORITY_KEY, certificate_files
+from motefield.deploy.compose import ALGORITHM_FOLDER, build_context, compose_file, image_tag
+from motefield.deploy.folder import ProjectFolder
 from motefield.deploy.services import FilePath, network_name
 from motefield.launch.processes import import_target
 from motefield.problems.problem import load_problem
@@ -19,6 +21,7 @@ from motefield.scenario.files import ScenarioSource, load_scenario, scenario_yam
 from motefield.scenario.model import Scenario
 from motefield_agents.services.process import HostFile
 from motefield_protocol.conditions import LinkConditions
+from motefield_protocol.core.node import Role
 from motefield_protocol.errors import InputError
 
 MAX_CONTAINERS = 256
@@ -44,52 +47,85 @@ def write_deployment(
     hosts: int | None = None,
     network: str | None = None,
     pace: float = 0.0,
+    tls: bool = False,
+    broker_names: Sequence[str] = (),
+    client_certificates: bool = False,
     **settings: Unpack[RunSettings],
 ) -> Deployment:
     """Write a Compose project to the folder `out`, which must be new or empty.
 
     Each node has a container of its own, unless they are spread over `hosts`. `problem` is by default the
     first that the scenario is ready for. `settings` are as for `run`.
+
+    With `tls` the broker speaks only TLS, and its certificate also has the `broker_names`: the host names or
+    addresses by which boards reach it. `client_certificates` implies `tls`, and gives each login one.
+    A project with TLS can be written again to the same folder, and keeps its CA, keys and passwords.
     """
+    listener = logins.Listener(tls or client_certificates, client_certificates)
+    names = [broker_names] if isinstance(broker_names, str) else broker_names
+    if names and not listener.tls:
+        raise InputError("a broker's names are for its certificate; give --tls too")
     given = load_scenario(scenario)
     job = prepare(problem or _first_problem(given), given, pace=pace, **settings)
     name = network_name(network, given)
-    spread, devices = logins.assign_hosts(job.scenario, hosts)
+    spread, devices = logins.assign_hosts(job.scenario, hosts, lasting=listener.tls)
     if len(spread) > MAX_CONTAINERS:
         raise InputError(
             f"a project has at most {MAX_CONTAINERS} agent containers, not {len(spread)}; give fewer hosts"
         )
     slug = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "motefield"
-    folder = Path(f"{slug}-deployment" if out is None else out)
+    folder = ProjectFolder(Path(f"{slug}-deployment" if out is None else out), renewable=listener.tls)
     carried = {host: [node.id for node in nodes] for host, nodes in spread.items()}
     nodes_of = carried | {device: [node] for device, node in devices.items()}
-    passwords = {login: logins.new_password() for login in (logins.COORDINATOR, logins.DASHBOARD, *nodes_of)}
+    bases = {node.id for node in job.scenario.with_role(Role.BASE)}
+    passwords = {login: _password(folder, login) for login in (*logins.OWN_LOGINS, *nodes_of)}
+    credentials = {f"secrets/{login}.password": password.encode() for login, password in passwords.items()}
+    if listener.tls:
+        credentials |= certificate_files(folder, names, passwords if client_certificates else ())
+    context = build_context()
     own_algorithm, algorithm_files = _own_algorithm(job)
     run = _arguments(job, settings, own_algorithm or job.algorithm_name, hosts)
     files: dict[str, str | bytes] = {
         ".gitignore": "secrets/\n",
         "scenario.yaml": scenario_yaml(given),
-        "broker/mosquitto.conf": logins.CONFIGURATION,
-        "broker/acl": logins.access_list(name, nodes_of),
+        "broker/mosquitto.conf": logins.configuration(listener),
+        "broker/acl": logins.access_list(name, nodes_of, bases),
         "secrets/passwords": logins.password_file(passwords),
-        **{f"secrets/{login}.password": password for login, password in passwords.items()},
         **{
             f"hosts/{host}.json": HostFile(version=1, network=name, host=host, nodes=nodes).text()
             for host, nodes in spread.items()
         },
         **algorithm_files,
-        **{f"image/{path}": content for path, content in build_context().items()},
-        "docker-compose.yml": compose_file(name, spread, run, own_algorithm, devices=bool(devices)),
+        **{f"image/{path}": content for path, content in context.items()},
+        "docker-compose.yml": compose_file(
+            name,
+            spread,
+            run,
+            own_algorithm,
+            listener=listener,
+            published=bool(devices or names),
+            image_tag=image_tag(folder.path, context),
+        ),
     }
-    _write(folder, files)
+    unmounted_keys = {AUTHORITY_KEY, *(f"secrets/{login}.key" for login in (logins.READINGS, *devices))}
+    folder.write(files, credentials, private=unmounted_keys)
     return Deployment(
-        folder=folder,
+        folder=folder.path,
         network=name,
         problem=job.problem.name,
         algorithm=job.algorithm_name,
         hosts=carried,
         devices=devices,
     )
+
+
+def _password(folder: ProjectFolder, login: str) -> str:
+    """Return the one that the login has, which a board may hold, or else a new one."""
+    name = f"secrets/{login}.password"
+    try:
+        return (folder.read(name) or b"").decode("utf-8-sig").rstrip("\r\n") or logins.new_password()
+    except UnicodeError:
+        raise InputError(f"{folder.path / name}: not UTF-8 text; delete it to get a new password") from None
 
 
 def _first_problem(scenario: Scenario) -> str:
@@ -118,21 +154,3 @@ def _arguments(job: Job, given: Mapping[str, Any], algorithm: str, hosts: int | 
     )
     spread = [] if hosts is None else [f"--hosts={hosts}"]
     return [job.problem.name, "/config/scenario.yaml", *flags, *spread, f"--pace={job.pace}"]
-
-
-def _write(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder}: is in use, and is never overwritten; name a new or empty folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        # The containers' user must be able to read what is mounted, so the folder guards the secrets.
-        (folder / "secrets").mkdir(mode=0o700)
-        for name, content in files.items():
-            path = folder / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-            path.chmod(0o644)
-            if path.parent not in (folder, folder / "secrets"):
-                path.parent.chmod(0o755)
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror}") from None

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import re
 import secrets
 import socket
 import ssl
@@ -11,7 +12,8 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NoReturn
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
@@ -31,6 +33,7 @@ _SECONDS_TO_REFUSE = 2.0
 _UNUSED_FILTER = "motefield/unused"
 _NAGLE_TRIALS, _NAGLE_DELAYS, _NAGLE_SECONDS, _SECONDS_FOR_TRIALS = 100, 4, 0.03, 1.0
 _REFUSED_LOGIN = (134, 135)
+_CERTIFICATE_ALERT = re.compile(r"_ALERT_(\w*CERTIFICATE\w*|UNKNOWN_CA|DECRYPT_ERROR|HANDSHAKE_FAILURE)$")
 _SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 if hasattr(socket, "TCP_USER_TIMEOUT"):
     # The keepalive would take longer than a run's patience to notice a link that died without a word.
@@ -132,6 +135,7 @@ class _MqttConnection:
                 await self._serve()
             except OSError as error:
                 if not self.opened.is_set():
+                    await self._raise_if_certificate_refused(error)
                     if time.monotonic() >= give_up or isinstance(error, ssl.SSLCertVerificationError):
                         raise RunError(f"cannot reach {self._bus}: {error}") from None
                 elif self._channel and not self.closing:
@@ -141,6 +145,19 @@ class _MqttConnection:
                 self._channel = None
             if not self.closing:
                 await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _raise_if_certificate_refused(self, error: OSError) -> None:
+        address, name = self._bus.address, self._subscriber.name
+        if not self._tls or not isinstance(error, ConnectionError | ssl.SSLError):
+            return
+        if not (alert := await asyncio.to_thread(_certificate_alert, address, self._tls)):
+            return
+        if address.cert_file:
+            raise RunError(f"{self._bus} refused {address.cert_file}, the certificate of {name}: {alert}")
+        raise RunError(
+            f"{self._bus} demands a client certificate of {name} ({alert}); "
+            "set MOTEFIELD_CERT_FILE and MOTEFIELD_KEY_FILE"
+        )
 
     async def _serve(self) -> None:
         address, subscriber = self._bus.address, self._subscriber
@@ -265,6 +282,49 @@ def _tls_context(address: BrokerAddress) -> ssl.SSLContext | None:
     if not address.tls:
         return None
     try:
-        return ssl.create_default_context(cafile=address.ca_file)
+        context = ssl.create_default_context(cafile=address.ca_file)
     except OSError as error:
         raise InputError(f"{address.ca_file}: not a readable CA certificate: {error.strerror}") from None
+    if address.cert_file:
+        _load_certificate(context, address.cert_file, address.key_file or address.cert_file)
+    elif address.key_file:
+        raise InputError(f"{address.key_file}: a key needs its certificate; set MOTEFIELD_CERT_FILE too")
+    return context
+
+
+def _load_certificate(context: ssl.SSLContext, certificate: str, key: str) -> None:
+    def refuse_to_prompt() -> NoReturn:
+        raise InputError(f"{key}: the key is encrypted; give one without a passphrase")
+
+    # OpenSSL's errors do not say which of the two files is at fault.
+    for path, label, variable in ((certificate, "CERTIFICATE", "CERT"), (key, "PRIVATE KEY", "KEY")):
+        try:
+            content = Path(path).read_bytes()
+        except OSError as error:
+            raise InputError(f"MOTEFIELD_{variable}_FILE: {path}: {error.strerror}") from None
+        if f"{label}-----".encode() not in content:
+            raise InputError(f"MOTEFIELD_{variable}_FILE: {path} holds no {label.lower()} in PEM format")
+    try:
+        context.load_cert_chain(certificate, key, refuse_to_prompt)
+    except ssl.SSLError as error:
+        if error.reason in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
+            raise InputError(f"the key {key} does not match the certificate {certificate}") from None
+        raise InputError(f"the certificate {certificate} or the key {key} is unusable: {error}") from None
+
+
+def _certificate_alert(address: BrokerAddress, context: ssl.SSLContext) -> str | None:
+    """Connect only to hear what the broker has against our certificate, or our lack of one.
+
+    In TLS 1.3 it says so after the handshake, which paho reports as a broken connection and no more.
+    """
+    try:
+        with (
+            socket.create_connection((address.host, address.port), _CONNECT_SECONDS) as plain,
+            context.wrap_socket(plain, server_hostname=address.host) as stream,
+        ):
+            stream.settimeout(_SECONDS_TO_REFUSE)
+            stream.recv(1)
+    except OSError as error:
+        if alert := _CERTIFICATE_ALERT.search(str(getattr(error, "reason", ""))):
+            return alert[1].lower().replace("_", " ")
+    return None

@@ -31,8 +31,9 @@ def nodes_in(path):
 def test_each_node_gets_a_container_with_only_its_own_facts_and_password(tmp_path):
     done = motefield_command("deploy", "afn-10", "--algorithm", "min-power", cwd=tmp_path)
     assert "cd afn-10-deployment && docker compose up" in done.stdout
+    assert "docker-compose up" in done.stdout
     folder = tmp_path / "afn-10-deployment"
-    agents = {name: one for name, one in services(folder).items() if one["build"]["target"] == "agent"}
+    agents = {name: one for name, one in services(folder).items() if "-agent:" in one["image"]}
     assert list(agents) == [node.id for node in motefield.load_scenario("afn-10").nodes]
     for name, agent in agents.items():
         [mount] = agent["volumes"]
@@ -47,7 +48,7 @@ def test_passwords_are_fresh_private_and_in_no_other_file(tmp_path):
     finally:
         os.umask(before)
     passwords = {path.read_bytes() for folder in folders for path in folder.glob("secrets/*.password")}
-    assert len(passwords) == 2 * 4
+    assert len(passwords) == 2 * 5
     others = [path for path in folders[0].rglob("*") if path.is_file() and path.suffix != ".password"]
     assert not any(password in path.read_bytes() for path in others for password in passwords)
     modes = [(folders[0] / name).stat().st_mode & 0o777 for name in ("secrets", "broker", "hosts/h1.json")]
@@ -148,8 +149,22 @@ def test_a_folder_in_use_is_never_overwritten(tmp_path):
 def test_without_a_variable_compose_passes_the_dockerfiles_own_base_image(tmp_path):
     default = re.search(r"ARG BASE_IMAGE=(.+)", (ROOT / "Dockerfile").read_text())[1]
     for folder in (ROOT, motefield.write_deployment(LAB, tmp_path, hosts=1).folder):
-        passed = {one["build"]["args"]["BASE_IMAGE"] for one in services(folder).values()}
+        passed = {one["build"]["args"]["BASE_IMAGE"] for one in services(folder).values() if "build" in one}
         assert passed == {f"${{BASE_IMAGE:-{default}}}"}
+
+
+def test_each_image_has_one_builder_and_belongs_to_one_project(tmp_path):
+    ours, theirs = (services(motefield.write_deployment(LAB, tmp_path / name).folder) for name in "ab")
+    images = {one["image"] for one in ours.values()}
+    builders = {one["image"]: one["build"]["target"] for one in ours.values() if "build" in one}
+    assert sum("build" in one for one in ours.values()) == len(images) == len(builders) == 3
+    assert [builders[ours[name]["image"]] for name in ("dashboard", "n5")] == ["coordinator", "agent"]
+    assert images.isdisjoint(one["image"] for one in theirs.values())
+
+
+def test_a_node_does_not_get_the_login_for_readings(tmp_path):
+    made = motefield.write_deployment(with_nodes(LAB, n1={"id": "readings"}), tmp_path)
+    assert made.hosts["h1"] == ["readings"]
 
 
 def test_the_demos_host_files_are_current(tmp_path):

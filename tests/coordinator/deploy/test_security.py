@@ -10,7 +10,7 @@ import motefield
 from motefield_protocol.bus.address import BrokerAddress
 from support.deploy import DEADLINE, LAB, Bench, digest_in_memory, until
 from support.hardware import external, facts_of, start_firmware
-from support.mosquitto import free_port, mosquitto
+from support.mosquitto import free_port, project_broker
 
 ROOT = "motefield/lab"
 
@@ -19,10 +19,7 @@ ROOT = "motefield/lab"
 def generated_broker(folder, scenario, more_settings=(), **options):
     """Yield a bench around the broker of a new project, and a function that gives a login's password."""
     project = motefield.write_deployment(scenario, folder / "project", **options).folder
-    configuration = (project / "broker/mosquitto.conf").read_text().replace("listener 1883\n", "")
-    configuration = configuration.replace("/tmp/acl", str(project / "broker/acl"))
-    configuration = configuration.replace(" /tmp/passwords", f" {project / 'secrets/passwords'}")
-    with mosquitto(folder, [configuration, *more_settings]) as broker, Bench(folder, broker) as bench:
+    with project_broker(project, more_settings) as broker, Bench(folder, broker) as bench:
         yield bench, lambda login: (project / f"secrets/{login}.password").read_text()
 
 
@@ -42,15 +39,18 @@ def test_anonymous_clients_and_wrong_passwords_are_refused(guarded):
 TOPICS = [
     *(f"from/{host}/{kind}" for host in ("h1", "h2") for kind in ("status", "report", "node/n1", "node/n2")),
     *("to/h1/h2", "to/h2/h1", "to/h2/h3", "orders/h1", "orders/h2", "run", "requests"),
+    "readings/n4",
 ]
 
 
 @pytest.mark.parametrize(
     ("login", "allowed"),
     [
-        ("h1", {"from/h1/status", "from/h1/report", "from/h1/node/n1", "to/h2/h1"}),
+        ("h1", {"from/h1/status", "from/h1/report", "from/h1/node/n1", "to/h2/h1", "readings/n4"}),
+        ("h2", {"from/h2/status", "from/h2/report", "from/h2/node/n2", "to/h1/h2"}),
         ("coordinator", {"orders/h1", "orders/h2", "run"}),
         ("dashboard", {"requests"}),
+        ("readings", set()),
     ],
 )
 def test_a_login_can_publish_only_as_itself(guarded, login, allowed):
@@ -74,6 +74,19 @@ def test_a_host_hears_only_what_is_meant_for_it(guarded):
         coordinator.publish(f"{ROOT}/{topic}", b"order")
     until(lambda: (f"{ROOT}/orders/h1", b"order") in host.heard)
     assert [topic for topic, _ in host.heard] == [f"{ROOT}/to/h1/h2", f"{ROOT}/orders/h1"]
+
+
+def test_an_external_bases_readings_reach_the_coordinator_and_a_login_that_hears_nothing_else(tmp_path):
+    with generated_broker(tmp_path, external(LAB, "base"), hosts=1) as (bench, password):
+        names = "base", "h1", "coordinator", "readings"
+        base, host, coordinator, reader = (bench.watcher((name, password(name))) for name in names)
+        for client in (host, coordinator):
+            for topic in TOPICS:
+                client.publish(f"{ROOT}/{topic}", b"not from a base")
+        base.publish(f"{ROOT}/readings/n4", b"21.5")
+        reading = f"{ROOT}/readings/n4", b"21.5"
+        until(lambda: reading in reader.heard and reading in coordinator.heard)
+        assert reader.heard == [reading]
 
 
 def test_a_refused_login_ends_the_agent_at_once_without_showing_the_password(guarded):
