@@ -15,10 +15,12 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import ROUNDING, SINGLE
 
 Relay = TypeVar("Relay")
 
-_LEAST_LOSS = 1e-100  # stands for the path loss over no distance, which cannot be divided by
+_LEAST_LOSS = 1e-20 if SINGLE else 1e-100
+"""Stands for the path loss over no distance, which cannot be divided by."""
 
 
 class RelayingModel:
@@ -59,8 +61,9 @@ class RelayingModel:
 
     def buffer(self, battery: float, distance: float) -> int:
         """Return how many packets a relay can forward to a base so far away."""
-        # The nudge keeps a battery of exactly k packets from rounding down to k − 1.
-        return math.floor(battery / self.packet_cost(self.relay_power(distance)) * (1 + 1e-15))
+        # The nudge keeps a battery of exactly k packets from rounding down to k − 1. A board cannot
+        # count a large buffer to the packet, and would rather leave a few unused than promise too many.
+        return math.floor(battery / self.packet_cost(self.relay_power(distance)) * (1 + 1e-15 - ROUNDING))
 
     def farthest(self, battery: float, packets: float) -> float | None:
         """Return the distance from the base at which a battery pays for just so many packets, if any."""
@@ -113,6 +116,6 @@ def _larger_root(slope: float, offset: float) -> float:
         line = slope * root + offset
         step = (root - math.log(line / 2)) / (1 - slope / line)
         root -= step
-        if step < 1e-9:
+        if step < 1e-9 + ROUNDING * root:
             break
     return root

@@ -34,10 +34,11 @@ from motefield_agents.problems.relays.messages import Announcement, RelayStatus,
 from motefield_agents.problems.relays.parts import ByRole, RolePart
 from motefield_agents.problems.relays.seller import Seller
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import BOARD_ROUNDING, SINGLE
 from motefield_protocol.core.relaying import lifetime_limit
 
 _FIRST_EPSILON = 0.1  # of a packet's typical value
-_LEAST_EPSILON = 1e-10  # likewise; under it bids drown in rounding
+_LEAST_EPSILON, _LEAST_IN_SINGLE = 1e-10, 1e-5  # likewise; under it bids drown in rounding
 _SCALING = 5.0
 _PATIENCE = 10  # how long a sale may run before a count, in multiples of the time that the survey took
 
@@ -157,13 +158,19 @@ class Auctioneer(RolePart):
 
     def _closed(self, sums: Sums) -> None:
         gap, regret = 0.0, sums["regret"]
+        single = SINGLE or any("single" in status for status in self.statuses.values())
         if self.announcement["periods"]:
             least = min(self.statuses[relay]["price"] for relay in self._bidder.values)
             for relay, packets in self._bidder.holdings(self.statuses).items():
                 regret += packets * (self.statuses[relay]["price"] - least)
             gap = regret / (sums["packets"] + regret) if regret else 0.0
+            if single:  # for rounding in the values, in the prices and in the buffers
+                gap = max(gap, 0.0) + 5 * BOARD_ROUNDING
         epsilon = self.announcement["epsilon"] / _SCALING
-        if gap <= self.node.tolerance or epsilon < _LEAST_EPSILON * self._scale:
+        if (
+            gap <= self.node.tolerance
+            or epsilon < (_LEAST_IN_SINGLE if single else _LEAST_EPSILON) * self._scale
+        ):
             self.conclude(sums, gap)
         else:
             adopt = self.announcement["sale"]

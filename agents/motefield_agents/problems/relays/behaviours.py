@@ -20,6 +20,7 @@ from motefield_agents.kernel.program import EVERYONE, Message, Outbox
 from motefield_agents.problems.relays.parts import TwoTierView
 from motefield_protocol.core.chance import stream
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import ROUNDING
 from motefield_protocol.core.relaying import first_periods
 
 
@@ -51,7 +52,7 @@ class Edge(_TwoTier):
         self.lifetime = sum(periods for _, periods in self._blocks)
         self._chances: dict[str, float] = {}
         self._period = 0
-        affordable = self.battery.left / self.view.model.edge_packet_cost * (1 + 1e-15)
+        affordable = self.battery.left / self.view.model.edge_packet_cost * (1 + 1e-15 + ROUNDING)
         self._end = math.floor(min(self.lifetime, self.fails_at, affordable))
 
     def operate(self, round: int, inbox: Sequence[Message]) -> Outbox:

@@ -8,6 +8,7 @@ from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.kernel.reliable import Latest, Repeater
 from motefield_agents.problems.relays.messages import Announcement, Offer, RelayStatus, Reply
 from motefield_agents.problems.relays.parts import RolePart
+from motefield_protocol.core.precision import BOARD_ROUNDING, SINGLE
 
 _NEARLY_BEATEN = 4  # a bid within so many ε of the price is worth a message to raise
 
@@ -55,8 +56,14 @@ class Bidder:
         return {
             relay: (self.sale, offered, self._bids[relay])
             for relay, offered in self._offered.items()
-            if tuple(statuses[relay]["books"].get(self.name, ())[:2]) != (offered, self._bids[relay])
+            if not self._is_booked(relay, statuses[relay], epsilon)
         }
+
+    def _is_booked(self, relay: str, status: RelayStatus, epsilon: float) -> bool:
+        """A bid that has been through a board comes back rounded, but by less than any raise."""
+        offered, echo, _ = status["books"].get(self.name, (-1, 0.0, 0))
+        bid = self._bids[relay]
+        return offered == self._offered[relay] and bid - echo <= min(BOARD_ROUNDING * bid, epsilon / 2)
 
     def _worth(self, relay: str, profits: dict[str, float]) -> float:
         """Return the price at which this relay would be no better than the best other one."""
@@ -170,6 +177,8 @@ class Buyer(RolePart):
 
     def _answer(self, round: int, reply: Reply) -> Outbox:
         """Broadcast the reply if some relay still waits for it."""
+        if SINGLE:
+            reply["single"] = True
         for relay in self.node.neighbours:
             if (status := self._statuses.get(relay)) and status["awaited"].get(self.node.id):
                 return self._repeater.due(round, {EVERYONE: reply})

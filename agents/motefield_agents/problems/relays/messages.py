@@ -71,6 +71,8 @@ class RelayStatus(TypedDict):
     """The edge nodes that have yet to reply to the announcement."""
     sums: Sums | None
     """Once they all have."""
+    single: NotRequired[bool]
+    """Present if it, or a node that has replied to the announcement, computes in single precision."""
     capacity: NotRequired[float]
     """For a bold `propose`: the buffer that it would have where it wants to go."""
     deliveries: NotRequired[list[float | None]]
@@ -86,6 +88,7 @@ class Reply(TypedDict, total=False):
     """The id of the announcement that this answers."""
     counted_by: str
     sums: Sums
+    single: bool
 
 
 def total(parts: Sequence[Sums]) -> Sums:

@@ -9,6 +9,7 @@ from motefield_agents.kernel.reliable import Repeater
 from motefield_agents.problems.relays.messages import Announcement, Offer, RelayStatus, Reply, Sums, total
 from motefield_agents.problems.relays.parts import RolePart
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import SINGLE
 
 
 @dataclass(slots=True)
@@ -76,7 +77,7 @@ class Seller(RolePart):
     def status(self) -> RelayStatus:
         asking = self.announcement is not None and self.announcement["stage"] != "bid"
         awaited = {edge: True for edge in self._edges if edge not in self._replies} if asking else {}
-        return {
+        status: RelayStatus = {
             "order": self.announcement,
             "changed": self._changed,
             "buffer": self._buffer,
@@ -90,6 +91,9 @@ class Seller(RolePart):
             "awaited": awaited,
             "sums": self._sums() if asking and not awaited else None,
         }
+        if SINGLE or any("single" in reply for reply in self._replies.values()):
+            status["single"] = True
+        return status
 
     def _take_stock(self) -> None:
         self._edges = [edge.id for edge in self.view.with_role(Role.EDGE)]

@@ -8,6 +8,7 @@ from typing import TypeAlias
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_protocol.core.links import Area, Physics
 from motefield_protocol.core.node import Position
+from motefield_protocol.core.precision import ROUNDING
 from motefield_protocol.core.relaying import RelayingModel
 
 Members: TypeAlias = Sequence[tuple[Position, float]]
@@ -106,7 +107,7 @@ class Siting:
 
         def merit(position: Position) -> tuple[float, float]:
             # The allowed area may push it past the leash.
-            strain = max(0.0, math.dist(position[:2], self.base[:2]) - leash * (1 + 1e-12))
+            strain = max(0.0, math.dist(position[:2], self.base[:2]) - leash * (1 + 1e-12 + ROUNDING))
             chance = self._chance(position, members, self._power(position))
             return -self.overreach(position, members) - strain, chance
 
@@ -121,7 +122,9 @@ class Siting:
 
     def _leash(self, buffer: int, height: float) -> float | None:
         """Return how far from the base, in x and y, it can stand and still have this buffer."""
-        distance = self.model.farthest(self.battery, buffer * (1 + 1e-9)) if buffer > 0 else None
+        distance = (
+            self.model.farthest(self.battery, buffer * (1 + 1e-9 + 2 * ROUNDING)) if buffer > 0 else None
+        )
         rise = abs(height - self.base[2])
         return None if distance is None or distance < rise else math.sqrt(distance**2 - rise**2)
 

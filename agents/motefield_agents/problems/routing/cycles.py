@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 from motefield_agents.kernel.program import NodeView
 from motefield_agents.kernel.synchroniser import SILENCE, Procedure
 from motefield_agents.kernel.tree import Tree
-
-_ROUNDING = 1e-12
-"""What is left of a flow counts as nothing if it is under this share of what was there."""
+from motefield_protocol.core.precision import BOARD_ROUNDING
 
 
 class _Pointer(NamedTuple):
@@ -24,16 +22,18 @@ class _Pointer(NamedTuple):
 
 
 def cancel_cycles(
-    node: NodeView, tree: Tree, flows: Mapping[str, float]
+    node: NodeView, tree: Tree, flows: Mapping[str, float], *, single: bool = False
 ) -> Procedure[dict[str, float] | None]:
     """Return this node's flows once no cycle is left anywhere, or None if there was none."""
-    own = _OwnFlows(node, flows)
+    own = _OwnFlows(node, flows, BOARD_ROUNDING if single else 1e-12)
     return own.flows if (yield from tree.until_all_finish(own.cancel())) else None
 
 
 class _OwnFlows:
-    def __init__(self, node: NodeView, flows: Mapping[str, float]) -> None:
+    def __init__(self, node: NodeView, flows: Mapping[str, float], rounding: float) -> None:
         self._name = node.id
+        self._rounding = rounding
+        """What is left of a flow counts as nothing if it is under this share of what was there."""
         self._places = {name: place for place, name in enumerate(node.neighbours)}
         self._before = {hop: flow for hop, flow in flows.items() if flow > 0}
         self.flows = dict(self._before)
@@ -110,5 +110,5 @@ class _OwnFlows:
 
     def _take_off(self, hop: str, amount: float) -> None:
         self.flows[hop] -= amount
-        if self.flows[hop] <= _ROUNDING * self._before[hop]:
+        if self.flows[hop] <= self._rounding * self._before[hop]:
             del self.flows[hop]

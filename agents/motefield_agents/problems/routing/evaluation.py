@@ -22,6 +22,7 @@ from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.synchroniser import SILENCE, Procedure, wait
 from motefield_agents.kernel.tree import Tree
 from motefield_agents.problems.routing.subproblem import Arc, Snapshot, Subproblem, Totals
+from motefield_protocol.core.precision import ROUNDING
 
 _LEAST_SHARE = 1e-6
 _NO_PATH = -1
@@ -47,6 +48,8 @@ class Evaluation:
     loads: dict[str, Load]
     """On each link that this node uses."""
     maxima: Sequence[float]
+    single: bool = False
+    """Whether any node computes in single precision."""
 
     def flows(self, level: float) -> dict[str, float]:
         return {name: load.at(level) for name, load in self.loads.items()}
@@ -65,9 +68,10 @@ class _Spread(NamedTuple):
 class Evaluator:
     """One node's part in the evaluations of a subproblem."""
 
-    def __init__(self, local: Subproblem, tree: Tree, span: int) -> None:
+    def __init__(self, local: Subproblem, tree: Tree, span: int, *, single: bool = False) -> None:
         self._local = local
         self._tree = tree
+        self._single = single
         self._sent = Load()
         self.span = span
         """The iterations allowed for news to cross the network. It follows the cheapest paths' length."""
@@ -126,7 +130,7 @@ class Evaluator:
             demand=demand,
             sums=extras,
         )
-        return Evaluation(totals, spread.path_price, price * idle, loads, maxima)
+        return Evaluation(totals, spread.path_price, price * idle, loads, maxima, self._single)
 
     def _spread(self, snapshot: Snapshot, shares: dict[str, float]) -> Procedure[_Spread]:
         """Pass traffic on by the shares, and find the cheapest paths meanwhile."""
@@ -149,7 +153,8 @@ class Evaluator:
         for iteration in range(1, self.span + 1):
             if shares and iteration > 1:
                 fixed, scaled = local.inherited + fixed_in, snapshot.demand + scaled_in
-            entry_price = path_price + price * local.receive_cost if next_hop else _NO_PATH
+            # Rounded down, a price could come back lower than it left, and the cheapest path would loop.
+            entry_price = (path_price + price * local.receive_cost) * (1 + ROUNDING) if next_hop else _NO_PATH
             heard = yield [entry_price, fixed or 0, scaled, *own_price]
             if iteration == 1:
                 offers = [

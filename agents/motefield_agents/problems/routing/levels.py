@@ -71,7 +71,7 @@ class Levels:
 
     @property
     def gap(self) -> float:
-        if self._lowest_bound >= self._relay_life * (1 - SAME_COST):
+        if self._lowest_bound >= self._relay_life * (1 - self._supervisor.rounding):
             return math.inf
         return 1 - self._lowest_level / self._allowance / self._lowest_bound
 
@@ -132,7 +132,8 @@ class Levels:
             bound = proof.totals.bound
             if first:
                 self._lowest_bound = bound
-            if (level := min(evaluation.totals.level, bound)) > self._level:
+            level = min(evaluation.totals.level, bound)
+            if (yield from supervisor.agree(level > self._level)):
                 self._level, self._allowance = level, allowance
                 if first:
                     self._lowest_level = level
@@ -143,7 +144,7 @@ class Levels:
                     yield from supervisor.adopt(self.flows, self.rate, self.gap)
             elif self._live:
                 supervisor.certify(self.gap)
-            if self._is_over(bound, began, first=first):
+            if (yield from supervisor.agree(self._is_over(bound, began, first=first))):
                 return proof
             _, evaluation = yield from supervisor.evaluate_next()
             optimizer.review(evaluation.totals, max(min(bound, evaluation.totals.bound), self._level))
@@ -185,7 +186,8 @@ class Levels:
             flows = {hop: before.get(hop, 0.0) + share * change.get(hop, 0.0) for hop in {**before, **change}}
             trial = yield from self._open(flows, allowance)
             evaluation = yield from supervisor.begin(trial)
-            if fits := evaluation.totals.level >= self._level:
+            fits = yield from supervisor.agree(evaluation.totals.level >= self._level)
+            if fits:
                 self.flows = self._evaluated_flows(flows, trial, evaluation)
                 self._allowance = allowance
             if fits and share == 1:
@@ -228,11 +230,11 @@ class MaxMin(Supervised):
             parameters.stage_ticks,
         )
         opening_flows, live = supervisor.flows, True
-        while not (supervisor.certified or supervisor.stalled):
+        while not (yield from supervisor.agree(supervisor.certified or supervisor.stalled)):
             goal = Goal(demand, chooses_rate, node.problem != "lifetime", gap, iterations)
             levels = Levels(supervisor, goal, self.start, opening_flows, live=live)
             yield from levels.run()
-            if not live and levels.gap < supervisor.gap:
+            if not live and (yield from supervisor.agree(levels.gap < supervisor.gap)):
                 yield from supervisor.adopt(levels.flows, levels.rate, levels.gap)
             # If the tolerance is still not met, go through the subproblems again with more care.
             gap, iterations, live = gap / 10, iterations * 4, False

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from motefield_agents.kernel.algorithm import Algorithm, Decision, parameter
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import ROUNDING
 
 
 class Route(NamedTuple):
@@ -74,7 +75,13 @@ class DistanceVector:
             link = self._node.outgoing.get(sender)
             if offer is None or link is None or not link.delivery:
                 continue
-            option = (offer.cost + link.send_cost, offer.hops + 1, sender, offer.age)
+            # A hop must add more than rounding takes off, or a route could come back shorter than it left.
+            option = (
+                offer.cost + max(link.send_cost, ROUNDING * offer.cost),
+                offer.hops + 1,
+                sender,
+                offer.age,
+            )
             if offer < self._best_offered:
                 chosen = min(chosen or option, option)
             elif offer.age == self._best_offered.age:

@@ -18,9 +18,10 @@ from motefield_agents.problems.routing.subproblem import (
 )
 from motefield_agents.problems.routing.supervisor import Supervised, Supervisor
 
-_LOWEST, _HIGHEST = -18.0, 100.0
+_LOWEST, _HIGHEST, _HIGHEST_IN_SINGLE = -18.0, 100.0, 30.0
 """ln p stays high enough to come back when it is needed, and low enough not to overflow."""
-_WEIGHT_POWER = 4
+_WEIGHT_POWER, _FIRST_WEIGHT = 4, 1 / 2**50
+"""Weights start low, or their sums would overflow in single precision. A power of two rounds nothing."""
 _SLOWER, _FASTER, _SLOWEST = 0.7, 1.1, 0.05
 _MOST_SHIFT, _LEAST_SHARE = 0.25, 1e-4
 _LOOKAHEAD = 7.0
@@ -42,18 +43,19 @@ class PricedPaths(Optimizer):
     surcharge.
     """
 
-    def __init__(self, local: Subproblem, path_price: float, parameters: PriceParameters) -> None:
+    def __init__(self, local: Subproblem, evaluation: Evaluation, parameters: PriceParameters) -> None:
         self.local = local
         self.unit_price = 1 / local.battery
         """The price at which `log_price` is 0."""
         self.log_price = self.mean_log_price = 0.0
+        self._highest = _HIGHEST_IN_SINGLE if evaluation.single else _HIGHEST
         self._parameters, self._gradual = parameters, parameters.form == "gradual"
         self._pace, self._gap = 1.0, _WIDEST_GAP
         self._barrier = 0.0
         """μ: the worth of the energy that the node aims to leave unspent."""
         self._lead = 0.0
         """How far ahead of `log_price` the node routes, in the direction that it last moved."""
-        self._entry_price = path_price + self.unit_price * local.receive_cost
+        self._entry_price = evaluation.path_price + self.unit_price * local.receive_cost
         self._shares: dict[int, float] = {}
         """By position in `local.outgoing`."""
         self._sent: dict[str, float] = {}
@@ -96,7 +98,7 @@ class PricedPaths(Optimizer):
         for at, share in self._shares.items():
             cost += share * self._offers[at][1]
         supply = self.supply(path_price, cost)
-        sent, weight = supply + received, float(self._iterations) ** _WEIGHT_POWER
+        sent, weight = supply + received, _FIRST_WEIGHT * float(self._iterations) ** _WEIGHT_POWER
         self._sent = {}
         for at, share in self._shares.items():
             self._sent[local.outgoing[at].name] = share * sent
@@ -110,7 +112,7 @@ class PricedPaths(Optimizer):
             spent += link.surcharge * heard[link.place][1].get(name, 0.0)
         reserve = min(self._barrier * math.exp(-self.log_price), _MOST_RESERVE)
         rise = min(step * (spent / local.battery + reserve - 1.0), largest_rise)
-        self.log_price = min(max(self.log_price + rise, _LOWEST), _HIGHEST)
+        self.log_price = min(max(self.log_price + rise, _LOWEST), self._highest)
         self._lead = _LOOKAHEAD * rise if self._gradual else 0.0
 
     def _steps(self) -> tuple[float, float, float]:
@@ -205,14 +207,14 @@ class Subgradient(levels.MaxMin):
     parameters: Parameters
 
     def start(self, local: Subproblem, evaluation: Evaluation, target: float) -> Optimizer:
-        return _AtTarget(local, evaluation.path_price, self.parameters, target)
+        return _AtTarget(local, evaluation, self.parameters, target)
 
 
 class _AtTarget(PricedPaths):
     def __init__(
-        self, local: Subproblem, path_price: float, parameters: Subgradient.Parameters, target: float
+        self, local: Subproblem, evaluation: Evaluation, parameters: Subgradient.Parameters, target: float
     ) -> None:
-        super().__init__(local, path_price, parameters)
+        super().__init__(local, evaluation, parameters)
         self._aim_at(target)
 
     def _aim_at(self, target: float) -> None:
@@ -268,14 +270,14 @@ class LogUtility(Supervised):
             volume *= totals.level
             achieved, possible = yield from _mean_logs(supervisor, weight, volume, evaluation)
             bound = min(bound, possible)
-            if achieved > best:
+            if (yield from supervisor.agree(achieved > best)):
                 best = achieved
                 yield from supervisor.adopt(
                     flows, volume / horizon if weight else None, -math.expm1(best - bound)
                 )
             else:
                 supervisor.certify(-math.expm1(best - bound))
-            if supervisor.certified or supervisor.stalls_at(supervisor.gap):
+            if (yield from supervisor.agree(supervisor.certified or supervisor.stalls_at(supervisor.gap))):
                 break
             optimizer.review(totals._replace(bound=totals.level * math.exp(possible - achieved)), 0.0)
             snapshot, evaluation = yield from supervisor.evaluate_next()
@@ -294,7 +296,7 @@ def _mean_logs(
 
 class _Elastic(PricedPaths):
     def __init__(self, local: Subproblem, evaluation: Evaluation, parameters: PriceParameters) -> None:
-        super().__init__(local, evaluation.path_price, parameters)
+        super().__init__(local, evaluation, parameters)
         # At the optimum Σ p·B = Σ w, so weights are counted in units that make it so from the start.
         self._weight_in_prices = local.demand * evaluation.totals.worth / evaluation.totals.demand
 

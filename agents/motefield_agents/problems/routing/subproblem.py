@@ -26,8 +26,9 @@ from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import Link, Neighbour, NodeView
 from motefield_agents.kernel.synchroniser import SILENCE, Heard, Procedure
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import ROUNDING
 
-SAME_COST = 1e-9
+SAME_COST = 1e-9 + ROUNDING
 """Links whose costs differ by less than this share are equally dear."""
 
 

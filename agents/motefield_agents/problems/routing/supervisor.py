@@ -20,9 +20,8 @@ from motefield_agents.problems.routing.subproblem import (
     open_subproblem,
 )
 from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import BOARD_ROUNDING, SINGLE
 
-_ROUNDING = 1e-9
-"""Added to every certified gap, to cover floating-point error."""
 _LEAST_SPACING = 20
 _STALL_ITERATIONS, _STALL_SPANS, _LEAST_PROGRESS = 3000, 50, 0.1
 """A gap has stalled if it has closed by under a tenth in so many iterations, and in so many spans."""
@@ -36,6 +35,8 @@ class Supervisor:
     """Whether the node can send data to a base."""
     relays_idle: bool
     """Whether the level costs idle power anywhere at a node that is no source."""
+    _single = False
+    """Whether any node computes in single precision."""
     _evaluator: Evaluator
     _reach: int
     """No node is more hops than this from a source."""
@@ -85,15 +86,32 @@ class Supervisor:
         self._rate = level if chooses_rate and is_source else None
         heard = yield is_source
         idling = [1] if local.idle and not is_source else []
+        flags = [len(idling), 1] if SINGLE else idling
         _, (remote, *anywhere) = yield from tree.combine(
-            maxima=[int(not is_source and not any(heard)), *idling]
+            maxima=[int(not is_source and not any(heard)), *flags]
         )
-        self._reach, self.relays_idle = 2 * tree.height if remote else 1, bool(anywhere)
+        self._reach = 2 * tree.height if remote else 1
+        self.relays_idle, self._single = any(anywhere[:1]), any(anywhere[1:])
         return True
+
+    def agree(self, verdict: bool) -> Procedure[bool]:
+        """Return whether a verdict on the totals holds at every node. All must take the same branch.
+
+        In double precision they have the same figures, so there is no need to ask.
+        """
+        if self._single:
+            _, (dissent,) = yield from self.tree.combine(maxima=[int(not verdict)])
+            return not dissent
+        return verdict
+
+    @property
+    def rounding(self) -> float:
+        """Added to every certified gap, to cover floating-point error. Boards add some at each hop."""
+        return BOARD_ROUNDING * (20 + self._evaluator.span) if self._single else 1e-9
 
     def begin(self, local: Subproblem) -> Procedure[Evaluation]:
         """Evaluate the flows that a subproblem opens with."""
-        self._evaluator = Evaluator(local, self.tree, self._evaluator.span)
+        self._evaluator = Evaluator(local, self.tree, self._evaluator.span, single=self._single)
         evaluation = yield from self._evaluate(first_snapshot(local))
         self._subproblem_began = self._last_snapshot = self.iteration
         self._last_progress = (self.iteration, math.inf)
@@ -128,7 +146,7 @@ class Supervisor:
 
     def _evaluate(self, snapshot: Snapshot) -> Procedure[Evaluation]:
         pace = (self.round - self._first_round + 1) / self.iteration
-        iterations = 2 * (self._evaluator.span + self.tree.height + self._reach + 1)
+        iterations = 2 * (self._evaluator.span + (1 + self._single) * self.tree.height + self._reach + 1)
         adopted_by = self.round + iterations * pace + (iterations + 20) * (pace - 1) / 2
         evaluation = yield from self._evaluator.evaluate(snapshot, [self.round, math.ceil(adopted_by)])
         self.agreed_round, adopted_by = evaluation.maxima
@@ -154,13 +172,14 @@ class Supervisor:
 
     def cancel_cycles(self) -> Procedure[None]:
         """End the optimizer, and put the routing into force without its cycles. Its certificate holds."""
-        self.optimizer, gap = None, self.gap - _ROUNDING
-        if (flows := (yield from cancel_cycles(self.node, self.tree, self.flows))) is not None:
+        self.optimizer, gap = None, self.gap - self.rounding
+        flows = yield from cancel_cycles(self.node, self.tree, self.flows, single=self._single)
+        if flows is not None:
             yield from self.adopt(flows, self._rate, gap)
 
     def certify(self, gap: float) -> None:
         """Claim a gap for the routing that is in force."""
-        self._gap = max(gap, 0.0) + _ROUNDING if gap < math.inf else None
+        self._gap = max(gap, 0.0) + self.rounding if gap < math.inf else None
 
     @property
     def gap(self) -> float:
