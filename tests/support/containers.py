@@ -9,11 +9,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import tomllib
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parents[2]
 _DEBIAN = "motefield-test-base:3"
@@ -74,19 +77,55 @@ def _bootstrap():
         shell("docker", "import", archive, _DEBIAN)
 
 
+def compose_program(generation):
+    """Return the command of Compose 1, or of Compose 2 or later, whose path COMPOSE_2 may give."""
+    if generation == 2 and (given := os.environ.get("COMPOSE_2")):
+        assert _generation([given]) == 2, f"COMPOSE_2 is {given}, which is not Compose 2 or later"
+        return [given]
+    for program in (["docker", "compose"], ["docker-compose"]):
+        if _generation(program) == generation:
+            return program
+    hint = "; install the `docker compose` plugin, or set COMPOSE_2" if generation == 2 else ""
+    pytest.skip(f"Compose {generation} is not installed{hint}")
+
+
+def _generation(program):
+    if not _works(*program, "version"):
+        return None
+    return 1 if shell(*program, "version", "--short").startswith("1.") else 2
+
+
 class Compose:
-    def __init__(self, folder, base_image):
+    def __init__(self, folder, base_image, program):
         self.name = f"motefield-test-{secrets.token_hex(3)}"
         self._folder = folder
-        self._program = (
-            ["docker", "compose"] if _works("docker", "compose", "version") else ["docker-compose"]
-        )
+        self._program = program
         # Port 0 is any free one.
-        own = {"MOTEFIELD_DASHBOARD_PORT": "0", "COMPOSE_HTTP_TIMEOUT": "600"}
+        own = {
+            "MOTEFIELD_DASHBOARD_PORT": "0",
+            "MOTEFIELD_LISTEN": "127.0.0.1:0",
+            "COMPOSE_HTTP_TIMEOUT": "600",
+        }
         self._environment = os.environ | own | ({"BASE_IMAGE": base_image} if base_image else {})
 
     def __call__(self, *arguments):
         return shell(*self._program, "-p", self.name, *arguments, cwd=self._folder, env=self._environment)
+
+    def builds(self, *arguments):
+        """Run a command, and return the name of each image that the engine finished building meanwhile."""
+        since = time.time()
+        self(*arguments)
+        period = f"--since={since}", f"--until={time.time()}"
+        tagged = shell(
+            "docker", "events", *period, "--filter=event=tag", "--format={{.Actor.Attributes.name}}"
+        )
+        return sorted(name for name in tagged.split() if name in self.images)
+
+    @cached_property
+    def images(self):
+        """Return the names that the project gives its images. Compose names the rest for the project."""
+        services = yaml.safe_load(self("config"))["services"]
+        return {one["image"] for one in services.values() if "image" in one}
 
     def containers(self):
         """Return what `docker inspect` says of each service's container."""
@@ -106,12 +145,13 @@ class Compose:
 
 
 @contextmanager
-def composed(folder, base_image):
+def composed(folder, base_image, program):
     """Yield a project. Afterwards its containers, network, volume and images are removed."""
-    compose = Compose(folder, base_image)
+    compose = Compose(folder, base_image, program)
     try:
         yield compose
     finally:
         compose("down", "--volumes", "--timeout=5")
-        if images := shell("docker", "images", "--format={{.Repository}}", f"{compose.name}*").split():
+        present = shell("docker", "images", "--format={{.Repository}}:{{.Tag}}").split()
+        if images := [name for name in present if name in compose.images or name.startswith(compose.name)]:
             shell("docker", "rmi", "--no-prune", *images)  # the layers stay, as the next build's cache

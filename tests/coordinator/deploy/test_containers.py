@@ -1,14 +1,15 @@
-"""Runs on the real Docker Engine."""
+"""Runs on the real Docker Engine, under Compose 1 and under Compose 2 or later."""
 
 import json
 import time
 import urllib.request
+from functools import partial
 
 import pytest
 
 import motefield
-from support.containers import ROOT, composed, engine, shell
-from support.deploy import LAB, chatter, digest_in_memory, until
+from support.containers import ROOT, compose_program, composed, engine, shell
+from support.deploy import LAB, Watcher, chatter, digest_in_memory, tls_context, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(2400)]
 
@@ -24,10 +25,11 @@ print(json.dumps([name for name in names if importlib.util.find_spec(name)]))
 """Imports every algorithm and behaviour, and says which libraries are there."""
 
 
-@pytest.fixture
-def base_image():
+@pytest.fixture(params=[1, 2], ids="compose-{}".format)
+def project_in(request):
+    program = compose_program(request.param)
     with engine() as image:
-        yield image
+        yield partial(composed, base_image=image, program=program)
 
 
 def healthy(compose):
@@ -38,8 +40,8 @@ def healthy(compose):
     return was_healthy and all(one["Status"] == "healthy" for one in health.values())
 
 
-def test_the_demo_at_the_root_gives_the_digest_of_the_run_in_memory(base_image):
-    with composed(ROOT, base_image) as compose:
+def test_the_demo_at_the_root_gives_the_digest_of_the_run_in_memory(project_in):
+    with project_in(ROOT) as compose:
         compose("up", "--detach")
         in_memory = motefield.run("node-lifetimes", "afn-10", bus="memory")
         result = compose.result()
@@ -64,12 +66,12 @@ def test_the_demo_at_the_root_gives_the_digest_of_the_run_in_memory(base_image):
         assert {one["State"]["ExitCode"] for one in compose.containers().values()} == {0}
 
 
-def test_a_generated_project_keeps_its_digest_through_a_restart_and_a_cut(base_image, tmp_path):
+def test_a_generated_project_keeps_its_digest_through_a_restart_and_a_cut(project_in, tmp_path):
     rounds = 400
     made = motefield.write_deployment(
         LAB, tmp_path / "lab", hosts=2, pace=0.05, patience=60, **chatter(rounds)
     )
-    with composed(made.folder, base_image) as compose:
+    with project_in(made.folder) as compose:
         compose("up", "--detach")
         ids = {name: one["Id"] for name, one in compose.containers().items()}
         until(lambda: "begins phase" in compose("logs", "h2"), "the run to begin")
@@ -84,3 +86,39 @@ def test_a_generated_project_keeps_its_digest_through_a_restart_and_a_cut(base_i
         until(lambda: healthy(compose), "healthy containers")
         assert "reconnecting" in compose("logs", "h1")
         assert shell("docker", "exec", ids["h1"], "ls", "/run/secrets") == "h1.password"
+
+
+def test_a_project_with_certificates_builds_each_image_once_and_gives_each_container_its_own_key(
+    project_in, tmp_path
+):
+    folder = motefield.write_deployment(
+        LAB, tmp_path / "lab", hosts=3, client_certificates=True, broker_names=["lab.example"], **chatter(5)
+    ).folder
+    with project_in(folder) as compose:
+        # Without --build, Compose 1 would skip an image that an earlier service had just built.
+        built = compose.builds("up", "--detach", "--build")
+        assert [name.partition(":")[0] for name in built] == [
+            f"motefield-{target}" for target in ("agent", "broker", "coordinator")
+        ]
+        containers = compose.containers()
+        assert sorted({one["Config"]["Image"] for one in containers.values()}) == built
+        assert compose.result()["digest"] == digest_in_memory(5)
+        until(lambda: "u'dashboard'" in compose("logs", "broker"), "the dashboard to log in")
+
+        for name, one in containers.items():
+            secrets = {
+                mount["Source"].rpartition("/secrets/")[2]
+                for mount in one["Mounts"]
+                if "/secrets" in mount["Source"]
+            }
+            assert secrets == {
+                f"{name}.crt",
+                f"{name}.key",
+                "passwords" if name == "broker" else f"{name}.password",
+            }
+
+        [published] = containers["broker"]["NetworkSettings"]["Ports"]["8883/tcp"]
+        login = "readings", (folder / "secrets/readings.password").read_text()
+        outsider = Watcher(int(published["HostPort"]), login, tls=tls_context(folder, "readings"))
+        outsider.close()
+        assert outsider.subscribed and not outsider.refused
