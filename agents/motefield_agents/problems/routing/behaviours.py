@@ -23,7 +23,6 @@ from motefield_agents.kernel.program import EVERYONE, Message, Outbox
 from motefield_agents.problems.routing.batches import OFF_PLAN, Batch, merged, time_of_latest, time_to_spend
 from motefield_agents.problems.routing.min_power import DistanceVector
 from motefield_protocol.core.node import Role
-from motefield_protocol.core.precision import ROUNDING
 
 EVEN_STEPS = 400
 """After this many time steps each is this share of the time so far, so long lives cost few rounds."""
@@ -31,7 +30,7 @@ LAST_STEP = 6000
 """About a million times the first 400 time steps. A node that costs nothing to run would never die."""
 LAPSE = 20
 """The rounds for which a hop may be without a route, after a death or move, before data leaves the plan."""
-_NEGLIGIBLE = 1e-12 + ROUNDING
+_NEGLIGIBLE = 1e-12
 _SAME_TIME = 1e-6
 _MOST_REVIVALS = 3
 
