@@ -113,9 +113,7 @@ class _MqttConnection:
         with suppress(OSError):
             for _ in range(_NAGLE_TRIALS):
                 if (channel := self._channel) and delays < _NAGLE_DELAYS and time.monotonic() < give_up:
-                    channel.delay_acknowledgements()
-                    first, second = await asyncio.gather(channel.round_trip(), channel.round_trip())
-                    delays += second - first > _NAGLE_SECONDS
+                    delays += await channel.gap_between_answers() > _NAGLE_SECONDS
         return delays == _NAGLE_DELAYS
 
     def _learn_from_loss(self) -> None:
@@ -236,15 +234,27 @@ class _Channel:
             return answer.result()
         raise ConnectionError("the connection is broken" if self._ended.done() else "no answer")
 
-    async def round_trip(self) -> float:
-        """Return the time at which the broker answers a request that changes nothing."""
+    async def round_trip(self) -> None:
+        """Wait for the broker to answer a request that changes nothing."""
         await self.answer(self.client.unsubscribe(_UNUSED_FILTER)[1], _FLUSH_SECONDS)
-        return time.monotonic()
 
-    def delay_acknowledgements(self) -> None:
-        """Linux does so by itself only once a connection is busy."""
-        if hasattr(socket, "TCP_QUICKACK"):
-            self._stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+    async def gap_between_answers(self) -> float:
+        """Send two such requests at once, and return the seconds between their answers."""
+        # Linux delays acknowledgements by itself only once a connection is busy.
+        self._set_if_known("TCP_QUICKACK", 0)
+        # In one segment: a second one could leave after the first answer came, and so acknowledge it.
+        self._set_if_known("TCP_CORK", 1)
+        first, second = (self.client.unsubscribe(_UNUSED_FILTER)[1] for _ in range(2))
+        self.client.loop_write()
+        self._set_if_known("TCP_CORK", 0)
+        await self.answer(first, _FLUSH_SECONDS)
+        answered = time.monotonic()
+        await self.answer(second, _FLUSH_SECONDS)
+        return time.monotonic() - answered
+
+    def _set_if_known(self, option: str, value: int) -> None:
+        if hasattr(socket, option):
+            self._stream.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
 
     async def deliver(self) -> None:
         """Pass messages on, and keep the connection alive, until it breaks or the listener raises."""
