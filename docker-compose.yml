@@ -1,13 +1,15 @@
 # The demo network: ten sensors and a base on three hosts work out how to live longest, and then live it out.
-#   docker compose up     then watch http://127.0.0.1:8750
+#   docker compose up (or docker-compose up), then watch http://127.0.0.1:8750
 # For any other scenario, use `motefield deploy`. See docs/deployment.md.
 
+# Compose builds once for each service that has a `build`, so only an image's first user has one.
 x-build: &build
   context: .
   args:
     BASE_IMAGE: ${BASE_IMAGE:-python:3.12-slim}
 
 x-confined: &confined
+  pull_policy: never
   init: true
   read_only: true
   tmpfs: [/tmp]
@@ -32,13 +34,14 @@ x-client: &client
 
 x-agent: &agent
   <<: *client
-  build: {<<: *build, target: agent}
+  image: motefield-agent:demo
   command: [/config/host.json]
   restart: on-failure
 
 services:
   broker:
     <<: *confined
+    image: motefield-broker:demo
     build: {<<: *build, target: broker}
     volumes: ["./docker/mosquitto.conf:/config/mosquitto.conf:ro"]
     healthcheck: # healthy while it listens on port 1883, 075B in hexadecimal
@@ -48,13 +51,14 @@ services:
 
   coordinator:
     <<: *client
+    image: motefield-coordinator:demo
     build: {<<: *build, target: coordinator}
     command: [coordinator, node-lifetimes, afn-10, --hosts=3, --out=/results]
     volumes: ["results:/results"]
 
   dashboard:
     <<: *client
-    build: {<<: *build, target: coordinator}
+    image: motefield-coordinator:demo
     command: [dashboard, --bind=0.0.0.0]
     ports: ["127.0.0.1:${MOTEFIELD_DASHBOARD_PORT:-8750}:8750"]
     healthcheck: # port 8750
@@ -64,6 +68,7 @@ services:
 
   h1:
     <<: *agent
+    build: {<<: *build, target: agent}
     volumes: ["./docker/h1.json:/config/host.json:ro"]
   h2:
     <<: *agent

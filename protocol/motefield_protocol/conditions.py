@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from motefield_protocol.core.chance import Streams, chance
+from motefield_protocol.core.chance import Streams, lag
 from motefield_protocol.quantities import BitRate, Duration, Model, Number, Probability, Ratio
 
 Rounds = Annotated[int, Field(ge=0, le=1000)]
@@ -31,11 +31,7 @@ class LinkConditions(Model):
 
     def lag(self, link: int, round: int) -> int | None:
         """Return the extra rounds that a message sent on this link's stream takes, or None if it is lost."""
-        if self.loss and chance(link, 3 * self._spell_start(link, round)) < self.loss:
-            return None
-        if self.jitter:
-            return self.delay + int(chance(link, 3 * round + 1) * (self.jitter + 1))
-        return self.delay
+        return lag(self, link, round)
 
     def lags(self, links: Streams, round: int) -> list[int | None]:
         """Return `lag` for each link of a broadcast."""
@@ -45,15 +41,6 @@ class LinkConditions(Model):
         if not loss:
             return [delay] * len(links.keys)
         return [None if draw < loss else delay for draw in links.chances(3 * round)]
-
-    def _spell_start(self, link: int, round: int) -> int:
-        """Return the round in which the link's state was last drawn: a Gilbert chain without memory."""
-        if self.burst is None:
-            return round
-        redraw = 1 / (self.burst * (1 - self.loss))
-        while chance(link, 3 * round + 2) >= redraw:
-            round -= 1
-        return round
 
 
 class Event(Model):

@@ -6,7 +6,7 @@ from pydantic import Field, Strict, TypeAdapter
 
 from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.core.node import Overhead, Position, Role, Tally
-from motefield_protocol.models import Decision, NodeFacts, Physics
+from motefield_protocol.models import Decision, NodeFacts, NodeId, Physics
 from motefield_protocol.quantities import Model
 
 PROTOCOL_VERSION = 1
@@ -58,6 +58,7 @@ class HostStatus(Wire, Peer):
     round: int = 0
     rejected: dict[str, int] = Field(default={}, description="Messages that it has ignored, by reason.")
     lost: list[str] = Field(default=[], description="The hosts that it has given up on in this run.")
+    error: str | None = Field(default=None, description="With `offline`: why a device is about to restart.")
 
 
 class NodeState(Wire, NodeFacts):
@@ -71,6 +72,10 @@ class NodeState(Wire, NodeFacts):
     initial: NodeFacts | None = Field(
         default=None, description="What an emulated node starts each run with, once its state differs."
     )
+    algorithms: list[str] | None = Field(
+        default=None, description="What a device can run. It then takes all that a `start` may hold."
+    )
+    heap: int | None = Field(default=None, gt=0, description="The bytes of a MicroPython board's heap.")
 
 
 class Bundle(Wire):
@@ -143,12 +148,28 @@ class Operate(Part):
     )
 
 
+class Live(Part):
+    """Operate by the wall clock until the run is closed. The same phase is started again when it changes."""
+
+    do: Literal["live"]
+    revision: int = Field(ge=1, description="A command with a higher one replaces the last.")
+    round: int = Field(ge=1, description="The round that the network has reached.")
+    every: int = Field(ge=1, description="The rounds between two readings of a source.")
+    control: Decide | None = Field(default=None, description="The algorithm that chooses the routes.")
+    decisions: dict[str, Decision] = Field(default={}, description="Without one, the coordinator's plan.")
+    rates: dict[str, float] = Field(default={}, description="The rates that events have set.")
+    batteries: dict[str, float] = Field(
+        default={}, description="The joules that its nodes had left, if the host has restarted."
+    )
+    draining: bool = Field(default=False, description="The run is about to end, so take no more readings.")
+
+
 class Start(Wire):
     """Play a phase, or if it has been played, report its result again."""
 
     order: Literal["start"]
     stage: Token = Field(description="The run's id, a dot, and the phase's number in the run.")
-    task: Annotated[Decide | Adopt | Operate, Field(discriminator="do")]
+    task: Annotated[Decide | Adopt | Operate | Live, Field(discriminator="do")]
     problem: str
     physics: Physics
     seed: int
@@ -207,6 +228,18 @@ class Downlink(Wire):
 Command = Annotated[Start | Fail | RollCall | Close | Downlink, Field(discriminator="order")]
 
 
+class LiveState(Part):
+    """A node in a live run. Its counts are of readings, since its host started."""
+
+    rate: _Amount = 0.0
+    links: dict[str, Annotated[float, Field(ge=0, le=1)]] | None = Field(
+        default=None, description="If it measures them: the share of each node's packets that it hears."
+    )
+    taken: _Count = Field(default=0, description="Its own.")
+    forwarded: _Count = Field(default=0, description="Those of other nodes that it has accepted.")
+    held: _Count = Field(default=0, description="Those that no next hop has acknowledged yet.")
+
+
 class NodeReport(Part):
     alive: bool = True
     decision: Decision | None = None
@@ -225,6 +258,7 @@ class NodeReport(Part):
         default=None,
         description="A base's [bits, bits × hops] from each source. Only in an online run's final report.",
     )
+    live: LiveState | None = None
 
 
 class Ending(Part):
@@ -235,6 +269,7 @@ class Ending(Part):
     stalled: bool = Field(default=False, description="A node stopped because it no longer improved.")
     lost_hosts: list[str] = []
     disturbed: bool = Field(default=False, description="A deadline was missed, or a node failed by command.")
+    emptied: list[str] = Field(default=[], description="Its nodes that failed as their gauges read empty.")
     error: str | None = None
 
 
@@ -250,6 +285,19 @@ class Report(Wire):
     uplink: dict[str, Any] | None = Field(
         default=None, description="In `replan`, and in place of `nodes`: what each living base passes on."
     )
+    revision: int = Field(default=0, description="In a live run, that of the command that it follows.")
+
+
+class Reading(Wire):
+    """One reading of a live run. It travels hop by hop, and the base that it reaches publishes it."""
+
+    source: NodeId
+    round: Annotated[int, Strict(), Field(ge=1, lt=2**31)] = Field(
+        description="The round in which it was taken. With the source, this names it."
+    )
+    bits: _Amount = Field(description="The traffic that it stands for: the source's rate times the interval.")
+    path: list[NodeId] = Field(description="The nodes that have held it, the source first; at most 20.")
+    payload: Any = Field(default=None, description="What the source measured: any JSON of up to 200 bytes.")
 
 
 class Progress(Part):
@@ -317,7 +365,7 @@ class Fragment(Wire):
 class SerialLine(Part):
     """One line between a mote and `motefield bridge`, in either direction."""
 
-    kind: Literal["status", "node", "report", "bundle", "order"]
+    kind: Literal["status", "node", "report", "bundle", "reading", "order"]
     peer: str = Field(
         default="", max_length=200, description="For a bundle, the host that it is for or from."
     )
@@ -349,7 +397,27 @@ class Data(Model):
     since: _Amount | None = Field(default=None, description="With `back`: the time of the death that is why.")
 
 
+class Handover(Model):
+    """Readings for one neighbour in a live run, and receipts for those that it has sent."""
+
+    readings: list[Reading] = []
+    accepted: list[tuple[str, _Count]] = Field(default=[], description="[source, round] of each.")
+
+
+_Level = Annotated[int, Strict(), Field(ge=-51_200, le=51_200)]
+Beacon = Annotated[
+    tuple[Annotated[int, Strict(), Field(ge=0)], _Level | None, _Level],
+    Field(title="Beacon", description="In `online-prices`: [stamp, path price or null, energy price]."),
+]
+Fluid = Annotated[
+    tuple[_Amount, list[tuple[str, _Amount, _Amount]]],
+    Field(title="Fluid", description="Data beside an online algorithm: [bits, [[source, bits, round], …]]."),
+]
+
 SHAPES: dict[str, TypeAdapter[Any]] = {
+    "beacon": TypeAdapter(Beacon),
+    "fluid": TypeAdapter(Fluid),
+    "handover": TypeAdapter(Handover),
     "advert": TypeAdapter(Advert),
     "advert or data": TypeAdapter(Advert | Data),
 }

@@ -6,13 +6,13 @@ from pydantic import Field, JsonValue, model_validator
 
 from motefield_protocol import quantities
 from motefield_protocol.core import frames, links, relaying
-from motefield_protocol.core.node import Position, Role
+from motefield_protocol.core.node import Facts, Position, Role
 
 NodeId = Annotated[str, Field(min_length=1, max_length=200)]
 Shares: TypeAlias = dict[str, Annotated[float, Field(ge=0)]]
 
 
-class NodeFacts(quantities.Model):
+class NodeFacts(quantities.Model, Facts):
     """What a node knows of itself, and announces."""
 
     id: NodeId
@@ -25,26 +25,6 @@ class NodeFacts(quantities.Model):
     weight: quantities.Positive = 1.0
     mains: bool = Field(default=False, description="It is on mains power, and has no battery.")
     idle: quantities.Power | None = Field(default=None, description="In place of the energy model's.")
-
-    @property
-    def has_position(self) -> bool:
-        return self.x is not None and self.y is not None
-
-    @property
-    def position(self) -> Position:
-        """A node without one stands at the origin, and then no cost depends on distance."""
-        return (0.0 if self.x is None else self.x, 0.0 if self.y is None else self.y, self.z)
-
-    def idle_power(self, energy: "EnergyModel | None") -> float:
-        """Return the watts that its battery gives for as long as it lives, whatever it sends."""
-        if self.role is Role.BASE or not self.battery:
-            return 0.0
-        return self.idle if self.idle is not None else energy.idle if energy else 0.0
-
-    @property
-    def generates(self) -> bool:
-        """Whether it is a source of data. A rate left open is one that the problem chooses."""
-        return self.role in (Role.SENSOR, Role.EDGE) and self.rate != 0
 
 
 class EnergyModel(quantities.Model, links.EnergyModel):

@@ -20,7 +20,8 @@ SHAPES: dict[str, Any] = {
     "request": messages.Request,
     "fragment": messages.Fragment,
     "serial-line": messages.SerialLine,
-    "body": messages.Advert | messages.Data,
+    "body": messages.Advert | messages.Data | messages.Handover | messages.Beacon | messages.Fluid,
+    "reading": messages.Reading,
 }
 
 

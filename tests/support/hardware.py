@@ -1,6 +1,7 @@
 """The firmware on the real MicroPython interpreter, and networks with places for devices."""
 
 import json
+import os
 import shutil
 import sys
 from functools import cache
@@ -9,12 +10,17 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
+import motefield
+from motefield.firmware.programs import board_files
+from motefield_agents.hosting.loading import load_algorithm
+from motefield_protocol.core.node import Role
+from support.deploy import DEADLINE
 from support.networks import line_network
 
 ROOT = Path(__file__).parents[2]
 FIELD = line_network(3, radio_range=250) | {"name": "lab"}
 """A base and n1 to n3 in a row. Each hears the next two."""
-HEAP = "160k"
+HEAP = "110k"
 """For 64-bit words. A Pico W has about 190 kB for 32-bit ones."""
 
 
@@ -30,13 +36,35 @@ def facts_of(scenario, name):
     return next(node for node in scenario["nodes"] if node["id"] == name)
 
 
-def start_firmware(bench, facts, *, serial=None, modules=None, **config):
-    """Copy the firmware to a folder as to a board, and run it. `serial` is a descriptor to be its port."""
-    program = shutil.which("micropython", path=Path(sys.executable).parent) or shutil.which("micropython")
-    if program is None:
-        pytest.skip("MicroPython is not installed")
-    board = bench.folder / f"board-{facts['id'].encode().hex()}"
-    shutil.copytree(ROOT / "agents/firmware", board, dirs_exist_ok=True)
+def micropython():
+    found = os.environ.get("MICROPYTHON") or shutil.which("micropython", path=Path(sys.executable).parent)
+    return found or shutil.which("micropython") or pytest.skip("MicroPython is not installed")
+
+
+@cache
+def compiled_files(role, *algorithms):
+    return board_files(Role(role), {name: load_algorithm(name, "") for name in algorithms}, compiled=True)
+
+
+def board_folder(bench, name):
+    return bench.folder / f"board-{name.encode().hex()}"
+
+
+def boot(bench, folder, heap=HEAP, **streams):
+    return bench.start(micropython(), "-X", f"heapsize={heap}", "main.py", cwd=folder, **streams)
+
+
+def start_firmware(bench, facts, *, serial=None, modules=None, heap=HEAP, own=(), released=False, **config):
+    """Put the firmware in a folder as on a board, and run it. `serial` is a descriptor to be its port.
+
+    With `released`, it is the firmware of the first release.
+    """
+    board = board_folder(bench, facts["id"])
+    board.mkdir(exist_ok=True)
+    if released:
+        shutil.copytree(ROOT / "tests/hardware/firmware-1", board, dirs_exist_ok=True)
+    for name, content in () if released else compiled_files(facts["role"], *own).items():
+        (board / name).write_bytes(content)
     for name, source in (modules or {}).items():
         (board / f"{name}.py").write_text(source)
     # A loaded test machine can be slower than any board.
@@ -45,7 +73,21 @@ def start_firmware(bench, facts, *, serial=None, modules=None, **config):
         settings["broker"] = {"address": "127.0.0.1", "port": bench.broker.port}
     (board / "config.json").write_text(json.dumps(settings | config))
     streams = {} if serial is None else {"stdin": serial, "stdout": serial}
-    return bench.start(program, "-X", f"heapsize={HEAP}", "main.py", cwd=board, **streams)
+    return boot(bench, board, "160k" if released else heap, **streams)
+
+
+def with_boards(bench, problem, scenario, boards, *, among=1, board=None, **settings):
+    """Return a run with firmware for these nodes, and the same run wholly emulated."""
+    scenario = motefield.load_scenario(scenario).model_copy(update={"name": "lab"})
+    for node in scenario.nodes:
+        if node.id in boards:
+            start_firmware(bench, node.facts().model_dump(mode="json", exclude_defaults=True), **board or {})
+    mixed = scenario.with_nodes(node.model_copy(update={"external": node.id in boards}) for node in scenario.nodes)
+    if len(boards) < len(scenario.nodes):
+        bench.hosts(among, scenario=mixed)
+    run = bench.coordinate(problem, mixed, **settings)
+    emulated = motefield.run(problem, scenario, bus="memory", **settings)
+    return run.result(DEADLINE), emulated
 
 
 @cache

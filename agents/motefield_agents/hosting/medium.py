@@ -1,102 +1,50 @@
 """The emulated air around one host's nodes: their link table, and which messages are lost or late."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from motefield_agents.kernel.program import EVERYONE, Link, Message, Neighbour
+from motefield_agents.kernel.program import EVERYONE, Message
+from motefield_agents.kernel.surroundings import OwnLinks, Surroundings
 from motefield_protocol.conditions import LinkConditions
 from motefield_protocol.core.chance import Streams, chance, stream
 from motefield_protocol.core.node import Position, Role
-from motefield_protocol.messages import Operate, Start
+from motefield_protocol.messages import Start
 
 _new_tuple = tuple.__new__  # half the cost of calling a NamedTuple
 
 
-class OwnLinks(NamedTuple):
-    """One node's part of the link table, by neighbour and in order of id."""
+class Medium(Surroundings):
+    start: Start
 
-    neighbours: dict[str, Neighbour]
-    outgoing: dict[str, Link]
-    incoming: dict[str, Link]
-    heard_by: dict[str, Link]
-    """The link to each node in earshot, neighbour or not, at the cost of sending once."""
-    hears: dict[str, Link]
-
-    @property
-    def known(self) -> tuple[object, ...]:
-        """The part that the node's programs see."""
-        return self.neighbours, self.outgoing, self.incoming
-
-
-class Medium:
     def __init__(self, start: Start) -> None:
-        self.start = start
-        self._positions = {node: one.position for node, one in start.contacts.items() if one.present}
-        self._ratios = {sender: dict(ratios) for sender, ratios in (start.ratios or {}).items()}
+        super().__init__(start)
         self._watchers: dict[str, list[str]] = defaultdict(list)
         for node, others in start.links.items():
             for other in others:
                 self._watchers[other].append(node)
-        self.links = {node: self._links_of(node) for node in start.links}
+        self.links = {node: self.links_of(node) for node in start.links}
         """Each local node's, as they now are."""
         self.changes = 0
         self._hearers: dict[str, list[str]] = {}
         self._in_earshot: dict[str, list[str]] = {}
 
-    def _link(self, sender: str, receiver: str, distance: float) -> Link:
-        physics, role = self.start.physics, self.start.contacts[sender].role
-        if self.start.ratios is None:
-            return Link(sender, receiver, *physics.link(role, distance))
-        ratios = self._ratio(sender, receiver), self._ratio(receiver, sender)
-        return Link(sender, receiver, *physics.measured_link(role, distance, *ratios))
-
-    def _ratio(self, sender: str, receiver: str) -> float:
-        return self._ratios.get(sender, {}).get(receiver, 0.0)
-
-    def _links_of(self, node: str) -> OwnLinks:
-        positions, measured = self._positions, self.start.ratios is not None
-        own = OwnLinks({}, {}, {}, {}, {})
-        if not measured:
-            own = own._replace(heard_by=own.outgoing, hears=own.incoming)
-        # Data for a touring base may come when the base has gone on, so that link is kept.
-        keeps_all = isinstance(self.start.task, Operate) and not measured
-        for other in sorted(self.start.links[node]) if node in positions else ():
-            if other in positions:
-                distance = math.dist(positions[node], positions[other])
-                link = self._link(node, other, distance)
-                if link.delivery or keeps_all:
-                    role = self.start.contacts[other].role
-                    own.neighbours[other] = Neighbour(other, role, positions[other], distance, link.send_cost)
-                    own.outgoing[other], own.incoming[other] = link, self._link(other, node, distance)
-                if measured:
-                    for table, ends in ((own.heard_by, (node, other)), (own.hears, (other, node))):
-                        if ratio := self._ratio(*ends):
-                            once = self.start.physics.link(self.start.contacts[ends[0]].role, distance)
-                            table[other] = Link(*ends, once[0], once[1], ratio)
-        return own
-
     def apply(
-        self, changes: Mapping[str, Position | None], ratios: Iterable[tuple[str, str, float]] = ()
+        self, changes: Mapping[str, Position | None], ratios: Sequence[tuple[str, str, float]] = ()
     ) -> dict[str, OwnLinks]:
         """Move, add and remove nodes, and set ratios. Return the old links of the local nodes concerned."""
+        self.change(changes, ratios)
         near: set[str] = set()
-        for sender, receiver, ratio in ratios:
-            self._ratios.setdefault(sender, {})[receiver] = ratio
+        for sender, receiver, _ in ratios:
             near.update(self.links.keys() & {sender, receiver})
-        for node, position in changes.items():
-            if position is None:
-                self._positions.pop(node, None)
-            else:
-                self._positions[node] = position
+        for node in changes:
             near.update(self._watchers.get(node, ()), [node] if node in self.links else ())
         self._hearers.clear()
         self._in_earshot.clear()
         self.changes += 1
         before = {}
         for node in near:
-            if (links := self._links_of(node)) != self.links[node]:
+            if (links := self.links_of(node)) != self.links[node]:
                 before[node], self.links[node] = self.links[node], links
         return before
 

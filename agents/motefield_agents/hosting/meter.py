@@ -8,9 +8,10 @@ from typing import Any
 
 import orjson
 
-from motefield_agents.hosting.medium import Medium, OwnLinks
+from motefield_agents.hosting.medium import Medium
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import EVERYONE, Outbox
+from motefield_agents.kernel.surroundings import OwnLinks
 from motefield_protocol.core.frames import message_sizes
 from motefield_protocol.core.node import Overhead
 

@@ -10,11 +10,12 @@ from typing import Any
 import orjson
 
 from motefield_agents.hosting.agent import Agent
-from motefield_agents.hosting.medium import Medium, OwnLinks
+from motefield_agents.hosting.medium import Medium
 from motefield_agents.hosting.planes import ControlPlane, DataPlane, OnlinePlane, Plane
 from motefield_agents.kernel.algorithm import Algorithm, Coordinated
 from motefield_agents.kernel.behaviour import CONTROL, OnlineBehaviour
 from motefield_agents.kernel.program import Message
+from motefield_agents.kernel.surroundings import OwnLinks
 from motefield_protocol.core.node import Overhead, Position, Role
 from motefield_protocol.messages import Adopt, Bundle, Decide, NodeReport, Operate, Start
 

@@ -15,6 +15,7 @@ from motefield_agents.hosting.meter import Meter
 from motefield_agents.kernel.algorithm import Algorithm
 from motefield_agents.kernel.behaviour import OnlineBehaviour
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox, Program
+from motefield_agents.kernel.surroundings import relink
 from motefield_agents.problems import programs_for
 from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.core.node import Position
@@ -78,39 +79,15 @@ class Plane(ABC):
         return inbox
 
     def _view(self, agent: Agent, tolerance: float) -> NodeView:
-        facts, start, links = agent.facts, self._start, self._medium.links[agent.id]
         self.relinked.discard(agent.id)
-        return NodeView(
-            id=facts.id,
-            role=facts.role,
-            position=agent.position,
-            battery=agent.battery.left,
-            rate=(facts.rate or 0.0) if facts.generates else 0.0,
-            generates=facts.generates,
-            weight=facts.weight,
-            problem=start.problem,
-            physics=start.physics,
-            seed=start.seed,
-            tolerance=tolerance,
-            max_rounds=start.max_rounds,
-            facts=start.facts.get(facts.id, {}),
-            neighbours=dict(links.neighbours),
-            outgoing=links.outgoing,
-            incoming=links.incoming,
-            idle=facts.idle_power(start.physics.energy),
-            capacity=agent.capacity,
-        )
+        links = self._medium.links[agent.id]
+        return self._medium.view(agent.facts, links, agent.battery.left, agent.capacity, tolerance)
 
     def _step(self, agent: Agent, program: Program, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
         node = program.node
         if agent.id in self.relinked:
             self.relinked.remove(agent.id)
-            links = self._medium.links[agent.id]
-            node.neighbours, node.outgoing, node.incoming = (
-                dict(links.neighbours),
-                links.outgoing,
-                links.incoming,
-            )
+            relink(node, self._medium.links[agent.id])
             with agent.blamed(self.round):
                 program.neighbours_changed()
         outbox, bodies = agent.step(program, self.round, inbox)
@@ -183,13 +160,7 @@ class OnlinePlane(ControlPlane):
     def play(self, agent: Agent, inbox: Sequence[Message]) -> None:
         assert agent.control
         assert agent.data
-        node, now = agent.control.node, agent.data.node
-        node.battery, node.rate, node.generates = agent.battery.left, now.rate, now.generates
-        node.generated, node.received, node.sent, node.held = now.generated, now.received, now.sent, now.held
-        for message in self._data.waiting(self.round).get(agent.id, ()):
-            node.held += agent.data.data_in(message)
-        node.time_step = agent.data.time_step
-        node.time = (self.round - 1) * node.time_step
+        agent.data.inform(agent.control.node, self.round, self._data.waiting(self.round).get(agent.id, ()))
         super().play(agent, inbox)
         agent.steer(self.round)
 

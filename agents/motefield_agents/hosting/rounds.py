@@ -15,7 +15,7 @@ from motefield_agents.kernel.program import EVERYONE, Message
 from motefield_agents.problems import programs_for
 from motefield_protocol.codec import Reason
 from motefield_protocol.errors import RunError
-from motefield_protocol.messages import SHAPES, Adopt, Bundle, Decide, Downlink, Ending, Report
+from motefield_protocol.messages import SHAPES, Adopt, Bundle, Decide, Downlink, Ending, Report, Start
 
 TIMER_SECONDS = 0.25
 _LONGEST_BACKOFF_SECONDS = 2.5
@@ -47,7 +47,7 @@ class Rounds:
             if bundle.again:
                 self._post(self._lockstep.answer(peer))
             return None
-        if not self.phase.vouches_for(peer, bundle) or self._strays(peer, bundle):
+        if not self.phase.vouches_for(peer, bundle) or strays(self.phase.start, peer, bundle):
             return "malformed"
         reason = self._lockstep.receive(peer, bundle)
         if reason is None and not self._turns_left and not self._lockstep.awaited:
@@ -62,23 +62,6 @@ class Rounds:
         if not self._lockstep.awaited:
             self._wake.set()
         return None
-
-    def _strays(self, peer: str, bundle: Bundle) -> bool:
-        """Whether a board sends where it has no link, or what would make a node here fail."""
-        start = self.phase.start
-        if peer not in start.peers or not start.peers[peer].is_board:
-            return False
-        program = start.task.algorithm if isinstance(start.task, Decide) else start.task.do
-        shape = SHAPES.get(programs_for(start.problem).bodies.get(program, ""))
-        for sender, receiver, body in (*bundle.messages, *bundle.control):
-            if receiver != EVERYONE and sender not in start.links.get(receiver, ()):
-                return True
-            try:
-                if shape:
-                    shape.validate_python(body)
-            except ValidationError:
-                return True
-        return False
 
     @property
     def lost(self) -> list[str]:
@@ -205,6 +188,27 @@ class Rounds:
         return Report(
             stage=start.stage, boot=boot, round=self.phase.round, nodes=nodes, traffic=traffic, ending=ending
         )
+
+
+def strays(start: Start, peer: str, bundle: Bundle) -> bool:
+    """Whether a board sends where it has no link, or what would make a node here fail."""
+    if peer not in start.peers or not start.peers[peer].is_board:
+        return False
+    task, bodies = start.task, programs_for(start.problem).bodies
+    deciding = task if isinstance(task, Decide) else getattr(task, "control", None)
+    algorithm = f"{start.problem} {deciding.algorithm}" if deciding else ""
+    data = algorithm if task.do == "decide" else "online" if deciding and task.do == "operate" else task.do
+    for program, entries in ((data, bundle.messages), (algorithm, bundle.control)):
+        shape = SHAPES.get(bodies.get(program, ""))
+        for sender, receiver, body in entries:
+            if receiver != EVERYONE and sender not in start.links.get(receiver, ()):
+                return True
+            try:
+                if shape:
+                    shape.validate_python(body)
+            except ValidationError:
+                return True
+    return False
 
 
 def report_rounds(gap: tuple[int, int] | None, restarts: Sequence[int]) -> Iterator[int]:

@@ -35,6 +35,21 @@ class Battery:
         self.spent[kind] += joules
 
 
+class ExactBattery(Battery):
+    """Keeps count of draws too small to show in `left`, as a beacon's is in single precision."""
+
+    _unpaid = 0.0
+
+    def draw(self, joules: float, kind: str) -> None:
+        if joules >= self.left or self.left == math.inf:
+            super().draw(joules, kind)
+            return
+        self.spent[kind] += joules
+        before, joules = self.left, joules + self._unpaid
+        self.left = max(0.0, before - joules)
+        self._unpaid = joules - (before - self.left)
+
+
 class Behaviour(Program):
     """A node acting on its decision: it moves data, pays from `battery`, keeps `tally`, and dies.
 
@@ -84,6 +99,15 @@ class Behaviour(Program):
     def follow(self, decision: Decision) -> None:
         """Act on another decision from now on."""
         self.decision = decision
+
+    def inform(self, node: NodeView, round: int, inbox: Sequence[Message]) -> None:
+        """Bring an online algorithm's view up to date. `inbox` has the data that comes in this round."""
+        now = self.node
+        node.battery, node.rate, node.generates = self.battery.left, now.rate, now.generates
+        node.generated, node.received, node.sent, node.held = now.generated, now.received, now.sent, now.held
+        for message in inbox:
+            node.held += self.data_in(message)
+        node.time_step, node.time = self.time_step, (round - 1) * self.time_step
 
     def after_death(self, inbox: Sequence[Message]) -> Outbox:
         """Account for data that was already on its way."""

@@ -6,9 +6,23 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from importlib.util import resolve_name
+from typing import NamedTuple
 
 from motefield_agents.kernel.behaviour import Behaviour
 from motefield_protocol.core.node import Role
+
+
+class Heap(NamedTuple):
+    """The kilobytes of heap that a board needs, as `make bench AREAS=boards` measures them."""
+
+    fixed: float
+    a_neighbour: float
+    unless_relay: float = 1.0
+    """A factor on `a_neighbour`, for the roles that hear a relay's long messages."""
+
+    def most_neighbours(self, heap_bytes: int, role: Role) -> int:
+        each = self.a_neighbour * (1.0 if role is Role.RELAY else self.unless_relay)
+        return max(0, int((heap_bytes / 1024 - self.fixed) / each))
 
 
 @dataclass(frozen=True)
@@ -21,10 +35,13 @@ class Programs:
     behaviours: str | None = None
     """A mapping from role to data program. Without it, the network decides but does not operate."""
     bodies: Mapping[str, str] = field(default_factory=dict)
-    """An algorithm's name, or `operate`, to the shape in `messages.SHAPES` that devices must keep to."""
+    """`operate`, `online`, or a problem and an algorithm, to the shape of a device's bodies in `messages.SHAPES`."""
     online: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """Each problem that takes online algorithms, to the built-in ones."""
     online_behaviours: str | None = None
+    on_boards: Mapping[str, "Heap"] = field(default_factory=dict)
+    """The algorithms that a board can run, and as `central` the plans that it can follow."""
+    live_on_boards: Mapping[str, "Heap"] = field(default_factory=dict)
 
     def locate(self, target: str) -> str:
         return resolve_name(target, self.package)

@@ -2,27 +2,17 @@
 
 import asyncio
 import logging
-import os
-import threading
 import time
-from collections import Counter, deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import Counter
 
 import orjson
-import serial
 from pydantic import TypeAdapter, ValidationError
 
+from motefield_agents.services.serial_lines import MAX_LINE_BYTES, SerialLines
 from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.codec import Reader, encode, send
-from motefield_protocol.errors import InputError
 from motefield_protocol.topics import Topics
-
-MAX_LINE_BYTES = 1_000_000
-_MOST_WAITING_LINES = 256
-_READ_SECONDS = 0.1
-_REOPEN_SECONDS = 0.5
 
 SILENT_SECONDS = 5.0
 """A mote that has sent no status for this long is announced as offline."""
@@ -33,85 +23,10 @@ _FROM_MOTE: dict[str, TypeAdapter[messages.Wire]] = {
     "node": TypeAdapter(messages.NodeState),
     "report": TypeAdapter(messages.Report),
     "bundle": TypeAdapter(messages.Bundle),
+    "reading": TypeAdapter(messages.Reading),
 }
 
 log = logging.getLogger("motefield")
-
-
-class SerialLines:
-    def __init__(self, name: str, baud: int) -> None:
-        if not 0 < baud < 2**31:
-            raise InputError(f"the baud rate must be a positive number, such as 115200, but is {baud}")
-        self.name = name
-        self._port = serial.Serial(baudrate=baud, timeout=_READ_SECONDS, exclusive=True)
-        self._port.port = name
-        self._unfinished = b""
-        self._waiting: deque[bytes] = deque()
-        self._changed = threading.Condition()
-        self._reading = threading.Lock()
-        self._closing = False
-
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        try:
-            self._port.open()
-        except (OSError, ValueError) as error:
-            number = getattr(error, "errno", None)
-            cause = os.strerror(number) if number else str(error)
-            raise InputError(f"{self.name}: cannot be opened as a serial port: {cause}") from None
-        threading.Thread(target=self._keep_writing, name="serial writer", daemon=True).start()
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._closing = True
-                self._changed.notify()
-            with self._reading:
-                self._port.close()
-
-    def read(self) -> list[bytes]:
-        """Block for a moment, and return the lines that have come. One over the limit is cut just past it."""
-        with self._reading:
-            try:
-                chunk = (
-                    self._port.read(max(1, self._port.in_waiting)) if self._port.is_open else self._reopen()
-                )
-            except OSError:
-                log.warning("%s is gone; waiting for it to come back", self.name)
-                self._port.close()
-                chunk = b""
-        *lines, rest = (self._unfinished + chunk).split(b"\n")
-        self._unfinished = rest[: MAX_LINE_BYTES + 1]
-        return [line for line in lines if line.strip()]
-
-    def _reopen(self) -> bytes:
-        time.sleep(_REOPEN_SECONDS)
-        self._unfinished = b""
-        with suppress(OSError):
-            if not self._closing:
-                self._port.open()
-        return b""
-
-    def write(self, line: bytes) -> bool:
-        """Queue a line, or return False if too many wait. Resending must not swamp a slow port."""
-        with self._changed:
-            if len(line) > MAX_LINE_BYTES or len(self._waiting) >= _MOST_WAITING_LINES:
-                return False
-            if line not in self._waiting:
-                self._waiting.append(line)
-                self._changed.notify()
-            return True
-
-    def _keep_writing(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closing)
-                if self._closing:
-                    return
-                line = self._waiting.popleft()
-            # The reader reports a port that is gone; pyserial raises TypeError if it is closed meanwhile.
-            with suppress(OSError, TypeError):
-                self._port.write(line + b"\n")
 
 
 class Bridge:
@@ -197,6 +112,8 @@ class Bridge:
                 publish(topic, encode(message), retain=True)
             case messages.Report():
                 send(self._connection, self._topics.report(self._name), encode(message))
+            case messages.Reading():
+                publish(self._topics.readings(message.source), encode(message))
             case messages.Bundle():
                 topic, peer = self._topics.bundle(line.peer, self._name), self._peers.get(line.peer)
                 send(self._connection, topic, encode(message), peer.packet_limit if peer else None)

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from motefield.cli import central, dashboard, demo, deploy, run, serving, sweep
+from motefield.cli import central, dashboard, demo, deploy, firmware, run, serving, sweep
 from motefield.lp.interrupting import is_still_solving
 from motefield_protocol.errors import InputError, MotefieldError
 
@@ -29,6 +29,7 @@ app.command("check")(central.check_command)
 app.command("import")(central.import_command)
 app.command("generate")(central.generate_command)
 app.command("deploy")(deploy.command)
+app.command("firmware")(firmware.command)
 app.command("agent", context_settings=serving.FROM_ENVIRONMENT)(serving.agent_command)
 app.command("coordinator", context_settings=serving.FROM_ENVIRONMENT)(serving.coordinator_command)
 app.command("bridge", context_settings=serving.FROM_ENVIRONMENT)(serving.bridge_command)

@@ -36,8 +36,12 @@ def start_commands(
     *,
     absent: Collection[str] | None = None,
     moving: Collection[Role] = (),
+    spare: Mapping[str, Collection[str]] | None = None,
 ) -> dict[str, Start]:
-    """`network` has the nodes of the living hosts. Those in `absent` are out when the phase begins."""
+    """`network` has the nodes of the living hosts. Those in `absent` are out when the phase begins.
+
+    `spare` has the links that some nodes are not to be told of.
+    """
     deciding = isinstance(task, Decide)
     online = isinstance(task, Operate) and task.control is not None
     if isinstance(task, Operate):
@@ -59,6 +63,8 @@ def start_commands(
         links[host_of[node]][node] = []
     if not isinstance(task, Adopt):
         for one, other in link_pairs(network, job.emulation, moving).tolist():
+            if spare and (ids[other] in spare.get(ids[one], ()) or ids[one] in spare.get(ids[other], ())):
+                continue
             links[host_of[ids[one]]][ids[one]].append(ids[other])
             links[host_of[ids[other]]][ids[other]].append(ids[one])
     if isinstance(task, Operate):

@@ -10,7 +10,7 @@ from typing import Any
 
 import orjson
 
-from motefield.coordination import results
+from motefield.coordination import devices, results
 from motefield.coordination.backhaul import Answering, Backhaul
 from motefield.coordination.collector import Collector, RoundReport
 from motefield.coordination.commands import start_commands
@@ -22,7 +22,7 @@ from motefield.coordination.online import OnlineRun, with_failures
 from motefield.coordination.operating import operate_task
 from motefield.coordination.plan_overhead import plan_overhead
 from motefield.coordination.replanner import Replanner
-from motefield.coordination.roster import Roster, refuse_boards
+from motefield.coordination.roster import Roster
 from motefield.coordination.scoring import (
     Assessment,
     Scorer,
@@ -41,7 +41,7 @@ from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus
 from motefield_protocol.conditions import absent_nodes
 from motefield_protocol.core.node import Overhead, Role
-from motefield_protocol.errors import MotefieldError, RunError
+from motefield_protocol.errors import MotefieldError, RunError, listing
 
 
 class Observer:
@@ -116,9 +116,7 @@ class Coordinator:
 
     async def _conduct(self) -> results.RunResult:
         job, endpoint = self._job, self._endpoint
-        refuse_boards(
-            self._network, endpoint.host_of, endpoint.peers, charge=job.settings["charge"], online=job.online
-        )
+        self._admit_devices()
         for observer in self._observers:
             observer.began(job, self._network)
         endpoint.update(state="solving", run=self._run)
@@ -133,6 +131,19 @@ class Coordinator:
         for observer in self._observers:
             observer.ended(result)
         return result
+
+    def _admit_devices(self) -> None:
+        endpoint, announced = self._endpoint, list(self._endpoint.host_of)
+        self._network, notes = devices.leave_out(self._job, self._network, endpoint.host_of)
+        endpoint.notes += notes
+        endpoint.keep_only({node.id for node in self._network.nodes})
+        self._left_out = [node for node in announced if node not in endpoint.host_of]
+        self._boards = []
+        for node, host in endpoint.host_of.items():
+            state, peer = endpoint.roster.state_of(node, host), endpoint.peers[host]
+            if peer.is_board or state.algorithms is not None:
+                devices.refuse_device(self._job, self._network, host, peer, state)
+                self._boards.append(state)
 
     async def _decide_then_operate(self) -> results.RunResult:
         job, endpoint = self._job, self._endpoint
@@ -213,6 +224,7 @@ class Coordinator:
         absent: Collection[str] | None = None,
         moving: Collection[Role] = (),
         answer: Answering | None = None,
+        spare: Mapping[str, Collection[str]] | None = None,
     ) -> RoundReport:
         endpoint = self._endpoint
         phase = f"{self._run}.{self._phases}"
@@ -220,8 +232,9 @@ class Coordinator:
         host_of, peers = endpoint.host_of, endpoint.peers
         network = network.with_nodes(node for node in network.nodes if host_of[node.id] in peers)
         commands = start_commands(
-            self._job, network, phase, task, host_of, peers, absent=absent, moving=moving
+            self._job, network, phase, task, host_of, peers, absent=absent, moving=moving, spare=spare
         )
+        devices.check_sizes(commands, host_of, self._boards)
         collector = Collector(phase, peers, host_of)
         backhaul = (
             Backhaul(phase, {base: host_of[base] for base in sorted(self._bases)}, answer) if answer else None
@@ -229,6 +242,11 @@ class Coordinator:
         async for reported in endpoint.play(collector, commands, backhaul):
             await on_round(reported)
         self._endings += collector.endings
+        for node in (node for ending in collector.endings for node in ending.emptied if node in host_of):
+            endpoint.notes.append(
+                f"The device {host_of[node]} (node {node}) read an empty battery during the run, and "
+                "counts as failed from then on."
+            )
         self._last_heard = collector.last_heard_of_lost()
         final = collector.final()
         outcome = {node: _digested(report) for node, report in final.nodes.items()}
@@ -296,6 +314,12 @@ class Coordinator:
 
         charge, network = self._job.settings["charge"], self._network
         expected = self._net.solution if charge and self._net.solution else assessment.solution
+        spare = devices.spare_links(self._job, network.moved(placed), self._boards, decisions)
+        if spare:
+            self._endpoint.notes.append(
+                f"For want of memory, {listing(spare)} operated with only the shortest links beside the "
+                "plan's. That can change the routes that data takes after a death."
+            )
         final = await self._play(
             operate_task(
                 self._job, network, assessment.situation.network, expected, self._spent if charge else {}
@@ -304,6 +328,7 @@ class Coordinator:
             count,
             absent={node for node, report in decided.nodes.items() if not report.alive},
             moving=[Role.BASE] if touring else [],
+            spare=spare,
         )
         self._last_heard = {node: one for node, one in self._last_heard.items() if decided.nodes[node].alive}
         operation = self._operation_of(final)
@@ -377,7 +402,7 @@ class Coordinator:
             seconds=time.monotonic() - self._began,
             values=score.values if score else None,
             optimal_values=situation.optimum.values if situation.optimum else None,
-            cut_off=situation.cut_off,
+            cut_off=self._left_out + situation.cut_off,
             lost=lost,
             rejected=self._endpoint.rejected,
             notes=notes + self._endpoint.notes,
@@ -398,7 +423,7 @@ def _overhead_of(reported: RoundReport) -> dict[str, Any]:
 
 def _digested(report: messages.NodeReport) -> dict[str, Any]:
     """Return what a digest covers of a node's final report. Keys added since version 1 count only if used."""
-    data = report.model_dump(mode="json", exclude={"traffic", "surveyed_in", "spent"})
+    data = report.model_dump(mode="json", exclude={"traffic", "surveyed_in", "spent", "live"})
     if report.decision and not report.decision.details:
         del data["decision"]["details"]
     if report.arrivals is None:

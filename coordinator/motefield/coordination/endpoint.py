@@ -160,6 +160,12 @@ class Endpoint:
         self._silence = Silence(_OWN_NAME, self.peers)
         return network
 
+    def keep_only(self, nodes: Collection[str]) -> None:
+        """Leave the other nodes out of the run, and any host that has no others."""
+        self.host_of = {node: host for node, host in self.host_of.items() if node in nodes}
+        self.peers = {host: self.peers[host] for host in dict.fromkeys(self.host_of.values())}
+        self._silence = Silence(_OWN_NAME, self.peers)
+
     async def _give_way(self) -> None:
         """Refuse a network whose coordinator still lives. A dead one leaves only its retained heartbeat."""
         deadline = time.monotonic() + OUTAGE_PATIENCES * self._patience
@@ -290,6 +296,8 @@ class Endpoint:
             self._rival_beats[status.boot] += 1
 
     def _on_host_status(self, host: str, status: messages.HostStatus) -> None:
+        if status.error:
+            log.warning("%.300r", status.error)
         if not self.host_of:
             self.roster.note_status(host, status)
             return

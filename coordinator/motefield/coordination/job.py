@@ -52,6 +52,10 @@ class Job:
         return issubclass(self.algorithm or Algorithm, Online)
 
     @property
+    def live(self) -> bool:
+        return bool(self.settings.get("live"))
+
+    @property
     def event_rounds(self) -> list[int]:
         return sorted({event.round for event in self.scenario.events if event.round is not None})
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 
-from motefield.scenario.model import Scenario
+from motefield.scenario.model import Node, Scenario
 from motefield_protocol.errors import RunError, listing
 from motefield_protocol.messages import HostStatus, NodeState, Peer, run_of
 from motefield_protocol.models import NodeFacts
@@ -87,7 +87,8 @@ class Roster:
             # Without being told, we still know the host that last announced a node.
             by_host[expected_hosts.get(node) or next(reversed(self._states[node]), None)].append(node)
         parts = [f"host {host} (with {listing(nodes, 5)})" for host, nodes in by_host.items() if host]
-        return listing([*parts, *(f"node {node}" for node in by_host[None])])
+        errors = [f"; {status.error}" for status in self.statuses.values() if status.error]
+        return listing([*parts, *(f"node {node}" for node in by_host[None])]) + "".join(errors[:3])
 
     def picture(self) -> tuple[Scenario, dict[str, str], dict[str, Peer]]:
         """Return the network as announced, each node's host, and what peers must know of each host."""
@@ -99,40 +100,23 @@ class Roster:
                 raise RunError(
                     f"node {node.id} is announced by more than one host: {listing([host, *others])}"
                 )
-            state = self._states[node.id][host]
-            facts = state.initial or state
-            # What a device leaves unsaid stays as the scenario has it.
-            said = {
-                name: getattr(facts, name) for name in NodeFacts.model_fields.keys() & facts.model_fields_set
-            }
-            if said.get("battery") is not None:
-                said["mains"] = False
-            nodes.append(
-                node.model_copy(update={name: value for name, value in said.items() if value is not None})
-            )
+            nodes.append(as_announced(node, self._states[node.id][host]))
             host_of[node.id] = host
-        peers = {
-            host: Peer(**{name: getattr(self.statuses[host], name) for name in Peer.model_fields})
-            for host in dict.fromkeys(host_of.values())
-        }
+        peers = {host: peer_of(self.statuses[host]) for host in dict.fromkeys(host_of.values())}
         return self._scenario.with_nodes(nodes), host_of, peers
 
+    def state_of(self, node: str, host: str) -> NodeState:
+        return self._states[node][host]
 
-def refuse_boards(
-    network: Scenario, host_of: Mapping[str, str], peers: Mapping[str, Peer], *, charge: bool, online: bool
-) -> None:
-    """A board does its own accounting, and would silently ignore what its protocol does not have."""
-    for node in network.nodes:
-        if not peers[host_of[node.id]].is_board:
-            continue
-        asked = {
-            "radio.links": network.radio.links is not None,
-            "radio.frame": network.radio.frame,
-            "idle power": node.idle_power(network.energy),
-            "--charge": charge and node.battery,
-            "an online algorithm": online,
-            "events that change a link": any(event.link for event in network.events),
-            "events that change its rate": any(event.change == node.id for event in network.events),
-        }
-        if names := [name for name, wanted in asked.items() if wanted]:
-            raise RunError(f"the board {host_of[node.id]}, with node {node.id}, cannot take {listing(names)}")
+
+def peer_of(status: HostStatus) -> Peer:
+    return Peer(**{name: getattr(status, name) for name in Peer.model_fields})
+
+
+def as_announced(node: Node, state: NodeState) -> Node:
+    """What a device leaves unsaid stays as the scenario has it."""
+    facts = state.initial or state
+    said = {name: getattr(facts, name) for name in NodeFacts.model_fields.keys() & facts.model_fields_set}
+    if said.get("battery") is not None:
+        said["mains"] = False
+    return node.model_copy(update={name: value for name, value in said.items() if value is not None})

@@ -118,7 +118,8 @@ def serve_bridge(
     health_file: FilePath | None = None,
 ) -> None:
     """Join the mote on a serial port to a network as host `name`, until interrupted."""
-    from motefield_agents.services.bridge import Bridge, SerialLines
+    from motefield_agents.services.bridge import Bridge
+    from motefield_agents.services.serial_lines import SerialLines
 
     bridge = Bridge(check_name("network", network), check_name("host", name), SerialLines(port, baud))
     with suppress(KeyboardInterrupt):

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Sequence
 from hashlib import blake2b
+from typing import Any
 
 _MASK = 2**64 - 1
 
@@ -19,6 +20,20 @@ def chance(key: int, index: int) -> float:
     mixed = ((mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
     mixed = ((mixed ^ (mixed >> 27)) * 0x94D049BB133111EB) & _MASK
     return ((mixed ^ (mixed >> 31)) >> 11) / 2**53
+
+
+def lag(conditions: Any, link: int, round: int) -> int | None:
+    """Return the extra rounds that a message takes under these link conditions, or None if it is lost."""
+    if conditions.loss:
+        drawn_in = round
+        if conditions.burst is not None:  # a Gilbert chain without memory: find when its state was drawn
+            redraw = 1 / (conditions.burst * (1 - conditions.loss))
+            while chance(link, 3 * drawn_in + 2) >= redraw:
+                drawn_in -= 1
+        if chance(link, 3 * drawn_in) < conditions.loss:
+            return None
+    delay: int = conditions.delay
+    return delay + int(chance(link, 3 * round + 1) * (conditions.jitter + 1)) if conditions.jitter else delay
 
 
 class Streams:

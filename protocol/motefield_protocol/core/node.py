@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 Position: TypeAlias = tuple[float, float, float]
+HEAP_TO_A_MESSAGE = 10
+"""A board reads no message that is longer than its heap divided by this."""
 
 
 class Role(StrEnum):
@@ -13,6 +15,40 @@ class Role(StrEnum):
     EDGE = "edge"  # generates only
     BASE = "base"  # collects; on mains power
     RADIO = "radio"  # a cognitive radio, in the spectrum problems
+
+
+class Facts:
+    """What a node knows of itself. `motefield_protocol.models` adds units and limits."""
+
+    id: str
+    role: Role
+    x: float | None
+    y: float | None
+    z: float
+    battery: float | None
+    rate: float | None
+    weight: float
+    idle: float | None
+
+    @property
+    def has_position(self) -> bool:
+        return self.x is not None and self.y is not None
+
+    @property
+    def position(self) -> Position:
+        """A node without one stands at the origin, and then no cost depends on distance."""
+        return (0.0 if self.x is None else self.x, 0.0 if self.y is None else self.y, self.z)
+
+    def idle_power(self, energy: Any) -> float:
+        """Return the watts that its battery gives for as long as it lives, whatever it sends."""
+        if self.role is Role.BASE or not self.battery:
+            return 0.0
+        return self.idle if self.idle is not None else energy.idle if energy else 0.0
+
+    @property
+    def generates(self) -> bool:
+        """Whether it is a source of data. A rate left open is one that the problem chooses."""
+        return self.role in (Role.SENSOR, Role.EDGE) and self.rate != 0
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ import tty
 import pytest
 
 import motefield
-from motefield_agents.services.bridge import MAX_LINE_BYTES
+from motefield_agents.services.serial_lines import MAX_LINE_BYTES
 from support.deploy import DEADLINE, until
 from support.hardware import FIELD, assert_same_operation, external, facts_of, start_firmware, validator
 

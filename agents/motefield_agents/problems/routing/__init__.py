@@ -11,7 +11,7 @@
 `online_prices`, `rpl` and `replan` decide while the network operates, beside `online_behaviours`.
 """
 
-from motefield_agents.problems import Programs
+from motefield_agents.problems import Heap, Programs
 
 _MAX_MIN = {
     "subgradient": ".subgradient:Subgradient",
@@ -31,11 +31,19 @@ PROGRAMS = Programs(
         "fair-rates": {"subgradient": ".subgradient:LogUtility"},
     },
     behaviours=".behaviours:BEHAVIOURS",
-    bodies={"min-power": "advert", "operate": "advert or data"},
+    bodies={"lifetime min-power": "advert", "node-lifetimes min-power": "advert", "lifetime online-prices": "beacon", "operate": "advert or data", "online": "fluid", "live": "handover",},
     online={
         "lifetime": {"online-prices": ".online_prices:OnlinePrices", "rpl": ".rpl:Rpl"} | _REPLAN,
         "rates": {"online-prices": ".online_rates:OnlineMaxMin"} | _REPLAN,
         "fair-rates": {"online-prices": ".online_rates:OnlineLogUtility"} | _REPLAN,
     },
     online_behaviours=".online_behaviours:BEHAVIOURS",
+    on_boards={
+        "central": Heap(10, 1),
+        "min-power": Heap(10, 1),
+        "subgradient": Heap(10, 1),
+        "online-prices": Heap(10, 1),
+        "rpl": Heap(10, 1),
+        "replan": Heap(10, 1),
+    },
 )

@@ -1,10 +1,10 @@
-"""A host of one node: it announces itself, beats, and obeys the coordinator's commands."""
+"""A host of one node: it announces itself, beats, and obeys the coordinator's orders."""
 
 import binascii
 import os
 import time
 
-from phase import Phase
+from stage import Stage
 
 _BEAT_MS = 1000
 _BEATS_TO_A_READING = 10
@@ -12,8 +12,8 @@ _WAIT_MS = 20
 _MOST_PAST_RUNS = 8
 
 
-def _run_of(phase: str) -> str:
-    return phase.rsplit(".", 1)[0]
+def _run_of(stage: str) -> str:
+    return stage.rsplit(".", 1)[0]
 
 
 class Node:
@@ -23,8 +23,8 @@ class Node:
         self.boot = binascii.hexlify(os.urandom(4)).decode()
         self.decision = {}
         self._gauge, self._round_deadline = gauge, round_deadline
-        self._phases = {}
-        self._phase = None
+        self._stages = {}
+        self._stage = None
         self._past_runs = []
         self._beats, self._beat_at = 0, time.ticks_ms()
         link.will = {"v": 1, "boot": self.boot, "state": "offline"}
@@ -32,8 +32,8 @@ class Node:
 
     def poll(self) -> None:
         """Take what has come, and do what is due. Call it again and again."""
-        phase = self._phase
-        for kind, peer, message in self.link.receive(0 if phase and phase.ready() else _WAIT_MS):
+        stage = self._stage
+        for kind, peer, message in self.link.receive(0 if stage and stage.ready() else _WAIT_MS):
             try:
                 reason = self._take(kind, peer, message)
             except (AttributeError, IndexError, KeyError, TypeError, ValueError):
@@ -42,12 +42,12 @@ class Node:
                 reason = "oversized"
             if reason:
                 self.link.reject(reason)
-        phase = self._phase
-        if phase and not phase.result:
-            phase.poll()
-            if phase.result:
+        stage = self._stage
+        if stage and not stage.result:
+            stage.poll()
+            if stage.result:
                 self._beat()
-                self.link.send("report", "", phase.result)
+                self.link.send("report", "", stage.result)
         if time.ticks_diff(time.ticks_ms(), self._beat_at) >= _BEAT_MS:
             self._beat()
             self._beats += 1
@@ -59,16 +59,16 @@ class Node:
         if message["v"] != 1:
             return "wrong_version"
         if kind == "bundle":
-            phase = self._phases.get(message["stage"])
-            return phase.receive(peer, message) if phase else "stale"
-        command, phase = message["order"], self._phase
-        if command == "start":
+            stage = self._stages.get(message["stage"])
+            return stage.receive(peer, message) if stage else "stale"
+        order, stage = message["order"], self._stage
+        if order == "start":
             return self._start(message)
-        if command == "roll-call":
+        if order == "roll-call":
             self._announce()
-        elif command == "fail" and phase and message["node"] == self.facts["id"]:
-            phase.told_to_fail = True
-        elif command == "close" and phase and message["run"] == _run_of(phase.name):
+        elif order == "fail" and stage and message["node"] == self.facts["id"]:
+            stage.ordered_to_fail = True
+        elif order == "close" and stage and message["run"] == _run_of(stage.name):
             self._forget_run()
             self.link.rejected = {}
             self._announce()
@@ -78,25 +78,25 @@ class Node:
         name = start["stage"]
         if start["peers"][self.host]["boot"] != self.boot or _run_of(name) in self._past_runs:
             return "stale"
-        if name in self._phases:
-            if not self._phases[name].result:
+        if name in self._stages:
+            if not self._stages[name].result:
                 return "duplicated"
-            self.link.send("report", "", self._phases[name].result)
+            self.link.send("report", "", self._stages[name].result)
             return None
-        phase = Phase(self, start)
-        if self._phase and _run_of(self._phase.name) != _run_of(name):
+        stage = Stage(self, start)
+        if self._stage and _run_of(self._stage.name) != _run_of(name):
             self._forget_run()
-        self._phase = self._phases[name] = phase
+        self._stage = self._stages[name] = stage
         self._beat()
         return None
 
     def _forget_run(self) -> None:
-        self._past_runs = (self._past_runs + [_run_of(self._phase.name)])[-_MOST_PAST_RUNS:]
-        self._phase, self._phases = None, {}
+        self._past_runs = (self._past_runs + [_run_of(self._stage.name)])[-_MOST_PAST_RUNS:]
+        self._stage, self._stages = None, {}
 
     def _announce(self) -> None:
         # A run counts on the charge that it began with, so the gauge is read only between runs.
-        if self._gauge and not self._phase:
+        if self._gauge and not self._stage:
             self.facts["battery"] = round(self._gauge(), 1)
         self._beat()
         self.link.send("node", self.facts["id"], dict(self.facts, v=1, boot=self.boot))
@@ -108,8 +108,8 @@ class Node:
             status["packet_limit"] = self.link.packet_limit
         if self.link.rejected:
             status["rejected"] = self.link.rejected
-        if phase := self._phase:
+        if stage := self._stage:
             status.update(
-                state="finished" if phase.result else "running", stage=phase.name, round=phase.round
+                state="finished" if stage.result else "running", stage=stage.name, round=stage.round
             )
         self.link.send("status", "", status)

@@ -1,4 +1,4 @@
-"""What the two links share. A message is a dict; its kind is status, node, report, bundle or command."""
+"""What the two links share. A message is a dict; its kind is status, node, report, bundle or order."""
 
 import json
 

@@ -1,13 +1,13 @@
-"""One phase of a run on the board: rounds of its program, and its reports."""
+"""One stage of a run on the board: rounds of its program, and its reports."""
 
 import math
 
 from forwarding import Forwarding
 from link import to_json
-from links import EnergyModel, Physics, Radio
 from peers import Peers
 from routing import MinPower
 
+_PROBLEMS = ("lifetime", "node-lifetimes", "rates", "fair-rates")
 _ROUNDS_TO_A_REPORT = 20
 
 
@@ -15,11 +15,11 @@ def _is_position(value) -> bool:
     return len(value) == 3 and all(isinstance(number, (int, float)) for number in value)
 
 
-class Phase:
+class Stage:
     def __init__(self, node, start: dict) -> None:
         self.name, self.round = start["stage"], 0
         self.result = None
-        self.told_to_fail = False
+        self.ordered_to_fail = False
         self._node, self._start, self._id = node, start, node.facts["id"]
         self._task, self._contacts = start["task"], start["contacts"]
         self._horizon, self._max_rounds = int(start["horizon"]), int(start["max_rounds"])
@@ -37,43 +37,37 @@ class Phase:
             self._program = self._new_program()
 
     def _objection(self):
-        plan = self._task.get("decisions", {}).get(self._id, {})
-        tours = any("base_position" in interval for interval in plan.get("intervals", ()))
-        if "energy" not in self._start["physics"] or tours or set(plan) - {"shares", "intervals", "rate"}:
-            return f"the board {self._node.host} takes part only in routing to bases that stand still"
+        if self._start["problem"] not in _PROBLEMS:
+            return f"the board {self._node.host} takes part only in {', '.join(_PROBLEMS)}"
         if self._task["do"] == "decide" and self._task["algorithm"] != "min-power":
             return f"the board {self._node.host} runs only min-power, or follows the central plan"
         return None
 
     def _new_program(self):
-        facts = self._node.facts
+        facts, physics = self._node.facts, self._start["physics"]
         if self._task["do"] == "decide":
             return MinPower(facts, self._neighbours(), self._task.get("parameters", {}).get("repeats", 8))
         faults = [one["time"] for one in self._start.get("events", ()) if "time" in one]
         fails_at = min(faults) if faults else float("inf")
-        rx = {other: link[1] for other, link in self._links(False).items()}
+        rx = physics["energy"]["rx"]
         return Forwarding(facts, self._neighbours(), self._node.decision, rx, self._task["epoch"], fails_at)
-
-    def _links(self, outgoing: bool) -> dict:
-        """Return (send cost, receive cost, delivery) of the link to each neighbour, or from each."""
-        given, own = self._start["physics"], self._contacts[self._id]
-        radio = Radio(range=given.get("radio", {}).get("range"))
-        physics, links = Physics(energy=EnergyModel(**given["energy"]), radio=radio), {}
-        for other in self._start["links"][self._id]:
-            if other in self._positions:
-                distance = math.sqrt(
-                    sum((a - b) ** 2 for a, b in zip(own["position"], self._positions[other]))
-                )
-                links[other] = physics.link((own if outgoing else self._contacts[other])["role"], distance)
-        return {other: link for other, link in links.items() if link[2]}
 
     def _neighbours(self) -> dict:
         """Return the joules that a bit costs to each living node in range."""
-        self._outgoing = self._links(True)
-        return {other: link[0] for other, link in self._outgoing.items()}
+        physics, here = self._start["physics"], self._contacts[self._id]["position"]
+        energy, reach = physics["energy"], physics.get("radio", {}).get("range") or float("inf")
+        costs = {}
+        for other in self._start["links"][self._id]:
+            if other in self._positions:
+                distance = math.sqrt(sum((a - b) ** 2 for a, b in zip(here, self._positions[other])))
+                if distance <= reach * (1 + 1e-6):  # a board's floats have seven digits
+                    costs[other] = (
+                        energy["tx_fixed"] + energy["tx_amplifier"] * distance ** energy["path_loss_exponent"]
+                    )
+        return costs
 
     def receive(self, peer: str, bundle: dict):
-        """Take a bundle of this phase, or return why it is ignored."""
+        """Take a bundle of this stage, or return why it is ignored."""
         if self.result:
             return self._peers.send_again(peer, False) if bundle.get("again") else None
         changes = bundle.get("changes", {})
@@ -140,8 +134,8 @@ class Phase:
         stepped = program and was_alive == self._alive and (self._inbox or self._woken or not program.done)
         if stepped:
             outbox, self._woken = program.step(self.round, self._inbox, self._node.link), False
-            self._alive = program.alive
-            self._count(outbox)
+            self._alive = self._alive and program.alive
+            self._count(outbox, program.routes.neighbours)
         changes = {}
         if was_alive != self._alive:
             changes[self._id] = self._contacts[self._id]["position"] if self._alive else None
@@ -160,8 +154,8 @@ class Phase:
         comings = [
             "fail" not in one for one in self._start.get("events", ()) if one.get("round") == self.round
         ]
-        if self.told_to_fail:
-            comings, self.told_to_fail, self._disturbed = [False], False, True
+        if self.ordered_to_fail:
+            comings, self.ordered_to_fail, self._disturbed = [False], False, True
         for comes in comings:
             self._alive = comes
             if self._task["do"] == "decide":
@@ -175,21 +169,20 @@ class Phase:
             return [], {}
         return [[self._id, to, body] for to, body in outbox.items() if to == "" or to in hearers], changes
 
-    def _count(self, outbox: dict) -> None:
+    def _count(self, outbox: dict, neighbours: dict) -> None:
         """A broadcast is loud enough for the farthest neighbour, and received by all."""
+        rx = self._start["physics"]["energy"]["rx"]
         for receiver, body in outbox.items():
             size = len(to_json(body))
-            used = [link for other, link in self._outgoing.items() if receiver in ("", other)]
+            costs = [neighbours[receiver]] if receiver else list(neighbours.values())
             self._traffic["messages"] += 1
             self._traffic["bytes"] += size
-            self._traffic["joules"] += (
-                8 * size * (max([link[0] for link in used] + [0.0]) + sum(link[1] for link in used))
-            )
+            self._traffic["joules"] += 8 * size * (max(costs + [0.0]) + rx * len(costs))
 
     def _report(self) -> dict:
         node, own = self._node, {"alive": self._alive}
         if self._task["do"] == "operate":
-            own.update(self._program.report() if self._program else {})
+            own.update(self._program.books() if self._program else {})
         elif self._alive and not self._error:
             planned = self._task.get("decisions", {}).get(self._id, {})
             own["decision"] = node.decision = self._program.decision() if self._program else planned

@@ -8,7 +8,7 @@ _ROUNDS_KEPT = 4
 
 class Peers:
     def __init__(self, node, start: dict) -> None:
-        self._node, self._phase = node, start["stage"]
+        self._node, self._stage = node, start["stage"]
         self._patience_ms = 1000 * start.get("patience", 20)
         self._peers = {name: peer for name, peer in start["peers"].items() if name != node.host}
         self._limits = {name: peer.get("packet_limit") for name, peer in self._peers.items()}
@@ -25,7 +25,7 @@ class Peers:
         self._sent.pop(round - 2, None)
         self._sent[round] = {}
         for name in self._peers:
-            bundle = {"v": 1, "stage": self._phase, "boot": self._node.boot, "round": round}
+            bundle = {"v": 1, "stage": self._stage, "boot": self._node.boot, "round": round}
             messages, changes = contents(name)
             for key, value in (
                 ("quiet", quiet),
@@ -52,9 +52,6 @@ class Peers:
         theirs, kept = bundle["round"], self._bundles[name]
         if bundle.get("gone"):
             return self._lose(name)
-        if theirs < round and bundle.get("last"):  # it was late, and has finished
-            del self._peers[name]
-            return None
         if theirs < round or theirs in kept:
             return "duplicated"
         kept[theirs] = bundle

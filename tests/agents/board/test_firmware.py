@@ -14,23 +14,12 @@ from support.hardware import (
     external,
     facts_of,
     start_firmware,
+    with_boards,
     with_nodes,
 )
 
 slow = pytest.mark.slow
 PACKET_LIMIT = 256
-
-
-def with_boards(bench, problem, scenario, boards, *, among=1, **settings):
-    """Return a run with firmware for these nodes, and the same run wholly emulated."""
-    for name in boards:
-        start_firmware(bench, facts_of(scenario, name))
-    mixed = external(scenario, *boards)
-    if len(boards) < len(scenario["nodes"]):
-        bench.hosts(among, scenario=mixed)
-    run = bench.coordinate(problem, mixed, **settings)
-    emulated = motefield.run(problem, scenario, bus="memory", **settings)
-    return run.result(DEADLINE), emulated
 
 
 def test_a_board_takes_part_in_min_power_and_forwards_data_in_small_packets(bench):

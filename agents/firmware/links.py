@@ -1,1 +1,0 @@
-../../protocol/motefield_protocol/core/links.py

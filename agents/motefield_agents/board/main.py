@@ -1,0 +1,54 @@
+"""Start the board's node from config.json, and start it again after any error. See docs/hardware.md."""
+
+import gc
+import json
+import sys
+from typing import Any
+
+from motefield_agents.board.link import Link
+from motefield_agents.board.native import clock, native
+from motefield_agents.board.node import Node
+from motefield_agents.board.programs import describe, unload
+
+_RESTART_MS = 1500
+
+
+def main() -> None:
+    while True:
+        _serve()
+        clock.sleep_ms(_RESTART_MS)
+        if reset := getattr(native("machine"), "reset", None):  # the Unix port has none
+            reset()
+
+
+def _serve() -> None:
+    with open("config.json") as file:
+        config = json.load(file)
+    host = config.get("host", config["node"]["id"])
+    link = _open_link(config, host)
+    node = Node(link, host, config)
+    try:
+        while True:
+            node.poll()
+    except Exception as error:
+        stage = node.abandon()  # first, as the error may be for want of memory
+        unload()
+        gc.collect()
+        cause = f"the board {host}: {describe(error)}"
+        native("sys").print_exception(error)
+        node.give_up(stage, cause)
+
+
+def _open_link(config: dict[str, Any], host: str) -> Link:
+    if "broker" not in config:
+        from motefield_agents.board.serial_link import SerialLink
+
+        return SerialLink(sys.stdin, sys.stdout)
+    from motefield_agents.board.mqtt_link import MqttLink
+
+    wifi = None
+    if "wifi" in config:
+        from motefield_agents.board.wifi import Wifi
+
+        wifi = Wifi(config["wifi"])
+    return MqttLink(config["broker"], config["network"], host, wifi)

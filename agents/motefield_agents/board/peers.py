@@ -1,0 +1,115 @@
+"""The board's side of the round protocol: a bundle to each peer, and on once it has theirs."""
+
+from collections.abc import Callable
+from typing import Any
+
+from motefield_agents.board.link import Link, encode
+from motefield_agents.board.native import clock, ms_since
+
+_RESEND_MS = 400
+_ROUNDS_KEPT = 3
+
+
+class _Partner:
+    def __init__(self) -> None:
+        self.bundles: dict[int, Any] = {}
+        self.newest = self.silent_ms = 0
+
+
+class Peers:
+    def __init__(self, link: Link, host: str, start: Any) -> None:
+        self._link, self._known = link, start.peers
+        self._head = encode({"v": 1, "stage": start.stage, "boot": start.peers[host].boot})[:-1]
+        self._patience_ms = 1000 * start.patience
+        self._partners = {name: _Partner() for name in start.peers if name != host}
+        self._sent: dict[int, dict[str, bytes]] = {}
+        self._sent_at = self._resent_at = clock.ticks_ms()
+        self._newly_lost: list[str] = []
+        self.lost: list[str] = []
+
+    def send(self, round: int, quiet: int, contents: Callable[[str], bytes]) -> None:
+        """`contents` gives the further keys of a peer's bundle, each behind a comma."""
+        self._sent.pop(round - 2, None)
+        self._sent[round], head = {}, f',"round":{round},"quiet":{quiet}'.encode()
+        before = b""
+        for name in self._partners:
+            keys = head + contents(name)
+            before = self._sent[round][name] = before if keys == before else keys  # one copy of a broadcast
+            self._post(name, keys)
+        self._sent_at = self._resent_at = clock.ticks_ms()
+
+    def end(self, round: int, quiet: int) -> None:
+        self.send(round + (round in self._sent), quiet, lambda name: b',"last":true')
+        self._partners = {}
+
+    def send_again(self, name: str, waiting: bool) -> None:
+        for round in sorted(self._sent):
+            if keys := self._sent[round].get(name):
+                self._post(name, keys + b',"again":true' if waiting else keys)
+
+    def _post(self, name: str, keys: bytes) -> None:
+        self._link.send("bundle", name, self._head + keys + b"}", self._known[name].packet_limit)
+
+    def receive(self, name: str, bundle: dict[str, Any], round: int) -> str | None:
+        """Keep a bundle, or return why it is ignored."""
+        partner = self._partners.get(name)
+        if partner is None or bundle["boot"] != self._known[name].boot:
+            return "stale"
+        theirs, partner.silent_ms = bundle["round"], 0
+        if bundle.get("gone"):
+            self._lose(name)
+        elif theirs < round and bundle.get("last"):  # it was late, and has finished
+            del self._partners[name]
+        elif theirs < round or theirs in partner.bundles:
+            return "duplicated"
+        else:
+            for key in ("v", "stage", "boot", "round"):
+                del bundle[key]
+            partner.bundles[theirs], partner.newest = bundle, max(partner.newest, theirs)
+            partner.bundles.pop(theirs - _ROUNDS_KEPT, None)
+        return None
+
+    def ahead_of(self, round: int) -> bool:
+        """Whether some peer has gone past this round without waiting for us."""
+        return any(partner.newest > round for partner in self._partners.values())
+
+    def awaits(self, round: int) -> bool:
+        """A peer two rounds on no longer has this round's bundle, so the board catches up without it."""
+        for name, partner in self._partners.items():
+            if round not in partner.bundles and partner.newest <= round + 1:
+                deadline = self._known[name].round_deadline
+                if not deadline or ms_since(self._sent_at) < 1000 * deadline:
+                    return True
+        return False
+
+    def keep_asking(self) -> None:
+        """While waiting: send again, and give up on peers that stay silent though the broker is there."""
+        passed = ms_since(self._resent_at)
+        if passed < _RESEND_MS:
+            return
+        self._resent_at = clock.ticks_ms()
+        for name, partner in list(self._partners.items()) if self._link.connected else ():
+            partner.silent_ms += min(passed, 2 * _RESEND_MS)
+            if partner.silent_ms > self._patience_ms:
+                self._lose(name)
+            else:
+                self.send_again(name, True)
+
+    def _lose(self, name: str) -> None:
+        del self._partners[name]
+        self._newly_lost.append(name)
+        self.lost.append(name)
+
+    def close_round(self, round: int) -> tuple[list[Any], bool, list[str]]:
+        """Return the round's bundles, whether any was missing, and the hosts lost in it."""
+        bundles, missing = [], False
+        for name, partner in list(self._partners.items()):
+            bundle = partner.bundles.pop(round, None)
+            if bundle is None:
+                missing = True
+                continue
+            bundles.append(bundle)
+            if bundle.get("last"):
+                del self._partners[name]
+        lost, self._newly_lost = self._newly_lost, []
+        return bundles, missing, lost
