@@ -30,18 +30,29 @@ def filled(made: Any, said: Any, **defaults: Any) -> Any:
 
 def read_start(said: dict[str, Any]) -> Any:
     contacts, peers = said["contacts"], said["peers"]
-    for id, one in contacts.items():  # in place, so that the heap need not hold both
-        contacts[id] = Contact(Role(one["role"]), tuple(one["position"]), one["host"], one.get("present", True))
+    for id in list(contacts):
+        one = contacts.pop(id)  # so that the heap need not hold both forms
+        x, y, z = one["position"]
+        contact = Contact(Role(one["role"]), (x, y, z or 0.0), _shared(one["host"]), one.get("present", True))
+        contacts[_shared(id)] = contact
     for host, one in peers.items():
         peers[host] = Peer(one["boot"], one.get("packet_limit"), one.get("round_deadline"))
+    said["links"] = {_shared(id): tuple(map(_shared, others)) for id, others in said["links"].items()}
     said["physics"], said["task"] = _physics(said["physics"]), _task(said["task"])
     return filled(Plain(), said, ratios=None, facts={}, events=(), report_gap=None, patience=20, pace=0)
+
+
+def _shared(name: str) -> str:
+    """Have MicroPython keep one copy of a name for good. Messages that mention it then take less room."""
+    hasattr(name, name)
+    return name.encode().decode()
 
 
 def _task(said: dict[str, Any]) -> Any:
     task = filled(Plain(), said, control=None, decisions={}, rates={}, batteries={}, draining=False)
     task.control = task.control and _task(task.control)
-    task.decisions = {id: _decision(one) for id, one in task.decisions.items()}
+    if task.do == "live":
+        task.decisions = {id: read_decision(one) for id, one in task.decisions.items()}
     if task.do == "decide":
         task.parameters = filled(Plain(), said.get("parameters", {}))
         given = said.get("conditions", {})
@@ -51,7 +62,8 @@ def _task(said: dict[str, Any]) -> Any:
     return task
 
 
-def _decision(said: dict[str, Any]) -> Decision:
+def read_decision(said: dict[str, Any]) -> Decision:
+    said = dict(said)
     said["intervals"] = [
         Interval(one["start"], _by_id(one.get("shares", {})), _position(one.get("base_position")))
         for one in said.get("intervals", ())
@@ -71,7 +83,7 @@ def _position(said: Any) -> Any:
 def as_said(decision: Any) -> dict[str, Any]:
     """Return a decision as a report has it."""
     said = {}
-    for name in decision._fields:
+    for name in decision._fields.split():
         if (value := getattr(decision, name)) or isinstance(value, float | int):
             said[name] = [as_said(one) for one in value] if name == "intervals" else value
     return said

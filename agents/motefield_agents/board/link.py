@@ -5,12 +5,46 @@ import math
 from abc import abstractmethod
 from typing import Any, TypeAlias
 
+from motefield_agents.board.pages import drop_pages
+
+Text: TypeAlias = list[bytes]
+"""A message in pieces. Joining them would need one large gap in the heap."""
+
 Received: TypeAlias = tuple[str, str, Any]
 """A message's kind, the peer that sent it, and the message."""
 
 
 def encode(value: Any) -> bytes:
-    return json.dumps(_plain(value), separators=(",", ":")).encode()
+    value = value if _is_plain(value) else _plain(value)
+    try:
+        return json.dumps(value, separators=(",", ":")).encode()
+    except MemoryError:
+        drop_pages()
+        return json.dumps(value, separators=(",", ":")).encode()
+
+
+def in_pieces(value: Any) -> Text:
+    """Like `encode`, even if the heap has no one gap that is large enough."""
+    try:
+        return [encode(value)]
+    except MemoryError:
+        if not (isinstance(value, list | tuple | dict) and value):
+            raise
+    is_mapping, pieces = isinstance(value, dict), []
+    for item in value:
+        pieces += [b",", encode(item), b":", *in_pieces(value[item])] if is_mapping else [b",", *in_pieces(item)]
+    pieces[0] = b"{" if is_mapping else b"["
+    pieces.append(b"}" if is_mapping else b"]")
+    return pieces
+
+
+def _is_plain(value: Any) -> bool:
+    kind = type(value)
+    if kind is float:
+        return math.isfinite(value)
+    if kind is list or kind is tuple or isinstance(value, dict):
+        return all(map(_is_plain, value if kind is list or kind is tuple else value.values()))
+    return value is None or kind in (int, str, bool)
 
 
 def _plain(value: Any) -> Any:
@@ -23,13 +57,13 @@ def _plain(value: Any) -> Any:
     elif isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     elif hasattr(value, "_fields"):
-        return {name: _plain(getattr(value, name)) for name in value._fields}
+        return {name: _plain(getattr(value, name)) for name in value._fields.split()}
     elif not (value is None or isinstance(value, str | bool | int)):
         raise TypeError(f"JSON cannot carry a {type(value).__name__}")
     return value
 
 
-class Link:
+class Port:
     packet_limit: int | None = None
     connected = True
     will = b""
@@ -41,7 +75,7 @@ class Link:
         self.rejected: dict[str, int] = {}
 
     @abstractmethod
-    def send(self, kind: str, name: str, text: bytes, packet_limit: int | None = None) -> None:
+    def send(self, kind: str, name: str, text: Text, packet_limit: int | None = None) -> None:
         """`name` is a bundle's peer or a node's id. While the other end is away, the message is dropped."""
 
     @abstractmethod
@@ -54,10 +88,10 @@ class Link:
     def reject(self, reason: str) -> None:
         self.rejected[reason] = self.rejected.get(reason, 0) + 1
 
-    def parse(self, text: bytes | str) -> Any:
+    def parse(self, text: Any) -> Any:
         """Return the JSON object in `text`, or None."""
         try:
-            value = json.loads(text)
+            value = text if isinstance(text, dict) else json.loads(text)
         except (ValueError, RuntimeError):
             value = None
         if isinstance(value, dict):

@@ -58,8 +58,8 @@ class LiveClock(Equipment):
             return
         report, bundles, readings = phase.play(phase.round + passed)
         if report:
-            self._link.send("report", "", report)
+            self._link.send("report", "", [report])
         for source, text in readings:  # before their receipts, so that a crash in between loses none
-            self._link.send("reading", source, text)
+            self._link.send("reading", source, [text])
         for peer, text in bundles.items():
-            self._link.send("bundle", peer, text, phase.start.peers[peer].packet_limit)
+            self._link.send("bundle", peer, [text], phase.start.peers[peer].packet_limit)

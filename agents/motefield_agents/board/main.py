@@ -1,11 +1,10 @@
 """Start the board's node from config.json, and start it again after any error. See docs/hardware.md."""
 
-import gc
 import json
 import sys
 from typing import Any
 
-from motefield_agents.board.link import Link
+from motefield_agents.board.link import Port
 from motefield_agents.board.native import clock, native
 from motefield_agents.board.node import Node
 from motefield_agents.board.programs import describe, unload
@@ -22,24 +21,29 @@ def main() -> None:
 
 
 def _serve() -> None:
-    with open("config.json") as file:
-        config = json.load(file)
-    host = config.get("host", config["node"]["id"])
-    link = _open_link(config, host)
-    node = Node(link, host, config)
+    node = _open_node()
     try:
         while True:
             node.poll()
     except Exception as error:
         stage = node.abandon()  # first, as the error may be for want of memory
-        unload()
-        gc.collect()
-        cause = f"the board {host}: {describe(error)}"
-        native("sys").print_exception(error)
-        node.give_up(stage, cause)
+        _give_up(node, stage, error)
 
 
-def _open_link(config: dict[str, Any], host: str) -> Link:
+def _give_up(node: Node, stage: str, error: Exception) -> None:
+    unload()
+    native("sys").print_exception(error)
+    node.give_up(stage, f"the board {node.host}: {describe(error)}")
+
+
+def _open_node() -> Node:
+    with open("config.json") as file:
+        config = json.load(file)
+    host = config.get("host", config["node"]["id"])
+    return Node(_open_link(config, host), host, config)
+
+
+def _open_link(config: dict[str, Any], host: str) -> Port:
     if "broker" not in config:
         from motefield_agents.board.serial_link import SerialLink
 

@@ -4,12 +4,16 @@ import struct
 from typing import Any
 
 from motefield_agents.board.native import clock, ms_since, native
+from motefield_agents.board.pages import make_room
 
 _CONNECT, _CONNACK, _PUBLISH, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x30, 0x82, 0x90
 _PINGREQ, _DISCONNECT = 0xC0, 0xE0
 _CLEAN_WITH_RETAINED_WILL, _USERNAME, _PASSWORD = 0x26, 0x80, 0x40
 _KEEPALIVE_SECONDS, _TIMEOUT_SECONDS = 15, 5
 _PING_MS, _DEAF_MS = 3000, 9000
+_MOST_COPIED = 256
+_BYTES_A_CHARACTER = 4
+"""What JSON takes on the heap once it is parsed."""
 
 
 def _field(data: bytes) -> bytes:
@@ -45,7 +49,7 @@ class Client:
                 fields.append(broker[key].encode())
         head = _field(b"MQTT") + struct.pack("!BBH", 4, flags, _KEEPALIVE_SECONDS)
         self._write(_CONNECT, head + b"".join(map(_field, fields)))
-        if self._read_packet() != (_CONNACK, b"\0\0"):
+        if self._read_head() != (_CONNACK, 2) or self._read(2) != b"\0\0":
             raise OSError("the broker refused the login")
 
     def disconnect(self) -> None:
@@ -61,10 +65,10 @@ class Client:
         self._patterns.append(pattern)
         self._write(_SUBSCRIBE, struct.pack("!H", len(self._patterns)) + _field(pattern.encode()) + b"\0")
 
-    def publish(self, topic: str, text: bytes, retain: bool) -> None:
-        self._write(_PUBLISH | retain, _field(topic.encode()) + text)
+    def publish(self, topic: str, text: list[bytes], retain: bool) -> None:
+        self._write(_PUBLISH | retain, _field(topic.encode()), *text)
 
-    def receive(self, wait_ms: int) -> tuple[str, bytes] | None:
+    def receive(self, wait_ms: int) -> tuple[str, Any] | None:
         """Return a topic and its payload, if they have come. A packet over the limit has no topic."""
         if ms_since(self._pinged_at) > _PING_MS:
             self._pinged_at = clock.ticks_ms()
@@ -73,40 +77,56 @@ class Client:
             if ms_since(self._heard_at) > _DEAF_MS:
                 raise OSError("the broker does not answer")
             return None
-        kind, body = self._read_packet()
-        if body is None:
+        kind, size = self._read_head()
+        if size > self._packet_limit:
+            self._skip(size)
             return "", b""
-        if kind == _SUBACK and body[2] & 0x80:
-            raise RuntimeError(f"the broker refused its subscription to {self._patterns[body[1] - 1]}")
         if kind & 0xF0 != _PUBLISH:
+            body = self._read(size)
+            if kind == _SUBACK and body[2] & 0x80:
+                raise RuntimeError(f"the broker refused its subscription to {self._patterns[body[1] - 1]}")
             return None
-        end = 2 + struct.unpack("!H", body[:2])[0]
-        return body[2:end].decode(), body[end:]
+        topic = self._read(struct.unpack("!H", self._read(2))[0])
+        make_room(_BYTES_A_CHARACTER * size)
+        try:
+            return topic.decode(), self._read(size - 2 - len(topic))
+        except MemoryError:  # there may well be room, but not in one piece
+            from motefield_agents.board.streaming import parsed
 
-    def _write(self, kind: int, body: bytes) -> None:
-        packet, left = bytearray([kind]), len(body)
+            return topic.decode(), parsed(self._socket, size - 2 - len(topic))
+
+    def _write(self, kind: int, *pieces: bytes) -> None:
+        """Small pieces are gathered, since each write is a packet on the air."""
+        gathered, left = bytearray([kind]), sum(map(len, pieces))
         while left > 127:
-            packet.append(left & 127 | 128)
+            gathered.append(left & 127 | 128)
             left >>= 7
-        packet.append(left)
-        packet.extend(body)
-        if self._socket.write(packet) != len(packet):
+        gathered.append(left)
+        for piece in pieces:
+            if len(gathered) + len(piece) <= _MOST_COPIED:
+                gathered.extend(piece)
+            else:
+                self._write_all(gathered)
+                self._write_all(piece)
+                gathered = bytearray()
+        self._write_all(gathered)
+
+    def _write_all(self, data: bytes | bytearray) -> None:
+        if data and self._socket.write(data) != len(data):
             raise OSError("the broker does not read")
 
-    def _read_packet(self) -> tuple[int, bytes | None]:
-        kind, size, length_bytes = self._read(1)[0], 0, 0
+    def _read_head(self) -> tuple[int, int]:
+        kind, size, shift = self._read(1)[0], 0, 0
         while True:
             byte = self._read(1)[0]
-            size |= (byte & 127) << 7 * length_bytes
-            length_bytes += 1
+            size, shift = size | (byte & 127) << shift, shift + 7
             if byte < 128:
-                break
-        self._heard_at = clock.ticks_ms()
-        if 1 + length_bytes + size <= self._packet_limit:
-            return kind, self._read(size)
+                self._heard_at = clock.ticks_ms()
+                return kind, size
+
+    def _skip(self, size: int) -> None:
         while size:
-            size -= len(self._read(min(size, self._packet_limit)))
-        return kind, None
+            size -= len(self._read(min(size, _MOST_COPIED)))
 
     def _read(self, count: int) -> bytes:
         data: bytes | None = self._socket.read(count) if count else b""

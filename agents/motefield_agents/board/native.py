@@ -7,7 +7,7 @@ def native(name: str) -> Any:
     return __import__(name)
 
 
-clock = native("time")
+clock: Any = __import__("time")
 
 
 def ms_since(ticks: int) -> int:

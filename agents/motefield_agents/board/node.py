@@ -1,21 +1,21 @@
 """A host of one node: it announces itself, beats, and obeys the coordinator's commands."""
 
 import binascii
-import gc
 import os
 from typing import Any
 
 from motefield_agents.board import programs
 from motefield_agents.board.commands import filled, read_start
-from motefield_agents.board.link import Link, encode
+from motefield_agents.board.link import Port, encode
 from motefield_agents.board.native import clock, ms_since, native
-from motefield_agents.kernel.algorithm import Decision
-from motefield_agents.kernel.behaviour import Battery
 from motefield_protocol.core.node import HEAP_TO_A_MESSAGE, Facts, Role
 
 _BEAT_MS, _WAIT_MS = 1000, 20
 _BEATS_TO_AN_ANNOUNCEMENT = 10
 _MOST_PAST_RUNS = 8
+_SENSES = "battery", "rate", "links", "reading"
+_HEAP_TO_A_COLLECTION = 32
+"""Collecting often packs what lives into one end of the heap, and leaves the rest in one piece."""
 
 
 def _run_of(stage: str) -> str:
@@ -23,20 +23,22 @@ def _run_of(stage: str) -> str:
 
 
 class Node:
-    def __init__(self, link: Link, host: str, config: dict[str, Any]) -> None:
+    def __init__(self, link: Port, host: str, config: dict[str, Any]) -> None:
         self.link, self.host, self._config = link, host, config
         self.boot = binascii.hexlify(os.urandom(4)).decode()
         unsaid = dict.fromkeys(("x", "y", "battery", "rate", "idle"))
         self.facts = filled(Facts(), unsaid | config["node"], z=0.0, weight=1.0)
         self.facts.role = Role(self.facts.role)
-        self.decision: Decision | None = None
-        self.battery: Battery | None = None
-        self._heap = native("gc").mem_free() + native("gc").mem_alloc()
+        self.decision: dict[str, Any] | None = None
+        """As a report has it, so that it keeps no unloaded module alive."""
+        heap = native("gc")
+        self._heap = heap.mem_free() + heap.mem_alloc()
+        heap.threshold(self._heap // _HEAP_TO_A_COLLECTION)
         self._senses: dict[str, Any] | None = None
         self._phase: Any = None
         self._stage = ""
         self._played: dict[str, Any] = {}
-        """The final report and the peers of each phase of this run that has ended."""
+        """The final report and the last bundles of each phase of this run that has ended."""
         self._past_runs: list[str] = []
         self._beats, self._beat_at = 0, clock.ticks_ms()
         link.will = encode({"v": 1, "boot": self.boot, "state": "offline"})
@@ -47,7 +49,7 @@ class Node:
         """Take what has come, and do what is due. Call it again and again."""
         self._receive()
         if self._phase and (result := self._phase.poll()):
-            self._played[self._stage], self._phase = (result, self._phase.peers), None
+            self._played[self._stage], self._phase = (result, self._phase.last_bundles), None
             programs.unload()
             self._beat()
             self.link.send("report", "", result)
@@ -76,9 +78,17 @@ class Node:
         phase = self._phase
         if kind == "bundle":
             if played := self._played.get(message["stage"]):
-                return played[1].send_again(peer, False) if message.get("again") else None, None
+                for name, text, limit in played[1] if message.get("again") else ():
+                    if name == peer:
+                        self.link.send("bundle", name, text, limit)
+                return None, None
             return phase.receive(peer, message) if phase and message["stage"] == self._stage else "stale", None
-        command = message["order"]
+        if message["order"] == "downlink":
+            return phase and phase.obey(message), None
+        return self._obey(message)
+
+    def _obey(self, message: dict[str, Any]) -> tuple[str | None, Any]:
+        command, phase = message["order"], self._phase
         if command == "start":
             return self._read_start(message)
         if command == "close" and self._stage and message["run"] == _run_of(self._stage):
@@ -104,8 +114,6 @@ class Node:
         if self._stage and _run_of(self._stage) != _run_of(start.stage):
             self._forget_run()
         self._phase, self._stage = None, start.stage
-        programs.unload()
-        gc.collect()
         if start.task.do == "live":
             from motefield_agents.board.live import LiveClock
 
@@ -119,22 +127,27 @@ class Node:
     def _forget_run(self) -> None:
         self._past_runs = [*self._past_runs, _run_of(self._stage)][-_MOST_PAST_RUNS:]
         self._phase, self._stage, self._played = None, "", {}
-        self.battery = self.decision = None
+        self.decision = None
         programs.unload()
 
     def sense(self, name: str) -> Any:
         """Return the real `battery`, `rate`, `links` or `reading`, or None if the board has no such sense."""
         if self._senses is None:  # only now, so that a fault in them can be reported
-            self._senses, config = {}, self._config
-            if "gauge" in config:
-                from motefield_agents.board.gauge import Gauge
-
-                gauge = Gauge(config["gauge"], config["node"]["battery"], wifi="wifi" in config)
-                self._senses["battery"] = gauge.joules
-            if "sensors.py" in os.listdir():
-                own = native("sensors")
-                self._senses |= {name: getattr(own, name) for name in dir(own)}
+            self._senses = self._open_senses()
         return self._senses[name]() if name in self._senses else None
+
+    def _open_senses(self) -> dict[str, Any]:
+        senses, config = {}, self._config
+        if (role := programs.catalogue()["role"]) != self.facts.role:
+            raise ValueError(f"its firmware was written for a {role}, but config.json has another role")
+        if "gauge" in config:
+            from motefield_agents.board.gauge import Gauge
+
+            senses["battery"] = Gauge(config["gauge"], config["node"]["battery"], wifi="wifi" in config).joules
+        if "sensors.py" in os.listdir():
+            own = native("sensors")
+            senses |= {name: getattr(own, name) for name in _SENSES if hasattr(own, name)}
+        return senses
 
     @property
     def full_facts(self) -> Any:
@@ -150,7 +163,7 @@ class Node:
             said[name] = getattr(self.facts, name)
         said["algorithms"] = sorted(programs.catalogue()["algorithms"])
         self._beat()
-        self.link.send("node", self.facts.id, encode(said))
+        self.link.send("node", self.facts.id, [encode(said)])
 
     def _beat(self, **more: Any) -> None:
         self._beat_at, link = clock.ticks_ms(), self.link
@@ -163,18 +176,19 @@ class Node:
         if self._stage:
             status["state"], status["stage"] = "running" if self._phase else "finished", self._stage
             status["round"] = self._phase.round if self._phase else 0
-        link.send("status", "", encode(status | more))
+        link.send("status", "", [encode(status | more)])
 
     def abandon(self) -> str:
         """Drop the run, and return the phase that it was playing."""
         stage = "" if self._stage in self._played else self._stage
-        self._forget_run()
+        self._phase, self._stage = None, ""
+        self._played.clear()
         return stage
 
     def give_up(self, stage: str, cause: str) -> None:
         """Tell the coordinator why the board is about to restart."""
         if stage:
             report = {"v": 1, "stage": stage, "boot": self.boot, "round": 0, "nodes": {}}
-            self.link.send("report", "", encode(report | {"ending": {"error": cause}}))
+            self.link.send("report", "", [encode(report | {"ending": {"error": cause}})])
         self._beat(state="offline", error=cause)
         self.link.close()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from motefield_agents.board.link import Link, encode
+from motefield_agents.board.link import Port, Text, encode
 from motefield_agents.board.native import clock, ms_since
 
 _RESEND_MS = 400
@@ -17,38 +17,38 @@ class _Partner:
 
 
 class Peers:
-    def __init__(self, link: Link, host: str, start: Any) -> None:
+    def __init__(self, link: Port, host: str, start: Any) -> None:
         self._link, self._known = link, start.peers
         self._head = encode({"v": 1, "stage": start.stage, "boot": start.peers[host].boot})[:-1]
         self._patience_ms = 1000 * start.patience
         self._partners = {name: _Partner() for name in start.peers if name != host}
-        self._sent: dict[int, dict[str, bytes]] = {}
+        self._sent: dict[int, dict[str, Text]] = {}
         self._sent_at = self._resent_at = clock.ticks_ms()
         self._newly_lost: list[str] = []
         self.lost: list[str] = []
 
-    def send(self, round: int, quiet: int, contents: Callable[[str], bytes]) -> None:
+    def send(self, round: int, quiet: int, contents: Callable[[str], Text]) -> None:
         """`contents` gives the further keys of a peer's bundle, each behind a comma."""
         self._sent.pop(round - 2, None)
         self._sent[round], head = {}, f',"round":{round},"quiet":{quiet}'.encode()
-        before = b""
+        before: Text = []
         for name in self._partners:
-            keys = head + contents(name)
-            before = self._sent[round][name] = before if keys == before else keys  # one copy of a broadcast
-            self._post(name, keys)
+            text = [self._head, head, *contents(name)]
+            before = self._sent[round][name] = before if text == before else text  # one copy of a broadcast
+            self._post(name, text, b"}")
         self._sent_at = self._resent_at = clock.ticks_ms()
 
-    def end(self, round: int, quiet: int) -> None:
-        self.send(round + (round in self._sent), quiet, lambda name: b',"last":true')
-        self._partners = {}
+    def end(self, round: int, quiet: int) -> list[tuple[str, Text, int | None]]:
+        """Leave the phase. Return the last bundles, each with its peer and that peer's packet limit."""
+        self.send(round + (round in self._sent), quiet, lambda name: [b',"last":true'])
+        return [
+            (name, [*text, b"}"], self._known[name].packet_limit)
+            for sent in self._sent.values()
+            for name, text in sent.items()
+        ]
 
-    def send_again(self, name: str, waiting: bool) -> None:
-        for round in sorted(self._sent):
-            if keys := self._sent[round].get(name):
-                self._post(name, keys + b',"again":true' if waiting else keys)
-
-    def _post(self, name: str, keys: bytes) -> None:
-        self._link.send("bundle", name, self._head + keys + b"}", self._known[name].packet_limit)
+    def _post(self, name: str, text: Text, ending: bytes) -> None:
+        self._link.send("bundle", name, [*text, ending], self._known[name].packet_limit)
 
     def receive(self, name: str, bundle: dict[str, Any], round: int) -> str | None:
         """Keep a bundle, or return why it is ignored."""
@@ -93,7 +93,9 @@ class Peers:
             if partner.silent_ms > self._patience_ms:
                 self._lose(name)
             else:
-                self.send_again(name, True)
+                for sent in self._sent.values():
+                    if name in sent:
+                        self._post(name, sent[name], b',"again":true}')
 
     def _lose(self, name: str) -> None:
         del self._partners[name]

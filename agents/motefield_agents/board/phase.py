@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from motefield_agents.board import programs
-from motefield_agents.board.commands import as_said
-from motefield_agents.board.link import encode
+from motefield_agents.board.commands import as_said, read_decision
+from motefield_agents.board.link import Text, encode, in_pieces
 from motefield_agents.kernel.algorithm import Decision
-from motefield_agents.kernel.behaviour import CONTROL, ExactBattery
+from motefield_agents.kernel.battery import CONTROL, ExactBattery
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.kernel.station import Station
 from motefield_agents.kernel.surroundings import Surroundings, relink
@@ -36,13 +36,13 @@ class Phase:
         self._inbox: list[Message] = []
         self._relinked: list[Any] = []
         """The programs that have yet to hear that the links have changed."""
-        self.outgoing: dict[str, dict[str, bytes]] = {}
+        self.outgoing: dict[str, dict[str, Text]] = {}
         """What it says in this round, by the key of the bundle and the receiver."""
         self.changes: dict[str, Position | None] = {}
         self.emptied: int | None = None
         self._last_step: float = (self._operating and task.steps) or math.inf
         self._capacity = math.inf if facts.battery is None or facts.role is Role.BASE else facts.battery
-        self._battery = node.battery = node.battery or ExactBattery(self._capacity)
+        self._battery = ExactBattery(self._capacity)
         if self._operating:
             self._battery.open_books(task.owed.get(self._id, 0.0))
         else:
@@ -60,7 +60,7 @@ class Phase:
             own = [event for event in self._start.events if "round" not in event]
             faults = [event.get("time") or event.get("period") or 0 for event in own if "fail" in event]
             rates = [(event["time"], event["rate"]) for event in own if "change" in event]
-            decision, fails_at = self._node.decision or Decision(), min(faults, default=math.inf)
+            decision, fails_at = read_decision(self._node.decision or {}), min(faults, default=math.inf)
             self._data = self._behaviour(self._view(0.0), self._battery, decision, task.epoch, fails_at, rates)
             self._data.links_may_appear = bool(task.link_changes)
 
@@ -79,12 +79,13 @@ class Phase:
             if self.round == self._last_step + 1 and self._data:
                 self._data.stop(self.round, inbox)
             return
-        self._apply_events()
+        if self.told_to_fail or any(event.get("round") == self.round for event in self._start.events):
+            self._apply_events()
         if self._deciding:
             self._play_control(inbox)
         if (data := self._data) and (inbox or not data.done or data in self._relinked):
             outbox = self._step(data, inbox)
-            self.outgoing["messages"] = {receiver: encode(body) for receiver, body in outbox.items()}
+            self.outgoing["messages"] = {receiver: in_pieces(body) for receiver, body in outbox.items()}
             if self.alive != (data.tally.died_at is None):
                 self._become(not self.alive)
                 if self._deciding and not (self.alive or data.tally.failed):
@@ -98,7 +99,7 @@ class Phase:
             if data:
                 data.inform(control.node, self.round, data_inbox)
             said = self.station.speak(self._step(control, inbox), self._links)
-            self.outgoing["control" if data else "messages"] = said
+            self.outgoing["control" if data else "messages"] = {hop: [said[hop]] for hop in said}
             if data:
                 decision = control.decision()
                 data.follow(Decision(shares=dict(decision.shares), rate=decision.rate))
@@ -196,18 +197,18 @@ class Phase:
         node, control, data = self._node, self.control, self._data
         own: dict[str, Any] = {"alive": self.alive}
         if control and not data:
-            node.decision = control.decision()
+            node.decision = as_said(control.decision())
         decision = node.decision if self.alive else None
         if data:
-            decision = data.acted(self.round) if self.alive and not final else None
+            decision = as_said(data.acted(self.round)) if self.alive and not final else None
             if final and self._deciding:
-                decision, own["arrivals"] = data.on_average(), data.arrivals
+                decision, own["arrivals"] = as_said(data.on_average()), data.arrivals
             own["tally"] = data.tally
             if node.facts.battery is not None:
                 own["battery"] = min(self._battery.left, node.facts.battery)
-        if decision:
-            own["decision"] = as_said(decision)
-            if decision.certified_gap is not None:
+        if decision is not None:
+            own["decision"] = decision
+            if "certified_gap" in decision:
                 own["surveyed_in"] = getattr(control, "surveyed_in", None)
         if self._position != self._start.contacts[self._id].position:
             own["position"] = self._position

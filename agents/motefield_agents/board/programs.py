@@ -1,12 +1,12 @@
 """Load a node's programs when a phase needs them, and unload them afterwards. The heap holds only a few."""
 
-import gc
 import io
 import json
 import sys
 from typing import Any
 
 from motefield_agents.board.native import native
+from motefield_agents.board.pages import drop_pages
 
 _resident: list[str] = []
 
@@ -19,7 +19,8 @@ def catalogue() -> Any:
 
 def algorithm(name: str, problem: str) -> Any:
     own = name.replace("\\", "/").split("/")[-1]  # a user's file may be in another folder on each machine
-    target = catalogue()["algorithms"].get(own, {}).get(problem)
+    targets = catalogue()["algorithms"].get(own, {})
+    target = targets.get(problem) or targets.get("*")
     if target is None:
         raise ValueError(f"it has no algorithm {name} for {problem}")
     return _load(target)
@@ -30,7 +31,7 @@ def behaviour(problem: str, *, online: bool) -> Any:
 
 
 def _load(target: str) -> Any:
-    gc.collect()
+    drop_pages()
     module, name = target.split(":")
     return getattr(native(module), name)
 
@@ -42,6 +43,7 @@ def keep_loaded() -> None:
 
 
 def unload() -> None:
+    drop_pages()
     for name in [name for name in sys.modules if _resident and name not in _resident]:
         del sys.modules[name]
 

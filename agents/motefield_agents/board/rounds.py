@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from motefield_agents.board.link import encode
+from motefield_agents.board.link import Text, encode, in_pieces
 from motefield_agents.board.native import clock, ms_since
 from motefield_agents.board.peers import Peers
 from motefield_agents.board.phase import Phase
@@ -14,12 +14,14 @@ _GAUGE_MS = 500
 
 class Rounds:
     def __init__(self, node: Any, start: Any) -> None:
-        self.peers = Peers(node.link, node.host, start)
+        self._peers = Peers(node.link, node.host, start)
         self._node, self._start, self._id = node, start, node.facts.id
         self._phase = Phase(node, start)
         self._quiet = self._least_quiet = 0
         self._gauged_at = clock.ticks_ms()
         self._emptied: list[str] = []
+        self.last_bundles: list[tuple[str, Text, int | None]] = []
+        """For a peer that still waits when the phase has ended."""
 
     @property
     def round(self) -> int:
@@ -44,33 +46,33 @@ class Rounds:
             or not all(place is None or len(place) == 3 for place in changes.values())
         ):
             return "malformed"
-        return self.peers.receive(peer, bundle, self.round)
+        return self._peers.receive(peer, bundle, self.round)
 
     def ready(self) -> bool:
-        return not (self.round and self.peers.awaits(self.round))
+        return not (self.round and self._peers.awaits(self.round))
 
-    def poll(self) -> bytes | None:
+    def poll(self) -> Text | None:
         """Play a round if it is due. Return the final report once there is one."""
         phase, start = self._phase, self._start
         if start.task.do == "adopt":
             return self._end()
         if not self.ready():
-            self.peers.keep_asking()
+            self._peers.keep_asking()
             return None
         if phase.round:
             self._close_round()
             if phase.round == start.max_rounds:
                 return self._end()
-        if self.peers.ahead_of(phase.round + 1):
+        if self._peers.ahead_of(phase.round + 1):
             phase.fall_behind()
         self._read_gauge()
         phase.play()
         self._quiet = 0 if phase.busy else self._least_quiet + 1
         if self._quiet >= start.horizon:
             return self._end()
-        self.peers.send(phase.round, self._quiet, self._contents)
+        self._peers.send(phase.round, self._quiet, self._contents)
         if start.report_gap and phase.round % _ROUNDS_TO_A_REPORT == 1:
-            self._node.link.send("report", "", encode(self._report(final=False)))
+            self._node.link.send("report", "", in_pieces(self._report(final=False)))
         return None
 
     def _read_gauge(self) -> None:
@@ -81,45 +83,45 @@ class Rounds:
                 self._phase.told_to_fail, self._emptied = True, [self._id]
 
     def _close_round(self) -> None:
-        bundles, missing, lost = self.peers.close_round(self.round)
+        bundles, missing, lost = self._peers.close_round(self.round)
         quiet = [self._quiet, *[one.get("quiet", 0) for one in bundles if not one.get("last")]]
         self._least_quiet = 0 if missing or lost else min(quiet)
         if missing:
             self._phase.fall_behind()
         self._phase.absorb(bundles, lost)
 
-    def _contents(self, peer: str) -> bytes:
-        phase, start, keys = self._phase, self._start, []
+    def _contents(self, peer: str) -> Text:
+        phase, start, text = self._phase, self._start, []
         hearers = [other for other in start.links[self._id] if start.contacts[other].host == peer]
         for key, bodies in phase.outgoing.items() if hearers else ():
-            entries = [
-                encode([self._id, receiver])[:-1] + b"," + body + b"]"
-                for receiver, body in bodies.items()
-                if receiver == EVERYONE or receiver in hearers
-            ]
-            if entries:
-                keys.append(f',"{key}":['.encode() + b",".join(entries) + b"]")
+            opening = f',"{key}":['.encode()
+            for receiver, body in bodies.items():
+                if receiver == EVERYONE or receiver in hearers:
+                    text += [opening + encode([self._id, receiver])[:-1] + b",", *body]
+                    opening = b"],"
+            if opening == b"],":
+                text.append(b"]]")
         if hearers and phase.changes:
-            keys.append(b',"changes":' + encode(phase.changes))
+            text.append(b',"changes":' + encode(phase.changes))
         if phase.emptied:
-            keys.append(b',"emptied":' + encode(phase.emptied))
-        return b"".join(keys)
+            text.append(b',"emptied":' + encode(phase.emptied))
+        return text
 
     def _report(self, *, final: bool) -> dict[str, Any]:
         own = self._phase.report(final=final)
         report = {"v": 1, "stage": self._start.stage, "boot": self._node.boot, "round": self.round}
         return report | {"nodes": {self._id: own}, "traffic": self._phase.station.overhead}
 
-    def _end(self) -> bytes:
+    def _end(self) -> Text:
         phase = self._phase
         if phase.round:
-            self.peers.end(phase.round, self._quiet)
+            self.last_bundles = self._peers.end(phase.round, self._quiet)
         ending = {
             "last_active": phase.last_active,
             "converged": phase.settled,
             "stalled": bool(phase.control and phase.control.stalled),
-            "lost_hosts": self.peers.lost,
+            "lost_hosts": self._peers.lost,
             "disturbed": phase.disturbed,
             "emptied": self._emptied,
         }
-        return encode(self._report(final=True) | {"ending": ending})
+        return in_pieces(self._report(final=True) | {"ending": ending})

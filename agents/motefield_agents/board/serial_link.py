@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from motefield_agents.board.link import Link, Received, encode
+from motefield_agents.board.link import Port, Received, Text, encode
 from motefield_agents.board.native import native
 from motefield_protocol.core.serial_frames import FIRST, LAST, PIECE_BYTES, WHOLE, checked, content_of
 
 
-class SerialLink(Link):
+class SerialLink(Port):
     def __init__(self, incoming: Any, outgoing: Any) -> None:
         super().__init__()
         self._incoming = getattr(incoming, "buffer", incoming)
@@ -19,9 +19,10 @@ class SerialLink(Link):
         self._pieces: list[bytes] = []
         self._called = False
 
-    def send(self, kind: str, name: str, text: bytes, packet_limit: int | None = None) -> None:
+    def send(self, kind: str, name: str, text: Text, packet_limit: int | None = None) -> None:
         head = encode({"kind": kind, "peer": name if kind == "bundle" else ""})
-        self._outgoing.write(checked(head[:-1] + b',"message":' + text + b"}"))
+        for piece in checked([head[:-1], b',"message":', *text, b"}"]):
+            self._outgoing.write(piece)
 
     def receive(self, wait_ms: int) -> Received | None:
         if not self._called:
@@ -42,7 +43,7 @@ class SerialLink(Link):
             if line[:1] != b"{":  # which a bridge sends until it has heard what kind of mote this is
                 self.reject("malformed")
             return None
-        self._outgoing.write(checked(frame[:3]))
+        self._outgoing.write(b"".join(checked([frame[:3]])))
         if frame == self._last:  # the acknowledgement was lost
             return None
         self._last, mark = frame, frame[3:4]

@@ -14,7 +14,8 @@ from pydantic import ConfigDict, NonNegativeFloat, TypeAdapter
 
 from motefield_agents.kernel import algorithm
 from motefield_agents.kernel.algorithm import Algorithm, Certifying
-from motefield_agents.kernel.behaviour import Battery, Behaviour, OnlineBehaviour
+from motefield_agents.kernel.battery import Battery
+from motefield_agents.kernel.behaviour import Behaviour, OnlineBehaviour
 from motefield_agents.kernel.program import Message, Outbox, Program
 from motefield_protocol.core.node import Overhead, Position, Role
 from motefield_protocol.errors import RunError

@@ -13,7 +13,8 @@ from motefield_agents.hosting.agent import Agent
 from motefield_agents.hosting.medium import Medium
 from motefield_agents.hosting.planes import ControlPlane, DataPlane, OnlinePlane, Plane
 from motefield_agents.kernel.algorithm import Algorithm, Coordinated
-from motefield_agents.kernel.behaviour import CONTROL, OnlineBehaviour
+from motefield_agents.kernel.battery import CONTROL
+from motefield_agents.kernel.behaviour import OnlineBehaviour
 from motefield_agents.kernel.program import Message
 from motefield_agents.kernel.surroundings import OwnLinks
 from motefield_protocol.core.node import Overhead, Position, Role

@@ -1,4 +1,4 @@
-"""A data program: a node's behaviour while the network operates. And the battery that it draws on."""
+"""A data program: a node's behaviour while the network operates."""
 
 import math
 from abc import abstractmethod
@@ -6,48 +6,9 @@ from collections.abc import Sequence
 
 from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.arithmetic import add_up
+from motefield_agents.kernel.battery import Battery
 from motefield_agents.kernel.program import Message, NodeView, Outbox, Program
 from motefield_protocol.core.node import Tally
-
-DATA, CONTROL, IDLE = "data", "control", "idle"
-
-
-class Battery:
-    """A node's charge, and the joules that it has spent by kind. A node on mains has an infinite one."""
-
-    def __init__(self, joules: float) -> None:
-        self.left = joules
-        self.spent = {DATA: 0.0, CONTROL: 0.0, IDLE: 0.0}
-
-    def draw(self, joules: float, kind: str) -> None:
-        """Spend so much, or all that is left. A negative amount takes back what was spent."""
-        joules = min(joules, self.left)
-        self.left -= joules
-        self.spent[kind] += joules
-
-    def open_books(self, owed: float) -> None:
-        """Begin to count afresh, with so much drawn for earlier control messages."""
-        self.spent = dict.fromkeys(self.spent, 0.0)
-        self.draw(owed, CONTROL)
-
-    def book(self, joules: float, kind: str) -> None:
-        """Count so much as spent, but leave the charge alone."""
-        self.spent[kind] += joules
-
-
-class ExactBattery(Battery):
-    """Keeps count of draws too small to show in `left`, as a beacon's is in single precision."""
-
-    _unpaid = 0.0
-
-    def draw(self, joules: float, kind: str) -> None:
-        if joules >= self.left or self.left == math.inf:
-            super().draw(joules, kind)
-            return
-        self.spent[kind] += joules
-        before, joules = self.left, joules + self._unpaid
-        self.left = max(0.0, before - joules)
-        self._unpaid = joules - (before - self.left)
 
 
 class Behaviour(Program):
@@ -141,6 +102,9 @@ class OnlineBehaviour(Behaviour):
 
     arrivals: dict[str, tuple[float, float]] | None = None
     """At a base that has stopped: the bits from each source, and those bits times their hops."""
+
+    def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
+        return self.operate(round, inbox) if self.tally.died_at is None else self.after_death(inbox)
 
     def time_at(self, round: int) -> float:
         return round * self.time_step

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from motefield_agents.kernel.algorithm import Online
-from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE, ExactBattery
+from motefield_agents.kernel.battery import CONTROL, DATA, IDLE, ExactBattery
 from motefield_agents.kernel.program import Message, NodeView
 from motefield_agents.kernel.station import Station
 from motefield_agents.kernel.surroundings import Surroundings, relink

@@ -132,7 +132,7 @@ class SerialLines:
 
     def _deliver(self, number: bytes, rest: bytes) -> bool:
         for _ in range(_TRIES):
-            self._port.write(frames.checked(number + rest))
+            self._port.write(b"".join(frames.checked([number, rest])))
             with self._changed:
                 if self._changed.wait_for(lambda: self._acknowledged == number, self._retry_seconds):
                     return True

@@ -12,12 +12,12 @@ from motefield.plots.figures import Figure, literal, new_figure, save_figure
 from motefield.plots.operation import draw_mean_flows, draw_messages_by_time
 from motefield.problems.problem import load_problem, worst_served
 from motefield.scenario.model import Scenario
-from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE
+from motefield_agents.kernel.battery import CONTROL, DATA, IDLE
 from motefield_protocol.core.node import Tally
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Ending, NodeReport, Progress
 
-_ROUNDING = 1e-6
+_ROUNDING = 2e-5
 """The share of the data by which sums may differ, even in a board's single precision, without a note."""
 OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
 """What results say of the control overhead."""

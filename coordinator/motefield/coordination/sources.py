@@ -14,6 +14,8 @@ from motefield_protocol.messages import NodeReport
 SOURCE_KEYS = ("generated", "delivered", "delivery_ratio", "mean_hops")
 Sources: TypeAlias = dict[str, dict[str, float | None]]
 _ROUNDING = 1e-6
+_BOARD_ROUNDING = 2e-5
+"""The share of the data that single precision may leave unbooked."""
 _LEAK = 1e-12
 """The share of the data that a hop is taken to lose, so that a loop cannot make the equations singular."""
 
@@ -82,7 +84,7 @@ class SampledHops:
 
     def sources(self, nodes: Mapping[str, NodeReport], generated: float, lost: float) -> Sources:
         """Nothing is lost unless a board or a host drops out, and then nobody can say whose it was."""
-        whole, sources = lost <= _ROUNDING * generated, {}
+        whole, sources = lost <= _BOARD_ROUNDING * generated, {}
         for node, bits in observed(nodes).generated.items():
             hops = round(self._bit_hops[node] / self._bits[node], 6) if self._bits[node] else None
             figures = (bits, bits, 1.0, hops) if whole else (bits, None, None, hops)

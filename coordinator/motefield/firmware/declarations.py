@@ -106,7 +106,7 @@ class Declarations(ast.NodeTransformer):
             return self._named_tuple(node, fields, names)
         marks = [one for one in node.decorator_list if last_name(one) == "dataclass"]
         node.decorator_list = [one for one in node.decorator_list if one not in marks]
-        made = self._parsed(node, f"{self.borrow('dataclass').id}({node.name}, {names!r})") if marks else []
+        made = self._parsed(node, f"{self.borrow('dataclass').id}({node.name}, {' '.join(names)!r})") if marks else []
         return [self.generic_visit(node), *made]
 
     def _is_parameters(self, node: ast.stmt) -> bool:
@@ -136,7 +136,7 @@ class Declarations(ast.NodeTransformer):
 
     def _named_tuple(self, node: ast.ClassDef, fields: list[ast.AnnAssign], names: tuple[str, ...]) -> Any:
         """A subclass doubles an instance's memory, so one is made only for defaults and methods."""
-        plain = f"{self.borrow('namedtuple', 'collections').id}({node.name!r}, {names!r})"
+        plain = f"{self.borrow('namedtuple', 'collections').id}({node.name!r}, {' '.join(names)!r})"
         methods = [one for one in node.body if isinstance(one, ast.FunctionDef)]
         if not methods and not any(one.value for one in fields):
             return self._parsed(node, f"{node.name} = {plain}")
@@ -146,7 +146,7 @@ class Declarations(ast.NodeTransformer):
         )
         lines = [
             f"class {node.name}({plain}):",
-            f" _fields = {names!r}",
+            f" _fields = {' '.join(names)!r}",
             f" def __init__(self, {signature}): super().__init__({', '.join(names)})",
         ]
         (made,) = self._parsed(node, "\n".join(lines))

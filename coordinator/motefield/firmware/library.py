@@ -11,7 +11,7 @@ _NATIVE = {
     "collections": "OrderedDict namedtuple",
     "gc": "collect",
     "heapq": "heapify heappop heappush",
-    "io": "BytesIO StringIO",
+    "io": "BytesIO IOBase StringIO",
     "json": "dump dumps load loads",
     "math": "acos acosh asin asinh atan atan2 atanh ceil copysign cos cosh degrees e erf erfc exp expm1 fabs "
     "factorial floor fmod frexp gamma inf isclose isfinite isinf isnan ldexp lgamma log log10 log2 modf nan "
@@ -19,7 +19,7 @@ _NATIVE = {
     "os": "listdir urandom",
     "random": "choice getrandbits randint random randrange seed uniform",
     "struct": "calcsize pack pack_into unpack unpack_from",
-    "sys": "implementation maxsize modules stderr stdin stdout",
+    "sys": "implementation maxsize modules path stderr stdin stdout",
 }
 NATIVE = {module: frozenset(names.split()) for module, names in _NATIVE.items()}
 

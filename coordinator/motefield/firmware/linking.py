@@ -7,6 +7,7 @@ so that an error on the board names a line of the original.
 import ast
 import dis
 import importlib.util
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType
@@ -38,10 +39,10 @@ class Firmware:
         self._modules: dict[Path, Module] = {}
 
     def add(self, path: Path, name: str, *, ours: bool) -> str:
-        """Take in a definition with all that it uses, and return it as `module:name` on the board."""
+        """Take in a definition with all that it uses, and return the name of its module on the board."""
         module = self.module(path, ours=ours)
         module.need(name)
-        return f"{module.name}:{name}"
+        return module.name
 
     def module(self, path: Path, *, ours: bool) -> "Module":
         if (key := path.resolve()) not in self._modules:
@@ -58,11 +59,10 @@ class Firmware:
 
 
 def source_of(module: str) -> Path | None:
-    try:
-        spec = importlib.util.find_spec(module)
-    except (ImportError, ValueError):
-        return None
-    return Path(spec.origin) if spec and spec.origin and spec.origin.endswith(".py") else None
+    """Return the file of one of our modules, without importing it: some run only on MicroPython."""
+    package, *parts = module.split(".")
+    path = Path(importlib.import_module(package).__path__[0], *parts).with_suffix(".py")
+    return path if path.is_file() and path.name in os.listdir(path.parent) else None  # whatever the case
 
 
 class Module:

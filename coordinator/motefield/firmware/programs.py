@@ -6,14 +6,16 @@ import json
 import re
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from motefield.common.registry import families
 from motefield.firmware.linking import Firmware, Module, source_of, text_of
-from motefield.firmware.shrinking import shrink
+from motefield.firmware.merging import GROUP_OF, merged
+from motefield.firmware.paging import LOADER, Paging, page_file
+from motefield.firmware.shrinking import names_in, prune, shorten_names
 from motefield_agents.kernel.algorithm import Algorithm
 from motefield_agents.problems import programs_for
 from motefield_protocol.core.node import Role
@@ -26,7 +28,8 @@ def board_files(role: Role, own: Mapping[str, type[Algorithm]], *, compiled: boo
 
     def add(target: str) -> str:
         module, name = target.split(":")
-        return firmware.add(source_of(module) or Path(module), name, ours=True)
+        module = firmware.add(source_of(module) or Path(module), name, ours=True)
+        return f"{GROUP_OF.get(module, module) if compiled else module}:{name}"
 
     catalogue: dict[str, Any] = {"role": role, "algorithms": {}, "behaviours": {}, "online_behaviours": {}}
     for problem in (name for family in families() if family.programs for name in family.problems):
@@ -40,17 +43,33 @@ def board_files(role: Role, own: Mapping[str, type[Algorithm]], *, compiled: boo
                     behaviour = programs.behaviour(role, online=kind != "behaviours")
                     catalogue[kind][problem] = add(f"{behaviour.__module__}:{behaviour.__name__}")
     for name, found in own.items():
-        target = _add_own(firmware, found)
-        catalogue["algorithms"][PureWindowsPath(name).name] = dict.fromkeys(catalogue["behaviours"], target)
+        target = f"{_add_own(firmware, found)}:{found.__name__}"
+        catalogue["algorithms"][PureWindowsPath(name).name] = {"*": target}
+    add(LOADER)
     module, name = add("motefield_agents.board.main:main").split(":")
-    trees = {one: one.tree() for one in firmware.modules}
-    if compiled:
-        shrink([trees[one] for one in trees if one.ours], [trees[one] for one in trees if not one.ours])
-    files = dict(_file(one, tree, compiled=compiled) for one, tree in trees.items())
-    return files | {
-        "programs.json": json.dumps(catalogue, ensure_ascii=False).encode(),
+    files = {
+        "programs.json": json.dumps(catalogue, ensure_ascii=False, separators=(",", ":")).encode(),
         "main.py": f"from {module} import {name}\n\n{name}()\n".encode(),
     }
+    if compiled:
+        return files | dict(_packed(firmware.modules))
+    return files | {f"{one.name}.py": text_of(one.tree())[0].encode() for one in firmware.modules}
+
+
+def _packed(modules: list[Module]) -> Iterator[tuple[str, bytes]]:
+    """Yield the compiled files, laid out to take the least heap."""
+    ours = {one.name: one.tree() for one in modules if one.ours}
+    theirs = {one.name: one.tree() for one in modules if not one.ours}
+    prune(list(ours.values()), list(theirs.values()))
+    paging = Paging(ours, {"main"}.union(*map(names_in, theirs.values())))
+    shorten_names(list(ours.values()), list(theirs.values()))
+    pages = paging.cut()
+    paths = {one.name: one.path for one in modules if not one.ours}
+    for name, tree in merged(ours | theirs, [page.tree for page in pages]).items():
+        # What stays outside our pages is little but stubs, whose line numbers would tell nothing.
+        if any(not isinstance(one, ast.Pass) for one in tree.body):
+            yield f"{name}.mpy", _compiled(tree, paths.get(name, Path(name)), 0 if name in theirs else 3)
+    yield "pages.bin", page_file([_compiled(page.tree, Path(page.module), 1) for page in pages])
 
 
 def check_translatable(found: type[Algorithm]) -> None:
@@ -58,8 +77,8 @@ def check_translatable(found: type[Algorithm]) -> None:
     firmware = Firmware(Role.SENSOR)
     _add_own(firmware, found)
     for module in firmware.modules:
-        if not module.ours:
-            _file(module, module.tree(), compiled=compiler() is not None)
+        if compiler() and not module.ours:
+            _compiled(module.tree(), module.path, 0)
 
 
 def _add_own(firmware: Firmware, found: type[Algorithm]) -> str:
@@ -79,18 +98,17 @@ def compiler() -> str | None:
     return str(package.mpy_cross)
 
 
-def _file(module: Module, tree: ast.Module, *, compiled: bool) -> tuple[str, bytes]:
+def _compiled(tree: ast.Module, original: Path, level: int) -> bytes:
+    """From `level` 1 assertions are left out, and from 3 line numbers."""
     text, origins = text_of(tree)
-    if not compiled:
-        return f"{module.name}.py", text.encode()
     with tempfile.TemporaryDirectory() as folder:
         source, made = Path(folder, "module.py"), Path(folder, "module.mpy")
         source.write_bytes(text.encode())
-        shown = module.name if module.ours else module.path.name
-        done = subprocess.run([compiler() or "", "-s", shown, "-o", made, source], capture_output=True, text=True)
+        command = [compiler() or "", f"-O{level}", "-s", original.name, "-o", str(made), str(source)]
+        done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             line = re.search(r"line (\d+)", done.stderr)
             place = f":{origins[min(int(line[1]), len(origins)) - 1]}" if line else ""
             cause = done.stderr.strip().rpartition("\n")[2]
-            raise InputError(f"{module.path}{place}: MicroPython cannot take this line: {cause}")
-        return f"{module.name}.mpy", made.read_bytes()
+            raise InputError(f"{original}{place}: MicroPython cannot take this line: {cause}")
+        return made.read_bytes()

@@ -10,14 +10,20 @@ from itertools import count
 
 from motefield.firmware.declarations import last_name
 
+_CALLED_BY_MICROPYTHON = {"mount", "stat", "open", "readinto"}
 
-def shrink(ours: Sequence[ast.Module], others: Sequence[ast.Module]) -> None:
+
+def prune(ours: Sequence[ast.Module], others: Sequence[ast.Module]) -> None:
     every = [*ours, *others]
     while _drop_unused_methods(ours, every):
         pass
     for tree in ours:
         _inline_constants(tree)
-    _share_private_names(ours, kept={name for tree in others for name in _names_in(tree)})
+
+
+def shorten_names(ours: Sequence[ast.Module], others: Sequence[ast.Module]) -> None:
+    every = [*ours, *others]
+    _share_private_names(ours, kept={name for tree in others for name in names_in(tree)})
     keywords = {node.arg for tree in every for node in ast.walk(tree) if isinstance(node, ast.keyword)}
     for tree in ours:
         _share_argument_names(tree.body, keywords)
@@ -30,7 +36,7 @@ def _classes(trees: Sequence[ast.Module]) -> list[ast.ClassDef]:
 def _drop_unused_methods(ours: Sequence[ast.Module], every: Sequence[ast.Module]) -> bool:
     nodes = [node for tree in every for node in ast.walk(tree)]
     used = {vars(node).get(key) for node in nodes for key in ("attr", "id")}
-    used |= {node.value for node in nodes if isinstance(node, ast.Constant)}
+    used |= {node.value for node in nodes if isinstance(node, ast.Constant)} | _CALLED_BY_MICROPYTHON
     dropped = False
     for kind in _classes(ours):
         for one in [one for one in kind.body if isinstance(one, ast.FunctionDef)]:
@@ -69,12 +75,13 @@ def _name_fields(tree: ast.AST) -> Iterator[tuple[dict[str, str], str]]:
             yield vars(node), key
 
 
-def _names_in(tree: ast.AST) -> set[str]:
-    return {fields[key] for fields, key in _name_fields(tree)}
+def names_in(tree: ast.AST) -> set[str]:
+    imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
+    return imported | {fields[key] for fields, key in _name_fields(tree)}
 
 
 def _share_private_names(ours: Sequence[ast.Module], kept: set[str]) -> None:
-    """Give private names that never meet, in a module or in an object, one and the same short name."""
+    """Give private names that never meet in an object one and the same short name."""
     classes = defaultdict(list)
     for kind in _classes(ours):
         classes[kind.name].append(kind)
@@ -86,9 +93,9 @@ def _share_private_names(ours: Sequence[ast.Module], kept: set[str]) -> None:
         return own.union(*map(with_inherited, bases))
 
     scopes = [with_inherited(kind) for kind in _classes(ours)]
+    scopes.append(set())  # one for all modules, since some are joined later
     for tree in ours:
-        names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-        scopes.append(names | {vars(one).get("name", "") for one in tree.body})
+        scopes[-1] |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
         for node in ast.walk(tree):  # a name that is used from outside its own scope stays
             if isinstance(node, ast.Attribute) and last_name(node.value) not in ("self", "super"):
                 kept.add(node.attr)

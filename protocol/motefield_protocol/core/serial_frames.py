@@ -12,9 +12,12 @@ NUMBERS = 1000
 WHOLE, FIRST, MIDDLE, LAST = b"=", b"<", b"+", b">"
 
 
-def checked(content: bytes) -> bytes:
-    """The line break in front ends any noise that came before."""
-    return f"\n#{binascii.crc32(content):08x}".encode() + content + b"\n"
+def checked(content: list[bytes]) -> list[bytes]:
+    """Return a line, in pieces as its content is. The line break in front ends any noise before it."""
+    crc = 0
+    for piece in content:
+        crc = binascii.crc32(piece, crc)
+    return [f"\n#{crc:08x}".encode(), *content, b"\n"]
 
 
 def content_of(line: bytes) -> bytes | None:

@@ -11,7 +11,7 @@ class Factory:
 
 
 def _init(self: Any, *values: Any, **named: Any) -> None:
-    for at, name in enumerate(self._fields):
+    for at, name in enumerate(self._fields.split()):
         if at < len(values) or name in named:
             setattr(self, name, values[at] if at < len(values) else named.pop(name))
         elif isinstance(default := getattr(self, name), Factory):
@@ -23,19 +23,26 @@ def _init(self: Any, *values: Any, **named: Any) -> None:
 
 
 def _values(record: Any) -> tuple[Any, ...]:
-    return tuple(getattr(record, name) for name in record._fields)
+    return tuple(getattr(record, name) for name in record._fields.split())
 
 
-def dataclass(kind: Any, fields: tuple[str, ...]) -> None:
-    inherited = getattr(kind, "_fields", ())
-    kind._fields = inherited + tuple(name for name in fields if name not in inherited)
-    kind.__init__ = _init
-    kind.__eq__ = lambda one, other: type(one) is type(other) and _values(one) == _values(other)
-    kind.__hash__ = lambda one: hash(_values(one))
+def _equals(one: Any, other: Any) -> bool:
+    return type(one) is type(other) and _values(one) == _values(other)
+
+
+def _hash(record: Any) -> int:
+    return hash(_values(record))
+
+
+def dataclass(kind: Any, fields: str) -> None:
+    """On a board, the `_fields` of a dataclass or a named tuple are one string, which takes less room."""
+    inherited = getattr(kind, "_fields", "").split()
+    kind._fields = " ".join(inherited + [name for name in fields.split() if name not in inherited])
+    kind.__init__, kind.__eq__, kind.__hash__ = _init, _equals, _hash
 
 
 def replace(record: Any, **changes: Any) -> Any:
-    fields = getattr(record, "_fields", None) or [name for name in dir(record) if name not in dir(())]
+    fields = getattr(record, "_fields", "").split() or [name for name in dir(record) if name not in dir(())]
     return type(record)(**{name: changes.get(name, getattr(record, name)) for name in fields})
 
 

@@ -8,7 +8,8 @@ number of rounds, in each of which a sensor sends one report of the bits that it
 from collections.abc import Sequence
 from typing import Final
 
-from motefield_agents.kernel.behaviour import DATA, Behaviour
+from motefield_agents.kernel.battery import DATA
+from motefield_agents.kernel.behaviour import Behaviour
 from motefield_agents.kernel.program import Message, Outbox
 from motefield_protocol.core.node import Role
 

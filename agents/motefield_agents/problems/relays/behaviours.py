@@ -15,7 +15,8 @@ from random import Random
 from typing import Any
 
 from motefield_agents.kernel.arithmetic import add_up, binomial
-from motefield_agents.kernel.behaviour import DATA, Behaviour
+from motefield_agents.kernel.battery import DATA
+from motefield_agents.kernel.behaviour import Behaviour
 from motefield_agents.kernel.program import EVERYONE, Message, Outbox
 from motefield_agents.problems.relays.parts import TwoTierView
 from motefield_protocol.core.chance import stream

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from motefield_agents.kernel.algorithm import Decision, Interval
 from motefield_agents.kernel.arithmetic import add_up
-from motefield_agents.kernel.behaviour import CONTROL, DATA, IDLE, Behaviour
+from motefield_agents.kernel.battery import CONTROL, DATA, IDLE
+from motefield_agents.kernel.behaviour import Behaviour
 from motefield_agents.kernel.program import EVERYONE, Message, Outbox
 from motefield_agents.problems.routing.batches import OFF_PLAN, Batch, merged, time_of_latest, time_to_spend
 from motefield_agents.problems.routing.min_power import DistanceVector
@@ -132,6 +133,11 @@ class _Node(Behaviour):
         if self.links_may_appear and not self._known.issuperset(self.node.neighbours):
             self.fallback.repeat()
         self._known = set(self.node.neighbours)
+
+    def catch_up(self) -> None:
+        """Called on a board that has missed a round, and perhaps adverts with it."""
+        self.fallback.ask_again()
+        self.done = self.tally.died_at is not None
 
     def data_in(self, message: Message) -> float:
         return add_up(Batch._make(batch).bits for batch in message.body.get("data", ()))

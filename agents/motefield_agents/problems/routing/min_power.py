@@ -44,6 +44,9 @@ class DistanceVector:
     def start_afresh(self) -> None:
         """After missing adverts, forget them all and ask for a new sequence number, which all advertise."""
         self._offers.clear()
+        self.ask_again()
+
+    def ask_again(self) -> None:
         self._wanted += 1
         self.stale = True
 
@@ -136,6 +139,11 @@ class MinPower(Algorithm):
     def neighbours_changed(self) -> None:
         self._routes.stale = True
         self._repeats_left = self._repeats()
+
+    def catch_up(self) -> None:
+        """Called on a board that has missed a round, and perhaps adverts with it."""
+        self._routes.ask_again()
+        self.done = False
 
     def _repeats(self) -> int:
         weakest = min([link.delivery for link in self.node.outgoing.values()], default=1.0)

@@ -13,7 +13,8 @@ from typing import Any, TypeAlias
 
 from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.arithmetic import add_up
-from motefield_agents.kernel.behaviour import DATA, IDLE, Behaviour, OnlineBehaviour
+from motefield_agents.kernel.battery import DATA, IDLE
+from motefield_agents.kernel.behaviour import Behaviour, OnlineBehaviour
 from motefield_agents.kernel.program import Message, Outbox
 from motefield_protocol.core.node import Role
 
