@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, Strict, TypeAdapter
+import orjson
+from pydantic import Field, Strict, TypeAdapter, field_validator
 
 from motefield_protocol.conditions import Event, LinkConditions
-from motefield_protocol.core.node import Overhead, Position, Role, Tally
+from motefield_protocol.core.node import LONGEST_PATH, MAX_PAYLOAD_BYTES, Overhead, Position, Role, Tally
 from motefield_protocol.models import Decision, NodeFacts, NodeId, Physics
 from motefield_protocol.quantities import Model
 
@@ -296,8 +297,17 @@ class Reading(Wire):
         description="The round in which it was taken. With the source, this names it."
     )
     bits: _Amount = Field(description="The traffic that it stands for: the source's rate times the interval.")
-    path: list[NodeId] = Field(description="The nodes that have held it, the source first; at most 20.")
+    path: list[NodeId] = Field(
+        max_length=LONGEST_PATH, description="The first nodes that held it, from the source on."
+    )
     payload: Any = Field(default=None, description="What the source measured: any JSON of up to 200 bytes.")
+
+    @field_validator("payload")
+    @classmethod
+    def _small(cls, payload: Any) -> Any:
+        if len(orjson.dumps(payload)) > MAX_PAYLOAD_BYTES:
+            raise ValueError(f"has more than {MAX_PAYLOAD_BYTES} bytes")
+        return payload
 
 
 class Progress(Part):

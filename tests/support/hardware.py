@@ -76,16 +76,25 @@ def start_firmware(bench, facts, *, serial=None, modules=None, heap=HEAP, own=()
     return boot(bench, board, "160k" if released else heap, **streams)
 
 
-def with_boards(bench, problem, scenario, boards, *, among=1, board=None, **settings):
-    """Return a run with firmware for these nodes, and the same run wholly emulated."""
+def start_mixed(bench, scenario, boards, *, among=1, **board):
+    """Start firmware for these nodes and hosts for the rest. Return the scenario, with the boards external."""
     scenario = motefield.load_scenario(scenario).model_copy(update={"name": "lab"})
     for node in scenario.nodes:
         if node.id in boards:
-            start_firmware(bench, node.facts().model_dump(mode="json", exclude_defaults=True), **board or {})
-    mixed = scenario.with_nodes(node.model_copy(update={"external": node.id in boards}) for node in scenario.nodes)
+            start_firmware(bench, node.facts().model_dump(mode="json", exclude_defaults=True), **board)
+    mixed = scenario.with_nodes(
+        one.model_copy(update={"external": one.id in boards}) for one in scenario.nodes
+    )
     if len(boards) < len(scenario.nodes):
         bench.hosts(among, scenario=mixed)
-    run = bench.coordinate(problem, mixed, **settings)
+    return mixed
+
+
+def with_boards(bench, problem, scenario, boards, *, among=1, board=None, **settings):
+    """Return a run with firmware for these nodes, and the same run wholly emulated."""
+    run = bench.coordinate(
+        problem, start_mixed(bench, scenario, boards, among=among, **board or {}), **settings
+    )
     emulated = motefield.run(problem, scenario, bus="memory", **settings)
     return run.result(DEADLINE), emulated
 

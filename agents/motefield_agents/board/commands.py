@@ -58,7 +58,9 @@ def _task(said: dict[str, Any]) -> Any:
         given = said.get("conditions", {})
         task.conditions = filled(Plain(), given, loss=0, burst=None, delay=0, jitter=0, sleep=0)
     elif task.do == "operate":
-        filled(task, {key: said[key] for key in said if key != "control"}, owed={}, steps=None, link_changes=())
+        filled(
+            task, {key: said[key] for key in said if key != "control"}, owed={}, steps=None, link_changes=()
+        )
     return task
 
 
@@ -84,8 +86,11 @@ def as_said(decision: Any) -> dict[str, Any]:
     """Return a decision as a report has it."""
     said = {}
     for name in decision._fields.split():
-        if (value := getattr(decision, name)) or isinstance(value, float | int):
-            said[name] = [as_said(one) for one in value] if name == "intervals" else value
+        value = getattr(decision, name)
+        if name == "intervals":
+            value = [as_said(one) for one in value]
+        if value or isinstance(value, float | int):
+            said[name] = value
     return said
 
 

@@ -19,7 +19,9 @@ def split(text: bytes, packet_room: int) -> Iterator[bytes]:
             end -= 1
         ends.append(end)
     for at in range(len(ends) - 1):
-        yield encode({"v": 1, "part": at, "parts": len(ends) - 1, "text": text[ends[at] : ends[at + 1]].decode()})
+        yield encode(
+            {"v": 1, "part": at, "parts": len(ends) - 1, "text": text[ends[at] : ends[at + 1]].decode()}
+        )
 
 
 def join(link: Port, parts: dict[str, list[str]], topic: str, fragment: dict[str, Any]) -> Any:

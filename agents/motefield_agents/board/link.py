@@ -32,7 +32,9 @@ def in_pieces(value: Any) -> Text:
             raise
     is_mapping, pieces = isinstance(value, dict), []
     for item in value:
-        pieces += [b",", encode(item), b":", *in_pieces(value[item])] if is_mapping else [b",", *in_pieces(item)]
+        pieces += (
+            [b",", encode(item), b":", *in_pieces(value[item])] if is_mapping else [b",", *in_pieces(item)]
+        )
     pieces[0] = b"{" if is_mapping else b"["
     pieces.append(b"}" if is_mapping else b"]")
     return pieces

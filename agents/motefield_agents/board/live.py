@@ -14,11 +14,14 @@ class LiveClock(Equipment):
     room = 32
 
     def __init__(self, node: Any, start: Any) -> None:
-        self._link, self.encode = node.link, encode
+        self._link = node.link
         self._node, control = node, start.task.control
         self._algorithm = control and programs.algorithm(control.algorithm, start.problem)
         self._phase = LivePhase(node.host, start, [node.full_facts], self)
         self._played_at = clock.ticks_ms()
+
+    def encode(self, value: Any) -> bytes:
+        return encode(value)
 
     def sense(self, name: str) -> Any:
         return self._node.sense(name)

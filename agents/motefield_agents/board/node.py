@@ -82,7 +82,9 @@ class Node:
                     if name == peer:
                         self.link.send("bundle", name, text, limit)
                 return None, None
-            return phase.receive(peer, message) if phase and message["stage"] == self._stage else "stale", None
+            return phase.receive(peer, message) if phase and message[
+                "stage"
+            ] == self._stage else "stale", None
         if message["order"] == "downlink":
             return phase and phase.obey(message), None
         return self._obey(message)
@@ -143,7 +145,9 @@ class Node:
         if "gauge" in config:
             from motefield_agents.board.gauge import Gauge
 
-            senses["battery"] = Gauge(config["gauge"], config["node"]["battery"], wifi="wifi" in config).joules
+            senses["battery"] = Gauge(
+                config["gauge"], config["node"]["battery"], wifi="wifi" in config
+            ).joules
         if "sensors.py" in os.listdir():
             own = native("sensors")
             senses |= {name: getattr(own, name) for name in _SENSES if hasattr(own, name)}

@@ -61,7 +61,9 @@ class Phase:
             faults = [event.get("time") or event.get("period") or 0 for event in own if "fail" in event]
             rates = [(event["time"], event["rate"]) for event in own if "change" in event]
             decision, fails_at = read_decision(self._node.decision or {}), min(faults, default=math.inf)
-            self._data = self._behaviour(self._view(0.0), self._battery, decision, task.epoch, fails_at, rates)
+            self._data = self._behaviour(
+                self._view(0.0), self._battery, decision, task.epoch, fails_at, rates
+            )
             self._data.links_may_appear = bool(task.link_changes)
 
     def fall_behind(self) -> None:
@@ -110,6 +112,9 @@ class Phase:
             self._relinked.remove(program)
             program.neighbours_changed()
         outbox: Outbox = program.step(self.round, inbox) or {}
+        for receiver in outbox:
+            if receiver != EVERYONE and receiver not in self._start.contacts:
+                raise ValueError(f"it sent to {receiver!r}, which is not its neighbour")
         if program.node.position != self._position:
             self._position = self.changes[self._id] = program.node.position
         return outbox
@@ -155,7 +160,7 @@ class Phase:
     def absorb(self, bundles: list[Any], lost_hosts: list[str]) -> None:
         """Take in the round's bundles, and remove the nodes of hosts that were lost in it."""
         changes, online = dict(self.changes), self._operating and self._deciding
-        emptied = [one["emptied"] for one in [*bundles, {"emptied": self.emptied}] if one.get("emptied")]
+        emptied = [round for round in [self.emptied, *[one.get("emptied") for one in bundles]] if round]
         for bundle in bundles:
             self._hear(bundle)
             changes |= {id: place and tuple(place) for id, place in bundle.get("changes", {}).items()}

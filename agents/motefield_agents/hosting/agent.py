@@ -22,7 +22,8 @@ from motefield_protocol.errors import RunError
 from motefield_protocol.messages import NodeReport
 from motefield_protocol.models import Decision, NodeFacts, Shares
 
-_RUNTIME = (Path(__file__).parent, Path(algorithm.__file__).parent)
+_RUNTIME = [Path(__file__).parents[1] / folder for folder in ("hosting", "kernel", "live")]
+_NOT_FINITE = "a message holds inf or nan, which JSON cannot carry"
 _STEERING = TypeAdapter(
     tuple[Shares, NonNegativeFloat | None], config=ConfigDict(allow_inf_nan=False, title="shares and rate")
 )
@@ -101,7 +102,7 @@ class Agent:
             said = b" ".join(bodies)
             # orjson writes null for a non-finite number, which would reach the neighbour as None.
             if b"null" in said and not _finite(list(outbox.values())):
-                raise ValueError("a message holds inf or nan, which JSON cannot carry")
+                raise ValueError(_NOT_FINITE)
             self._digest.update(b"%d %b %b\n" % (round, "\0".join(outbox).encode(), said))
         except (Exception, SystemExit) as error:
             raise self._blame(error, round) from error
@@ -182,6 +183,17 @@ def unchecked(decision: Decision) -> algorithm.Decision:
     """Return a decision as the kernel has it."""
     intervals = [algorithm.Interval(**vars(interval)) for interval in decision.intervals]
     return algorithm.Decision(**vars(decision))._replace(intervals=intervals)
+
+
+def encode_body(body: Any) -> bytes:
+    """Return one body as JSON, by the same rules as `Agent.step`."""
+    try:
+        text = orjson.dumps(body)
+    except TypeError:
+        text = orjson.dumps(body := _plain(body))
+    if b"null" in text and not _finite(body):
+        raise ValueError(_NOT_FINITE)
+    return text
 
 
 def _plain(value: Any) -> Any:

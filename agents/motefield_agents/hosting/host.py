@@ -12,11 +12,13 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 
 from motefield_agents.hosting.agent import Agent
+from motefield_agents.hosting.live import LiveClock
 from motefield_agents.hosting.loading import load_algorithm
 from motefield_agents.hosting.lockstep import Sends
 from motefield_agents.hosting.phase import Phase
 from motefield_agents.hosting.rounds import Rounds
 from motefield_agents.kernel.algorithm import Algorithm
+from motefield_agents.live import phase as live
 from motefield_protocol import messages
 from motefield_protocol.bus.base import Bus, Connection, Subscriber
 from motefield_protocol.codec import Reader, encode, send
@@ -100,6 +102,7 @@ class Host:
         self._start: messages.Start | None = None
         self._playing: asyncio.Task[None] | None = None
         self._played: dict[str, Rounds] = {}
+        self._live: LiveClock | None = None
         self._results: dict[str, bytes] = {}
         self._early: dict[str, messages.Bundle] = {}
         self._past_runs: deque[str] = deque(maxlen=_MOST_PAST_RUNS)
@@ -162,6 +165,8 @@ class Host:
                 self._on_start(topic, start)
             case messages.Fail(node=node) if self._start and self._start.stage in self._played:
                 self._played[self._start.stage].phase.fail(node)
+            case messages.Downlink(bodies=bodies) if self._live:
+                self._live.phase.downlink(bodies)
             case messages.Downlink() as downlink:
                 rounds = self._played.get(downlink.stage)
                 if reason := rounds.receive_downlink(downlink) if rounds else "stale":
@@ -174,7 +179,8 @@ class Host:
                 self._beat()
 
     def _on_bundle(self, topic: str, peer: str, bundle: messages.Bundle) -> None:
-        if rounds := self._played.get(bundle.stage):
+        is_live = self._start and bundle.stage == self._start.stage
+        if rounds := (is_live and self._live) or self._played.get(bundle.stage):
             if reason := rounds.receive(peer, bundle):
                 self._reader.reject(reason, topic, f"round {bundle.round}")
         elif (
@@ -193,7 +199,8 @@ class Host:
         elif start.stage in self._results:
             self._publish_report(self._results[start.stage])
         elif start.stage in self._played or (self._start and start.stage == self._start.stage):
-            self._reader.reject("duplicated", topic, f"phase {start.stage}")
+            if reason := self._live.revise(start) if self._live else "duplicated":
+                self._reader.reject(reason, topic, f"phase {start.stage}")
         else:
             if self._start and messages.run_of(start.stage) != messages.run_of(self._start.stage):
                 self._forget_run()
@@ -208,6 +215,9 @@ class Host:
 
     async def _play(self, start: messages.Start) -> None:
         try:
+            if start.task.do == "live":
+                self._live = LiveClock(self.name, start, self._agents, self._find_algorithm)
+                await self._live.play(self._send_live)
             rounds = self._played[start.stage] = Rounds(
                 self.name,
                 Phase(start, self._agents, self._find_algorithm),
@@ -249,6 +259,14 @@ class Host:
             topic = self._topics.bundle(peer, self.name)
             send(self._connection, topic, payload, start.peers[peer].packet_limit)
 
+    def _send_live(self, start: messages.Start, sends: live.Sends) -> None:
+        assert self._connection
+        if sends.report:
+            self._publish_report(sends.report)
+        for source, text in sends.readings:
+            self._connection.publish(self._topics.readings(source), text)
+        self._post(start, list(sends.bundles.items()))
+
     def _publish_report(self, payload: bytes) -> None:
         assert self._connection
         send(self._connection, self._topics.report(self.name), payload)
@@ -260,6 +278,6 @@ class Host:
             self._past_runs.append(messages.run_of(self._start.stage))
         if self._playing:
             self._playing.cancel()
-        self._start = self._playing = None
+        self._start = self._playing = self._live = None
         self._played.clear()
         self._results.clear()

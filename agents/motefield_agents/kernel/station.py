@@ -25,8 +25,6 @@ class Station:
         """Count these messages, and return them as JSON. A broadcast is loud enough for the farthest."""
         bodies, overhead = {}, self.overhead
         for receiver, body in outbox.items():
-            if receiver != EVERYONE and receiver not in self._start.contacts:
-                raise ValueError(f"it sent to {receiver!r}, which is not its neighbour")
             bodies[receiver] = self._encode(body)
             size = self._size(bodies[receiver])
             used = [link for other, link in links.heard_by.items() if receiver in (EVERYONE, other)]

@@ -1,4 +1,4 @@
-"""What a command to start tells a host of the nodes around its own, and the link table that follows from it."""
+"""What a host is told of the nodes around its own, and the link table that follows from it."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -31,7 +31,9 @@ class Surroundings:
         self._positions = {node: one.position for node, one in start.contacts.items() if one.present}
         self._ratios = {sender: dict(ratios) for sender, ratios in (start.ratios or {}).items()}
 
-    def change(self, changes: Mapping[str, Position | None], ratios: Iterable[tuple[str, str, float]]) -> None:
+    def change(
+        self, changes: Mapping[str, Position | None], ratios: Iterable[tuple[str, str, float]]
+    ) -> None:
         """Move, add and remove nodes, and set delivery ratios."""
         for sender, receiver, ratio in ratios:
             self._ratios.setdefault(sender, {})[receiver] = ratio
@@ -49,7 +51,8 @@ class Surroundings:
         return Link(sender, receiver, *physics.measured_link(role, distance, *ratios))
 
     def _ratio(self, sender: str, receiver: str) -> float:
-        return self._ratios.get(sender, {}).get(receiver, 0.0)
+        ratio: float = self._ratios.get(sender, {}).get(receiver, 0.0)
+        return ratio
 
     def links_of(self, node: str) -> OwnLinks:
         positions, measured = self._positions, self.start.ratios is not None
@@ -66,7 +69,11 @@ class Surroundings:
                 if link.delivery or keeps_all:
                     role = self.start.contacts[other].role
                     own.neighbours[other] = Neighbour(other, role, positions[other], distance, link.send_cost)
-                    back = Link(other, node, *link[2:]) if alike else self._link(other, node, distance)
+                    back = (
+                        Link(other, node, link[2], link[3], link[4])
+                        if alike
+                        else self._link(other, node, distance)
+                    )
                     own.outgoing[other], own.incoming[other] = link, back
                 if measured:
                     for table, ends in ((own.heard_by, (node, other)), (own.hears, (other, node))):

@@ -1,19 +1,17 @@
 """One node of a live run: its algorithm, its battery, and the readings that it takes and forwards."""
 
 import math
-from collections.abc import Callable, Mapping
+from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 from motefield_agents.kernel.algorithm import Online
 from motefield_agents.kernel.battery import CONTROL, DATA, IDLE, ExactBattery
 from motefield_agents.kernel.program import Message, NodeView
 from motefield_agents.kernel.station import Station
-from motefield_agents.kernel.surroundings import Surroundings, relink
+from motefield_agents.kernel.surroundings import OwnLinks, Surroundings, relink
 from motefield_agents.live.custody import Custody, Seen
-from motefield_protocol.core.node import Facts, Role
-
-MAX_PAYLOAD_BYTES = 200
-_LONGEST_PATH = 20
+from motefield_protocol.core.node import LONGEST_PATH, MAX_PAYLOAD_BYTES, Facts, Role
 
 
 class Equipment:
@@ -21,8 +19,14 @@ class Equipment:
 
     room = 1000
     """For so many readings."""
-    encode: Callable[[Any], bytes]
-    make_control: Callable[[NodeView], Any]
+
+    @abstractmethod
+    def encode(self, value: Any) -> bytes:
+        """Return compact JSON."""
+
+    @abstractmethod
+    def make_control(self, view: NodeView) -> Any:
+        """Return an instance of the run's algorithm."""
 
     def sense(self, name: str) -> Any:
         """Return the real `battery`, `rate`, `links` or `reading`; None for what is only emulated."""
@@ -30,6 +34,8 @@ class Equipment:
 
 
 class LiveNode:
+    links: OwnLinks
+
     def __init__(self, facts: Facts, start: Any, equipment: Equipment) -> None:
         self.id, self._facts, self._equipment = facts.id, facts, equipment
         self._capacity = math.inf if facts.battery is None or facts.role is Role.BASE else facts.battery
@@ -144,7 +150,7 @@ class LiveNode:
                 key, bits = (reading["source"], reading["round"]), reading["bits"]
                 received += bits
                 self.battery.draw(bits * self.links.incoming[sender].receive_cost, DATA)
-                reading["v"], reading["path"] = 1, [*reading["path"], self.id][:_LONGEST_PATH]
+                reading["v"], reading["path"] = 1, [*reading["path"], self.id][:LONGEST_PATH]
                 if self._facts.role is Role.BASE:
                     if self._seen.is_new(*key):
                         arrived.append((key[0], self._equipment.encode(reading)))

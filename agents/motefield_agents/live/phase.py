@@ -11,12 +11,12 @@ from motefield_agents.kernel.surroundings import Surroundings
 from motefield_agents.live.node import Equipment, LiveNode
 from motefield_protocol.core.node import Facts, Overhead
 
-_MOST_AHEAD = 20
+MOST_AHEAD = 20
 """The rounds by which a peer can be ahead. A device with a wild clock must not drag the network along."""
 
 
 class Sends(NamedTuple):
-    """What leaves after a round, as JSON and in this order. So what a node holds is counted before it acks."""
+    """What leaves after a round, as JSON. The report goes first: what a node takes over is counted."""
 
     report: bytes | None
     bundles: dict[str, bytes]
@@ -44,7 +44,9 @@ class LivePhase:
         for id, others in start.links.items():
             if id not in self.nodes:
                 self.nodes[id] = LiveNode(self._facts[id], start, self._equipment)
-            self.nodes[id].follow(around, restarted=any(start.contacts[one].host in restarted for one in others))
+            self.nodes[id].follow(
+                around, restarted=any(start.contacts[one].host in restarted for one in others)
+            )
         for id in [id for id in self.nodes if id not in start.links]:
             del self.nodes[id]
         self.ahead, self._reported_in = max(self.ahead, start.task.round), 0
@@ -52,7 +54,7 @@ class LivePhase:
     def receive(self, peer: str, boot: str, round: int, control: Any, handovers: Any) -> str | None:
         """Take the parts of a bundle, or return why it is ignored."""
         start = self.start
-        if peer not in start.peers or start.peers[peer].boot != boot or round > self.ahead + _MOST_AHEAD:
+        if peer not in start.peers or start.peers[peer].boot != boot or round > self.ahead + MOST_AHEAD:
             return "stale"
         self.ahead = max(self.ahead, round)
         for entries in (control, handovers):
@@ -90,7 +92,9 @@ class LivePhase:
                 node.control.uplink = None
         head = self._equipment.encode(self._head())[:-1]
         bundles = {
-            host: b"".join([head, b',"control":[', b",".join(said), b'],"messages":[', b",".join(data), b"]}"])
+            host: b"".join(
+                [head, b',"control":[', b",".join(said), b'],"messages":[', b",".join(data), b"]}"]
+            )
             for host, (said, data) in entries.items()
         }
         is_due = self.round >= self._reported_in + self.start.report_gap[0]
@@ -100,7 +104,8 @@ class LivePhase:
         start = self.start
         for receiver, body in bodies.items():
             entry = self._equipment.encode([id, receiver])[:-1] + b"," + body + b"]"
-            for host in {start.contacts[one].host for one in ([receiver] if receiver else start.links[id])}:
+            hearers = [one for one in start.links[id] if receiver in (EVERYONE, one)]
+            for host in {start.contacts[one].host for one in hearers}:
                 if host in start.peers:
                     entries.setdefault(host, ([], []))[kind].append(entry)
 

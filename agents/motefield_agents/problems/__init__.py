@@ -35,7 +35,7 @@ class Programs:
     behaviours: str | None = None
     """A mapping from role to data program. Without it, the network decides but does not operate."""
     bodies: Mapping[str, str] = field(default_factory=dict)
-    """`operate`, `online`, or a problem and an algorithm, to the shape of a device's bodies in `messages.SHAPES`."""
+    """`operate`, `online`, or a problem and an algorithm, to the `messages.SHAPES` that devices keep to."""
     online: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """Each problem that takes online algorithms, to the built-in ones."""
     online_behaviours: str | None = None

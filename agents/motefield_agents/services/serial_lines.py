@@ -125,7 +125,9 @@ class SerialLines:
         """Give the line up if the mote stops answering. Whatever matters is sent again by its sender."""
         for start in range(0, len(line), frames.PIECE_BYTES):
             ends = start + frames.PIECE_BYTES >= len(line)
-            mark = (frames.LAST if ends else frames.MIDDLE) if start else frames.WHOLE if ends else frames.FIRST
+            mark = (
+                (frames.LAST if ends else frames.MIDDLE) if start else frames.WHOLE if ends else frames.FIRST
+            )
             self._number = (self._number + 1) % frames.NUMBERS
             if not self._deliver(b"%03d" % self._number, mark + line[start : start + frames.PIECE_BYTES]):
                 return

@@ -21,12 +21,20 @@ def command(
     broker: Annotated[
         str | None, flag("URL", "mqtt://host:port or mqtts://host:port. Without it, the serial port.")
     ] = None,
-    network: Annotated[str | None, flag("NAME", "The name in every topic; by default the scenario's.")] = None,
-    name: Annotated[str | None, flag("HOST", "The board's name as a host; by default its node's.", "--name")] = None,
-    algorithm: Annotated[list[str] | None, flag("FILE.py:CLASS", "An algorithm of your own. Repeatable.")] = None,
+    network: Annotated[
+        str | None, flag("NAME", "The name in every topic; by default the scenario's.")
+    ] = None,
+    name: Annotated[
+        str | None, flag("HOST", "The board's name as a host; by default its node's.", "--name")
+    ] = None,
+    algorithm: Annotated[
+        list[str] | None, flag("FILE.py:CLASS", "An algorithm of your own. Repeatable.")
+    ] = None,
     wifi: Annotated[str | None, flag("SSID", "Join this network, with MOTEFIELD_WIFI_PASSWORD.")] = None,
     gauge: Annotated[str | None, flag(_GAUGE, "Read the battery on this pin, between these volts.")] = None,
-    source: Annotated[bool, typer.Option("--source", help="Write source files, and not compiled ones.")] = False,
+    source: Annotated[
+        bool, typer.Option("--source", help="Write source files, and not compiled ones.")
+    ] = False,
     as_json: options.JsonFlag = False,
 ) -> None:
     """Write the folder that makes a MicroPython board one of a scenario's nodes."""
@@ -61,5 +69,7 @@ def _read_gauge(text: str) -> dict[str, float]:
         if not (int(pin) >= 0 <= empty < full < 1000 and 0 < divider < 1000):
             raise ValueError(text)
     except ValueError:
-        raise InputError(f"--gauge {text}: expected {_GAUGE}, as in 28,3.3,4.2,2, with EMPTY under FULL") from None
+        raise InputError(
+            f"--gauge {text}: expected {_GAUGE}, as in 28,3.3,4.2,2, with EMPTY under FULL"
+        ) from None
     return {"pin": int(pin), "empty": empty, "full": full, "divider": divider}

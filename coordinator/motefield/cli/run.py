@@ -56,7 +56,7 @@ def command(
         print_result(result, as_json=as_json)
         if plot:
             result.plot(plot)
-    if result.objective is None:
+    if result.objective is None and result.readings is None:
         raise typer.Exit(1)
 
 

@@ -115,7 +115,7 @@ def coordinator_command(
                 **settings,
             )
         print_result(result, as_json=json)
-        if result.objective is None:
+        if result.objective is None and result.readings is None:
             raise typer.Exit(1)
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from motefield.scenario.model import Scenario
 from motefield.scenario.spans import timed_events, with_listed_links
 from motefield_protocol.conditions import absent_nodes
 from motefield_protocol.core.node import Role
-from motefield_protocol.messages import Adopt, Contact, Decide, Operate, Peer, Start
+from motefield_protocol.messages import Adopt, Contact, Decide, Live, Operate, Peer, Start
 from motefield_protocol.models import Physics
 
 MAX_OPERATING_ROUNDS = 1_000_000
@@ -24,13 +24,16 @@ _NODES_A_REPORT_ROUND = 200
 """Reports are a round further apart for each so many nodes, so that scoring keeps up."""
 _ONLINE_REPORTS = 200
 MAX_LINKS = 1_000_000
+_MOST_LIVE_ROUNDS = 2**30 - 1
+
+Task: TypeAlias = Decide | Adopt | Operate | Live
 
 
 def start_commands(
     job: Job,
     network: Scenario,
     phase: str,
-    task: Decide | Adopt | Operate,
+    task: Task,
     host_of: Mapping[str, str],
     peers: Mapping[str, Peer],
     *,
@@ -76,13 +79,16 @@ def start_commands(
         one for one in network.events if not one.link and (online or (one.round is not None) == deciding)
     ]
     least_gap = 1 + len(ids) // _NODES_A_REPORT_ROUND
+    max_rounds = (
+        job.settings["rounds"] if deciding else _MOST_LIVE_ROUNDS if job.live else MAX_OPERATING_ROUNDS
+    )
     physics = network.physics()
     known_to = {
         host: dict.fromkeys([*own, *(other for others in own.values() for other in others)])
         for host, own in links.items()
     }
     partners = {host: {host_of[node] for node in known} for host, known in known_to.items()}
-    if not isinstance(task, Adopt):
+    if not isinstance(task, Adopt | Live):
         _tie_boards(partners, peers)
     if online:  # news of the first death must reach every host within two rounds
         _tie(partners, next(iter(partners)), list(partners))
@@ -96,6 +102,14 @@ def start_commands(
             owed = {node: joules for node, joules in task.owed.items() if node in own}
             changes = [change for change in task.link_changes if change[1] in own or change[2] in own]
             own_task = task.model_copy(update={"owed": owed, "link_changes": changes})
+        elif isinstance(task, Live):
+            tables = {name: getattr(task, name) for name in ("decisions", "rates", "batteries")}
+            own_task = task.model_copy(
+                update={
+                    name: {node: table[node] for node in own if node in table}
+                    for name, table in tables.items()
+                }
+            )
         commands[host] = Start(
             order="start",
             stage=phase,
@@ -103,15 +117,15 @@ def start_commands(
             problem=job.problem.name,
             physics=physics,
             seed=job.settings["seed"],
-            max_rounds=job.settings["rounds"] if deciding else MAX_OPERATING_ROUNDS,
+            max_rounds=max_rounds,
             peers={name: peers[name] for name in sorted(partners[host])},
-            horizon=len(links),
+            horizon=1 if job.live else len(links),
             contacts={node: contacts[node] for node in known_to[host]},
             links=own,
             ratios=None if ratios is None else ratios[host],
             facts={node: facts[node] for node in own if facts[node]},
             events=[event for event in events if event.node in own],
-            report_gap=(least_gap, 100) if deciding else (max(5, least_gap), _most_gap(task)),
+            report_gap=(least_gap, 100) if deciding or job.live else (max(5, least_gap), _most_gap(task)),
             report_restarts=job.event_rounds if deciding else [],
             patience=job.settings["patience"],
             pace=job.pace,
@@ -140,7 +154,7 @@ def _ratios_by_host(
     return ratios
 
 
-def _most_gap(task: Decide | Adopt | Operate) -> int:
+def _most_gap(task: Task) -> int:
     """Return the most rounds between two reports of an operating network."""
     return max(20, (task.steps or 0) // _ONLINE_REPORTS) if isinstance(task, Operate) else 20
 

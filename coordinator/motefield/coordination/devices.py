@@ -91,13 +91,17 @@ def _memory_lacking(job: Job, network: Scenario, state: NodeState) -> str | None
     )
 
 
-def check_sizes(commands: Mapping[str, Start], host_of: Mapping[str, str], states: Collection[NodeState]) -> None:
+def check_sizes(
+    commands: Mapping[str, Start], host_of: Mapping[str, str], states: Collection[NodeState]
+) -> None:
     """A board ignores a command that it has no room to read, and would then only seem silent."""
     for state in states:
         if state.heap and (command := commands.get(host := host_of.get(state.id, ""))):
             size, most = len(encode(command)), state.heap // HEAP_TO_A_MESSAGE
             if size > most:
-                raise RunError(f"the board {host} takes commands of {most:,} bytes, and this one has {size:,}")
+                raise RunError(
+                    f"the board {host} takes commands of {most:,} bytes, and this one has {size:,}"
+                )
 
 
 def spare_links(
@@ -127,12 +131,17 @@ def spare_links(
 def _hops(decision: Decision | None) -> set[str]:
     if decision is None:
         return set()
-    tables: list[Mapping[str, float]] = [decision.shares, decision.periods, dict(decision.schedule), *(one.shares for one in decision.intervals)]
+    tables: list[Mapping[str, float]] = [
+        decision.shares,
+        decision.periods,
+        dict(decision.schedule),
+        *(one.shares for one in decision.intervals),
+    ]
     return {hop for table in tables for hop, amount in table.items() if amount}
 
 
 def leave_out(job: Job, network: Scenario, host_of: Mapping[str, str]) -> tuple[Scenario, list[str]]:
-    """Return the network without the devices that are flat or out of range as announced, and notes on them."""
+    """Return the network without the devices that announce themselves flat or out of range, and notes."""
     written = {node.id: node for node in job.scenario.nodes}
     differing = [node for node in network.nodes if node != written[node.id]]
     if not differing:
@@ -141,12 +150,18 @@ def leave_out(job: Job, network: Scenario, host_of: Mapping[str, str]) -> tuple[
     def named(node: Node) -> str:
         return f"the device {host_of[node.id]} (node {node.id})"
 
-    flat = [node for node in differing if node.battery == 0 != written[node.id].battery and node.role is not Role.BASE]
+    flat = [
+        node
+        for node in differing
+        if node.battery == 0 != written[node.id].battery and node.role is not Role.BASE
+    ]
     causes = [f"{named(node)} reports an empty battery" for node in flat]
     rest = without(network, {node.id for node in flat})
     try:
         cut_off = job.emulation.cut_off(rest)
-        lone = [node for node in differing if node.id in cut_off and node.position != written[node.id].position]
+        lone = [
+            node for node in differing if node.id in cut_off and node.position != written[node.id].position
+        ]
         causes += [f"{named(node)} is out of range at ({node.x:g}, {node.y:g})" for node in lone]
         rest = without(rest, cut_off)
         job.problem.validate(rest)

@@ -53,6 +53,7 @@ class Endpoint:
         self.peers: dict[str, messages.Peer] = {}
         """The hosts of the run that are not lost."""
         self._topics = Topics(network)
+        self._filters = [*self._topics.from_hosts, self._topics.run, self._topics.requests]
         self._patience = patience
         self._reader = Reader()
         self._silence = Silence(_OWN_NAME, ())
@@ -77,7 +78,7 @@ class Endpoint:
         topics, self._bus = self._topics, bus
         subscriber = Subscriber(
             name="the coordinator",
-            filters=[*topics.from_hosts, topics.run, topics.requests],
+            filters=self._filters,
             on_message=self._on_message,
             on_connect=self._publish_links,
         )
@@ -92,6 +93,12 @@ class Endpoint:
                     for part in range(self._link_parts):
                         connection.publish(topics.links(part), b"", retain=True)
                     connection.publish(topics.run, b"", retain=True)
+
+    def show_links(self, network: Scenario) -> None:
+        if network.radio.links is not None:
+            links, least = links_in_range(network), network.radio.min_pdr
+            self._links = encode(messages.MeasuredLinks(boot=self._boot, min_pdr=least, links=links))
+            self._publish_links(self._connection)
 
     def _publish_links(self, connection: Connection) -> None:
         """No node announces its links, so whoever watches learns them from here."""
@@ -136,7 +143,7 @@ class Endpoint:
         self, wait: float, expected_hosts: Mapping[str, str], check: Callable[[], None]
     ) -> Scenario:
         """Wait until every node has announced itself, and return the network as announced."""
-        await self._give_way()
+        await self.give_way()
         if await self._connection.holds_back_packets():
             log.warning("%s %s", self._bus, _NAGLE)
             self.notes.append(f"The broker {_NAGLE}. No figure but the time depends on it.")
@@ -153,10 +160,7 @@ class Endpoint:
             await asyncio.sleep(min(0.1, (now - began) / 100) + 0.002 + len(expected_hosts) * 2e-5)
         network, self.host_of, self.peers = self.roster.picture()
         self._check_packet_limits()
-        if network.radio.links is not None:
-            links, least = links_in_range(network), network.radio.min_pdr
-            self._links = encode(messages.MeasuredLinks(boot=self._boot, min_pdr=least, links=links))
-            self._publish_links(self._connection)
+        self.show_links(network)
         self._silence = Silence(_OWN_NAME, self.peers)
         return network
 
@@ -166,7 +170,7 @@ class Endpoint:
         self.peers = {host: self.peers[host] for host in dict.fromkeys(self.host_of.values())}
         self._silence = Silence(_OWN_NAME, self.peers)
 
-    async def _give_way(self) -> None:
+    async def give_way(self) -> None:
         """Refuse a network whose coordinator still lives. A dead one leaves only its retained heartbeat."""
         deadline = time.monotonic() + OUTAGE_PATIENCES * self._patience
         while not self._echoed:

@@ -22,6 +22,12 @@ from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.errors import InputError
 from motefield_protocol.messages import Decide
 
+LIVE_PACE, _LEAST_LIVE_PACE = 0.5, 0.01
+"""The seconds of a live round, by default and at the least."""
+_LIVE_DEFAULT = "online-prices"
+_LIVE_PARAMETERS = {"replan": {"every": 20}}
+"""A real battery may fall at any time, and that starts no poll."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -39,7 +45,7 @@ class Job:
 
     def recorded(self) -> dict[str, Any]:
         """Return what, with the scenario, fixes the outcome."""
-        names = [name for name, setting in SETTINGS.items() if setting.recorded]
+        names = [name for name, setting in SETTINGS.items() if setting.recorded] + ["live"] * self.live
         return {"problem": self.problem.name} | {name: self.settings[name] for name in names}
 
     def decide_task(self) -> Decide:
@@ -53,7 +59,7 @@ class Job:
 
     @property
     def live(self) -> bool:
-        return bool(self.settings.get("live"))
+        return bool(self.settings["live"])
 
     @property
     def event_rounds(self) -> list[int]:
@@ -65,6 +71,9 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     settings, definition, programs = checked(given), load_problem(problem), family_of(problem).programs
     if definition.emulation is None or programs is None:
         raise InputError(f"{problem} is solved centrally only: use `motefield solve`")
+    if settings["live"]:
+        pace = pace or LIVE_PACE
+        _check_live(problem, settings, pace)
     require(0 <= pace <= settings["patience"] / 2, "the pace must be from 0 to half the patience", pace)
     definition.validate(scenario)
     own_events = len(scenario.events)
@@ -77,7 +86,9 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
         )
     if settings["charge"] and not operate:
         raise InputError("--charge is for a network that operates; the net figures are given without it too")
-    name, found = _find_algorithm(problem, settings["algorithm"])
+    name, found = _find_algorithm(
+        problem, settings["algorithm"] or (_LIVE_DEFAULT if settings["live"] else None)
+    )
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")
     kind, rounds, tolerance = found or Algorithm, settings["rounds"], settings["tolerance"]
@@ -90,17 +101,35 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     _check_timed_events(problem, scenario, definition.emulation)
     if settings["changes"]:
         scenario = _with_random_changes(definition, scenario, settings["changes"], settings["seed"])
-    parameters = read_parameters(parameter_model(kind), settings["parameters"] or {}, name)
+    usual = _LIVE_PARAMETERS.get(name, {}) if settings["live"] else {}
+    parameters = read_parameters(parameter_model(kind), {**usual, **(settings["parameters"] or {})}, name)
     settings |= dict(scenario.links) | {
         "algorithm": name,
         "parameters": parameters.model_dump(mode="json"),
         "rounds": rounds
-        or (None if online else last_event + math.ceil(kind.default_rounds / _weakest_ratio(scenario))),
+        or (
+            None
+            if online or settings["live"]
+            else last_event + math.ceil(kind.default_rounds / _weakest_ratio(scenario))
+        ),
         "tolerance": kind.default_tolerance if tolerance is None else tolerance,
         "events": events,
         "operate": operate,
     }
     return Job(definition, definition.emulation, scenario, name, found, settings, pace)
+
+
+def _check_live(problem: str, settings: Mapping[str, Any], pace: float) -> None:
+    if problem != "lifetime":
+        raise InputError(
+            f"a live run is for lifetime, whose sources have rates of their own; not for {problem}"
+        )
+    unfit = {"--no-operate": not settings["operate"]} | {
+        f"--{one}": settings[one] for one in ("charge", "changes", "steps")
+    }
+    if flags := [flag for flag, given in unfit.items() if given]:
+        raise InputError(f"{flags[0]} is for a run in emulated time, and cannot go with --live")
+    require(pace >= _LEAST_LIVE_PACE, f"the pace of a live run must be at least {_LEAST_LIVE_PACE} s", pace)
 
 
 def _weakest_ratio(scenario: Scenario) -> float:

@@ -82,5 +82,6 @@ def _block_on_thread(coroutine: Coroutine[Any, Any, T]) -> T:
         task = started.result()
         with suppress(RuntimeError):  # its loop may have just closed
             task.get_loop().call_soon_threadsafe(task.cancel)
-        outcome.exception()  # wait until it has stopped its processes
-        raise
+        if outcome.exception():  # which waits until it has stopped its processes
+            raise
+        return outcome.result()  # a live run ends in this way

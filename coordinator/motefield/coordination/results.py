@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 from motefield.common.tables import show, show_percent
 from motefield.plots.drawing import draw_gaps, draw_survival
@@ -24,7 +24,7 @@ OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
 ENERGY_KINDS = (DATA, CONTROL, IDLE)
 _MOST_FAILURES = 5
 T = TypeVar("T")
-StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned", "online"]
+StopReason: TypeAlias = Literal["converged", "stalled", "out_of_rounds", "planned", "online", "stopped"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,6 +166,8 @@ class RunResult:
     """The shortfall of that from `clairvoyant`, or if there is none from `optimum`."""
     clairvoyant: float | None = field(default=None, repr=False)
     """If the world changed while the network operated: the optimum for one who knew that beforehand."""
+    readings: dict[str, Any] | None = field(default=None, repr=False)
+    """Of a live run: the counts `taken`, `delivered`, `held` and `lost`, with `nodes` and `departures`."""
 
     @property
     def worst_gap(self) -> float | None:
@@ -178,7 +180,7 @@ class RunResult:
         data = {name: value for name, value in vars(self).items() if name not in ("trace", "scenario")}
         data["worst_gap"] = self.worst_gap
         data["operation"] = self.operation and dict(vars(self.operation))
-        optional = ("values", "optimal_values", "operation")
+        optional = ("values", "optimal_values", "operation", "readings")
         return {name: value for name, value in data.items() if value is not None or name not in optional}
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
@@ -240,6 +242,24 @@ def draw_routing(figure: Any, result: RunResult) -> None:
         )
         rest = "" if is_online(result) else "\nBelow is the plan, and what it would reach without the events."
         figure.suptitle(title + rest, fontsize=10)
+
+
+class Thinning(Generic[T]):
+    """At most so many of a series without end, evenly spaced, and always the last."""
+
+    def __init__(self, most: int) -> None:
+        self.kept: list[T] = []
+        self._most, self._stride, self._count = most, 1, 0
+
+    def add(self, entry: T) -> bool:
+        """Return whether the entry is one of the evenly spaced."""
+        if (self._count - 1) % self._stride and self.kept:
+            self.kept.pop()
+        if len(self.kept) >= self._most and self._count % (2 * self._stride) == 0:
+            self.kept, self._stride = self.kept[::2], 2 * self._stride
+        self.kept.append(entry)
+        self._count += 1
+        return (self._count - 1) % self._stride == 0
 
 
 def append_superseding(kept: list[T], entry: T, progress_of: Callable[[T], Progress]) -> None:

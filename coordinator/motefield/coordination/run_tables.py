@@ -28,6 +28,9 @@ def run_progress_line(progress: Progress, problem: Problem[Any]) -> str:
         doing = "operating" if progress.objective is not None else f"time step {progress.round:,}"
         return f"{doing}: {time}, {progress.alive} nodes alive, {delivered} delivered"
     reached, best = show(progress.objective, problem.unit), show(progress.optimum, problem.unit)
+    if progress.time is not None:
+        delivered = f"{progress.alive} nodes, {show(progress.delivered, 'b')} delivered"
+        return f"live, round {progress.round:,}: {delivered}; the routes give {reached} of {best}"
     if not progress.round and progress.objective is None:
         return f"starting: the optimum is {best}"
     net = "" if progress.net_gap is None else f", net gap {show_percent(progress.net_gap)}"
@@ -36,6 +39,8 @@ def run_progress_line(progress: Progress, problem: Problem[Any]) -> str:
 
 def run_tables(result: RunResult, *, most_sources: int | None = _MOST_SOURCES) -> list[Table]:
     problem = load_problem(result.problem)
+    if result.readings is not None:
+        return _live_tables(result, result.readings, problem, most_sources)
     facts = [
         *(_online_facts if is_online(result) else _frozen_facts)(result, problem),
         ("digest", result.digest + ("" if result.repeatable else " (not repeatable)")),
@@ -51,6 +56,35 @@ def run_tables(result: RunResult, *, most_sources: int | None = _MOST_SOURCES) -
     if result.operation and result.operation.sources:
         tables.append(_sources_table(result.operation, most_sources))
     return tables
+
+
+def _live_tables(
+    result: RunResult, readings: dict[str, Any], problem: Problem[Any], most: int | None
+) -> list[Table]:
+    facts = [
+        ("readings", ", ".join(f"{readings[key]:,} {key}" for key in ("taken", "delivered", "held", "lost"))),
+        ("central optimum", f"{show(result.optimum, problem.unit)}, on the batteries at the end"),
+        (problem.objective, f"{show(result.objective, problem.unit)}, if the last routes stayed"),
+        ("gap", show_percent(result.gap)),
+        _overhead_fact(result),
+        ("ran for", f"{show(result.seconds, 's')}, {result.rounds:,} rounds"),
+    ]
+    columns, nodes = ("taken", "delivered", "forwarded"), readings["nodes"]
+    busy = [node for node in nodes if any(nodes[node].values())]
+    shown = sorted(busy, key=lambda node: nodes[node]["delivered"] - nodes[node]["taken"])[:most]
+    title = (
+        "Each node's readings"
+        if len(shown) == len(busy)
+        else f"The {len(shown)} worst served of {len(busy):,} nodes"
+    )
+    return [
+        Table(f"{result.problem} of {result.scenario.name}, live, by {result.algorithm}", ("", ""), facts),
+        Table(
+            title,
+            ("node", *columns),
+            [(node, *(f"{nodes[node][key]:,}" for key in columns)) for node in shown],
+        ),
+    ]
 
 
 def _frozen_facts(result: RunResult, problem: Problem[Any]) -> list[tuple[str, str]]:

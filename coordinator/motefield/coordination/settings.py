@@ -164,6 +164,9 @@ class RunSettings(_Choice, Trial, total=False):
 
     operate: Annotated[bool, Setting("", "After deciding, run until the batteries die.", True)]
     charge: Annotated[bool, Setting("", "Operate on what deciding left in the batteries.", False)]
+    live: Annotated[
+        bool, Setting("", "Operate by the wall clock, until stopped or for --rounds.", False, recorded=False)
+    ]
     patience: Annotated[
         float, Setting("S", "Seconds of silence until a host is lost.", 20.0, _PATIENCE, "s", recorded=False)
     ]
@@ -173,7 +176,7 @@ _HINTS = get_type_hints(RunSettings, include_extras=True)
 SETTINGS: dict[str, Setting] = {name: hint.__metadata__[0] for name, hint in _HINTS.items()}
 AXES = tuple(name for name, setting in SETTINGS.items() if setting.axis)
 SHARED_IN_SWEEPS = tuple(
-    name for name in SETTINGS if name not in (*AXES, *_Choice.__annotations__, "seed", "patience")
+    name for name in SETTINGS if name not in (*AXES, *_Choice.__annotations__, "seed", "patience", "live")
 )
 
 

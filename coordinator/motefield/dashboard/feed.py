@@ -21,6 +21,7 @@ from motefield_protocol.topics import ANY, Topics
 ENDED = ("finished", "failed", "stopped", "unfinished")
 _MOST_NODE_STATES = 50_000
 _FEWEST_FRAMES, _MOST_FRAMES = 8, 1000
+_MOST_LIVE_POINTS = 2000
 SECONDS_UNTIL_SILENT = 10.0
 _STATUS, _NODE, _REPORT = (
     TypeAdapter(messages.RunStatus),
@@ -92,13 +93,25 @@ class History:
         """Whether the nodes decide as they operate, and so have no score until the end."""
         first = next((point for point in self.trace if point.phase == "operating"), None)
         if first is None:
-            return self.state == "operating" and bool(self.trace) and self.trace[-1].objective is None
+            return (
+                self.state == "operating"
+                and bool(self.trace)
+                and self.trace[-1].objective is None
+                and not self.live
+            )
         came_late = len(self.trace) == 1 and first.joules > 0
         return first.objective is None or (came_late and first.objective == first.net_objective)
+
+    @property
+    def live(self) -> bool:
+        """Only in a live run does time pass while the nodes decide."""
+        return any(point.phase == "deciding" and point.time is not None for point in self.trace[-1:])
 
     def advance(self, progress: messages.Progress) -> None:
         """Add a point to the trace and, now and then, a frame to go back to."""
         append_superseding(self.trace, progress, lambda point: point)
+        if self.live and len(self.trace) > _MOST_LIVE_POINTS:
+            self.trace = self.trace[:-1:2] + self.trace[-1:]
         if len(self.trace) % self._stride == 0:
             append_superseding(self.frames, Frame(progress, dict(self.now)), lambda frame: frame.progress)
         room = min(max(_MOST_NODE_STATES // max(1, len(self.nodes)), _FEWEST_FRAMES), _MOST_FRAMES)
@@ -268,6 +281,8 @@ class Feed:
         before = history.now.get(state.id) or messages.NodeReport()
         # While operating, reports say where data really goes; a node's state has only its plan.
         decision = before.decision if before.tally and before.decision else state.decision
+        if before.live:  # its reports say more, and more often
+            return
         moved = None if state.position == facts.position else state.position
         now = messages.NodeReport(
             alive=state.alive, decision=decision, battery=state.battery, position=moved, tally=before.tally

@@ -49,6 +49,10 @@ def figures_of(
     if now.phase == "operating" or history.online:
         delivered = f"{show(now.delivered or 0.0, display.traffic_unit)} delivered"
         clock = Figure("emulated time", show(now.time or 0.0, display.time_unit), delivered)
+    if history.live:
+        clock = Figure(
+            "live for", show(now.time, "s"), f"{show(now.delivered, display.traffic_unit)} delivered"
+        )
     scores = _online_scores if history.online else _plan_scores
     figures = [
         *scores(history, now, display, outdated=_is_outdated(history, now, failed)),

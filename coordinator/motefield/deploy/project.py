@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from motefield.central.checking import check
 from motefield.common.registry import algorithms_of, online_algorithms_of
+from motefield.coordination.devices import firmware_lacks, is_built_in
 from motefield.coordination.job import Job, prepare
 from motefield.coordination.settings import RunSettings, as_flags
 from motefield.deploy import logins
@@ -15,6 +16,7 @@ from motefield.deploy.certificates import AUTHORITY_KEY, certificate_files
 from motefield.deploy.compose import ALGORITHM_FOLDER, build_context, compose_file, image_tag
 from motefield.deploy.folder import ProjectFolder
 from motefield.deploy.services import FilePath, network_name
+from motefield.firmware.programs import check_translatable
 from motefield.launch.processes import import_target
 from motefield.problems.problem import load_problem
 from motefield.scenario.files import ScenarioSource, load_scenario, scenario_yaml
@@ -67,6 +69,7 @@ def write_deployment(
         raise InputError("a broker's names are for its certificate; give --tls too")
     given = load_scenario(scenario)
     job = prepare(problem or _first_problem(given), given, pace=pace, **settings)
+    _check_boards(job)
     name = network_name(network, given)
     spread, devices = logins.assign_hosts(job.scenario, hosts, lasting=listener.tls)
     if len(spread) > MAX_CONTAINERS:
@@ -117,6 +120,16 @@ def write_deployment(
         hosts=carried,
         devices=devices,
     )
+
+
+def _check_boards(job: Job) -> None:
+    """No device is there to ask yet, so each is taken to have Motefield's firmware."""
+    external = [node for node in job.scenario.nodes if node.external]
+    for node in external:
+        if cause := firmware_lacks(job, node):
+            raise InputError(f"node {node.id} is left to a board, which {cause}")
+    if external and job.algorithm and not is_built_in(job):
+        check_translatable(job.algorithm)
 
 
 def _password(folder: ProjectFolder, login: str) -> str:

@@ -9,6 +9,7 @@ from typing import TypeAlias, Unpack
 
 from motefield.coordination.coordinator import Coordinator, Observer
 from motefield.coordination.job import prepare
+from motefield.coordination.live.coordinator import LiveCoordinator
 from motefield.coordination.loops import block_on
 from motefield.coordination.results import RunResult
 from motefield.coordination.settings import RunSettings
@@ -59,7 +60,7 @@ def coordinate(
     bus = open_bus(broker, wait, Topics(name).run, _path(health_file))
 
     async def conduct(observers: Sequence[Observer]) -> RunResult:
-        coordinator = Coordinator(job, name, observers)
+        coordinator = (LiveCoordinator if job.live else Coordinator)(job, name, observers)
         async with coordinator.connected(bus):
             log.info("waiting up to %g s for the %d nodes of network %r", wait, len(job.scenario.nodes), name)
             expected = {node.id: host for host, nodes in spread.items() for node in nodes}

@@ -61,7 +61,9 @@ class Declarations(ast.NodeTransformer):
         marks = [last_name(one) for one in node.decorator_list]
         if "abstractmethod" in marks or "overload" in marks:
             return None
-        node.decorator_list = [one for one in node.decorator_list if last_name(one) not in ("override", "final")]
+        node.decorator_list = [
+            one for one in node.decorator_list if last_name(one) not in ("override", "final")
+        ]
         node.returns, vars(node)["type_params"] = None, []
         return self.generic_visit(node)
 
@@ -106,14 +108,20 @@ class Declarations(ast.NodeTransformer):
             return self._named_tuple(node, fields, names)
         marks = [one for one in node.decorator_list if last_name(one) == "dataclass"]
         node.decorator_list = [one for one in node.decorator_list if one not in marks]
-        made = self._parsed(node, f"{self.borrow('dataclass').id}({node.name}, {' '.join(names)!r})") if marks else []
+        made = (
+            self._parsed(node, f"{self.borrow('dataclass').id}({node.name}, {' '.join(names)!r})")
+            if marks
+            else []
+        )
         return [self.generic_visit(node), *made]
 
     def _is_parameters(self, node: ast.stmt) -> bool:
         """The coordinator checks an algorithm's parameters, and sends a board all their values."""
         if isinstance(node, ast.ClassDef) and node.name == "Parameters":
             for one in node.body:
-                if isinstance(one, ast.FunctionDef) and "valid" not in ast.unparse(one.decorator_list):
+                if isinstance(one, ast.FunctionDef) and "valid" not in str(
+                    [*map(last_name, one.decorator_list)]
+                ):
                     raise UntranslatableError(one, "a board's parameters are plain values, without methods")
             return True
         targets = vars(node).get("targets") or [vars(node).get("target")]

@@ -105,7 +105,9 @@ def _certificates(address: BrokerAddress) -> dict[str, bytes]:
 def _blocks(path: str, kind: str) -> list[bytes]:
     try:
         found = [(label.decode(), text) for label, text in _PEM.findall(Path(path).read_bytes())]
-        blocks = [base64.b64decode(text) for label, text in found if label.endswith(kind) and "ENCR" not in label]
+        blocks = [
+            base64.b64decode(text) for label, text in found if label.endswith(kind) and "ENCR" not in label
+        ]
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except ValueError:
@@ -130,7 +132,9 @@ def _notes(node: Node, address: BrokerAddress | None, *, wifi: bool, source: boo
     if not node.external:
         notes.append(f"Mark {node.id} `external: true` in the scenario, or a run will emulate it too.")
     if address and address.host in _LOOPBACK:
-        notes.append(f"A real board cannot reach a broker at {address.host}; MicroPython on this machine can.")
+        notes.append(
+            f"A real board cannot reach a broker at {address.host}; MicroPython on this machine can."
+        )
     elif address and not wifi:
         notes.append("Without --wifi, the board must join a network by itself, as in its boot.py.")
     if source or compiler() is None:

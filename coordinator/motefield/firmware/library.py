@@ -40,12 +40,14 @@ STAND_INS = {
 }
 """A module and a name in it, to those of its stand-in."""
 
-LACKING_BUILTINS = frozenset({"aiter", "anext", "ascii", "breakpoint", "format", "vars"} & vars(builtins).keys())
+LACKING_BUILTINS = frozenset(
+    {"aiter", "anext", "ascii", "breakpoint", "format", "vars"} & vars(builtins).keys()
+)
 
 _METHODS = (
-    "as_integer_ratio bit_count bit_length capitalize casefold expandtabs format_map from_iterable is_integer "
-    "isalnum isdecimal isidentifier isnumeric ljust removeprefix removesuffix rjust swapcase zfill "
-    "_asdict model_copy model_dump"
+    "as_integer_ratio bit_count bit_length capitalize casefold expandtabs format_map from_iterable "
+    "is_integer isalnum isdecimal isidentifier isnumeric ljust removeprefix removesuffix rjust "
+    "swapcase zfill _asdict model_copy model_dump"
 )
 LACKING_METHODS = frozenset(_METHODS.split())
 """Of numbers, strings and models. A file that defines one of these names itself may use it."""

@@ -103,7 +103,9 @@ class Module:
     def _need_global(self, name: str, within: ast.AST) -> None:
         if name in self._lowering.borrowed and name not in self._borrowed:
             module, original = self._lowering.borrowed[name]
-            self._borrowed[name] = self.imported(self._statements[0], module, ast.alias(original, None if original == name else name))
+            self._borrowed[name] = self.imported(
+                self._statements[0], module, ast.alias(original, None if original == name else name)
+            )
         elif name in LACKING_BUILTINS and name not in self._defining:
             place = next(node for node in ast.walk(within) if isinstance(node, ast.Name) and node.id == name)
             raise UntranslatableError(place, f"MicroPython has no {name}")
@@ -198,7 +200,9 @@ class _Imports(ast.NodeTransformer):
 def _top_level(statements: list[ast.stmt]) -> Iterator[ast.stmt]:
     """Yield the statements that run on import, with an import for each name."""
     for one in statements:
-        if isinstance(one, ast.If) and (last_name(one.test) == "TYPE_CHECKING" or "__main__" in ast.dump(one.test)):
+        if isinstance(one, ast.If) and (
+            last_name(one.test) == "TYPE_CHECKING" or "__main__" in ast.dump(one.test)
+        ):
             yield from _top_level(one.orelse)
         elif isinstance(one, ast.Import):
             yield from (ast.copy_location(ast.Import([alias]), one) for alias in one.names)
@@ -222,7 +226,9 @@ def _defined_by(statement: ast.stmt) -> list[str]:
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    yield from (
+        step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+    )
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _global_names(constant)

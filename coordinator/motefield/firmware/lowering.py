@@ -1,5 +1,6 @@
 """Rewrite what MicroPython would refuse, or would do differently from Python, such as ordering a dict."""
 
+# ruff: noqa: N802, N815 - `ast` chooses the visitors' names
 import ast
 from functools import reduce
 from typing import Any
@@ -17,7 +18,9 @@ _REFUSED = {
 
 
 def _call(function: ast.expr | str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(function, ast.Load()) if isinstance(function, str) else function, [*arguments], [])
+    return ast.Call(
+        ast.Name(function, ast.Load()) if isinstance(function, str) else function, [*arguments], []
+    )
 
 
 def _alternatives(node: ast.expr) -> list[ast.expr]:
@@ -66,7 +69,9 @@ class Lowering(Declarations):
         ]
         if None not in node.keys:
             return self._ordered(*([ast.Tuple(pairs, ast.Load())] if pairs else []))
-        parts = [ast.List([one], ast.Load()) if key else one for key, one in zip(node.keys, pairs, strict=True)]
+        parts = [
+            ast.List([one], ast.Load()) if key else one for key, one in zip(node.keys, pairs, strict=True)
+        ]
         return _call(self.borrow("merged"), *parts)
 
     def visit_DictComp(self, node: ast.DictComp) -> Any:
@@ -84,7 +89,7 @@ class Lowering(Declarations):
         joined = reduce(lambda left, right: ast.BinOp(left, ast.Add(), right), parts)
         return joined if isinstance(node, ast.List) else _call(type(node).__name__.lower(), joined)
 
-    visit_List = visit_Tuple = visit_Set = _display  # noqa: N815 - `ast` chooses these names
+    visit_List = visit_Tuple = visit_Set = _display
 
     def visit_JoinedStr(self, node: ast.JoinedStr) -> Any:
         arguments: list[ast.expr] = []
@@ -95,7 +100,11 @@ class Lowering(Declarations):
                 if isinstance(part, ast.FormattedValue):
                     arguments.append(self.visit(part.value))
                     conversion = f"!{chr(part.conversion)}" if part.conversion > 0 else ""
-                    form = f":{template(part.format_spec)}" if isinstance(part.format_spec, ast.JoinedStr) else ""
+                    form = (
+                        f":{template(part.format_spec)}"
+                        if isinstance(part.format_spec, ast.JoinedStr)
+                        else ""
+                    )
                     pieces.append("{" + conversion + form + "}")
                 else:
                     pieces.append(vars(part)["value"].replace("{", "{{").replace("}", "}}"))
@@ -118,7 +127,11 @@ class Lowering(Declarations):
         if len(node.ops) > 1 or isinstance(operator, ast.In | ast.NotIn):
             return node
         node.left, node.comparators = left, [_as_set(right)]
-        if self._cautious and isinstance(operator, ast.Eq | ast.NotEq) and not isinstance(right, ast.Constant):
+        if (
+            self._cautious
+            and isinstance(operator, ast.Eq | ast.NotEq)
+            and not isinstance(right, ast.Constant)
+        ):
             same = _call(self.borrow("same"), node.left, *node.comparators)
             return same if isinstance(operator, ast.Eq) else ast.UnaryOp(ast.Not(), same)
         return node

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from motefield.firmware.paging import defined_in
 
 _GROUPS = {
-    "board_base": "board_pages board_native missing_language missing_numbers core_precision core_node core_links "
-    "kernel_arithmetic kernel_program kernel_algorithm kernel_battery kernel_surroundings kernel_station "
-    "board_link board_programs board_commands board_node board_main",
+    "board_base": "board_pages board_native missing_language missing_numbers core_precision core_node "
+    "core_links kernel_arithmetic kernel_program kernel_algorithm kernel_battery kernel_surroundings "
+    "kernel_station board_link board_programs board_commands board_node board_main",
     "board_mqtt": "board_mqtt board_mqtt_link",
     "board_rounds": "board_peers board_phase board_rounds",
     "board_live": "live_custody live_node live_phase board_live",
     "routing_behaviours": "routing_batches routing_behaviours",
-    "routing_subgradient": "routing_subproblem routing_evaluation routing_cycles routing_supervisor routing_levels "
-    "routing_subgradient",
+    "routing_subgradient": "routing_subproblem routing_evaluation routing_cycles routing_supervisor "
+    "routing_levels routing_subgradient",
     "relays_parts": "core_relaying relays_parts",
     "relays_auction": "relays_messages relays_buyer relays_seller relays_auction",
 }

@@ -44,7 +44,7 @@ class Paging:
         self._modules = {name: tree for name, tree in modules.items() if name != _LOADERS_MODULE}
         self._groups: list[tuple[str, list[_Moving]]] = []
         self._direct: dict[tuple[str, str], str] = {}
-        """By module and name, the expression that gives a function without a stub. A class's module has a dot."""
+        """By module and name, what gives each function that has no stub. A method's module ends in a dot."""
         reachable = {*reachable, *(name for tree in modules.values() for name in _stored_in(tree))}
         for name, tree in self._modules.items():
             self._share_out(name, tree, reachable)
@@ -53,7 +53,8 @@ class Paging:
 
     def _share_out(self, name: str, tree: ast.Module, reachable: Collection[str]) -> None:
         room = 0
-        for owner in (tree, *_classes(tree)):
+        owners: list[Any] = [tree, *_classes(tree)]
+        for owner in owners:
             for function in [one for one in owner.body if isinstance(one, ast.FunctionDef)]:
                 is_direct = not (function.name in reachable or function.decorator_list) and (
                     owner is tree or self._is_closed(function.name, owner, tree)
@@ -75,7 +76,9 @@ class Paging:
 
         def mentions(within: ast.AST) -> Counter[type]:
             nodes = ast.walk(within)
-            return Counter(type(one) for one in nodes if method in (vars(one).get("attr"), vars(one).get("name")))
+            return Counter(
+                type(one) for one in nodes if method in (vars(one).get("attr"), vars(one).get("name"))
+            )
 
         if not method.startswith("_") or method.startswith("__"):
             return False
@@ -91,9 +94,13 @@ class Paging:
         moved = [(name, [_moved(*one) for one in group]) for name, group in self._groups]
         pages = []
         for name, tree in self._modules.items():
-            imports = {_imported(one): one for one in tree.body if isinstance(one, ast.Import | ast.ImportFrom)}
+            imports: dict[str, ast.stmt] = {
+                _imported(one): one for one in tree.body if isinstance(one, ast.Import | ast.ImportFrom)
+            }
             imports["paged"] = ast.parse(f"from {_LOADERS_MODULE} import paged").body[0]
-            pages += [Page(name, _page(name, tree, imports, group)) for module, group in moved if module == name]
+            pages += [
+                Page(name, _page(name, tree, imports, group)) for module, group in moved if module == name
+            ]
             rest = [one for one in tree.body if not isinstance(one, ast.Import | ast.ImportFrom)]
             tree.body = [*(imports[one] for one in imports if one in _names_in(rest)), *rest]
         return pages
@@ -145,11 +152,17 @@ class _DirectCalls(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> Any:
         self._origins[_imported(node)] = key = node.module or "", node.names[0].name
-        return ast.copy_location(ast.Pass(), node) if key in self._direct and vars(node).get("col_offset") else node
+        return (
+            ast.copy_location(ast.Pass(), node)
+            if key in self._direct and vars(node).get("col_offset")
+            else node
+        )
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> Any:
         local = {one.arg for one in ast.walk(node) if isinstance(one, ast.arg)}
-        local |= {one.id for one in ast.walk(node) if isinstance(one, ast.Name) and isinstance(one.ctx, ast.Store)}
+        local |= {
+            one.id for one in ast.walk(node) if isinstance(one, ast.Name) and isinstance(one.ctx, ast.Store)
+        }
         outer, self._local = self._local, self._local | local
         self.generic_visit(node)
         self._local = outer
@@ -168,12 +181,17 @@ class _DirectCalls(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> Any:
         self.generic_visit(node)
-        if isinstance(node.func, ast.Attribute) and (key := (f"{self._name}.", node.func.attr)) in self._direct:
+        if (
+            isinstance(node.func, ast.Attribute)
+            and (key := (f"{self._name}.", node.func.attr)) in self._direct
+        ):
             node.func, node.args = self._given(key, node), [node.func.value, *node.args]
         return node
 
 
-def _page(name: str, tree: ast.Module, imports: Mapping[str, ast.stmt], functions: list[ast.FunctionDef]) -> ast.Module:
+def _page(
+    name: str, tree: ast.Module, imports: Mapping[str, ast.stmt], functions: list[ast.FunctionDef]
+) -> ast.Module:
     used = _names_in(functions)
     lines = [ast.unparse(imports[one]) for one in imports if one in used]
     lines += [f"from {name} import {one}" for one in sorted(used & defined_in(tree))]

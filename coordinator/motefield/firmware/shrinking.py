@@ -71,7 +71,9 @@ def _inline_constants(tree: ast.Module) -> None:
 
 def _name_fields(tree: ast.AST) -> Iterator[tuple[dict[str, str], str]]:
     for node in ast.walk(tree):
-        if key := {ast.Name: "id", ast.Attribute: "attr", ast.FunctionDef: "name", ast.ClassDef: "name"}.get(type(node)):
+        if key := {ast.Name: "id", ast.Attribute: "attr", ast.FunctionDef: "name", ast.ClassDef: "name"}.get(
+            type(node)
+        ):
             yield vars(node), key
 
 
@@ -89,7 +91,10 @@ def _share_private_names(ours: Sequence[ast.Module], kept: set[str]) -> None:
     def with_inherited(kind: ast.ClassDef) -> set[str]:
         bases = [one for base in kind.bases for one in classes.get(last_name(base), ()) if one is not kind]
         own = {node.attr for node in ast.walk(kind) if isinstance(node, ast.Attribute)}
-        own |= {last_name(vars(one)["targets"][0]) if isinstance(one, ast.Assign) else vars(one).get("name", "") for one in kind.body}
+        own |= {
+            last_name(vars(one)["targets"][0]) if isinstance(one, ast.Assign) else vars(one).get("name", "")
+            for one in kind.body
+        }
         return own.union(*map(with_inherited, bases))
 
     scopes = [with_inherited(kind) for kind in _classes(ours)]
@@ -113,7 +118,7 @@ def _share_private_names(ours: Sequence[ast.Module], kept: set[str]) -> None:
 def _share_argument_names(statements: Sequence[ast.stmt], keywords: Collection[str | None]) -> None:
     """MicroPython keeps each argument's name, in case it is given as a keyword."""
     for one in statements:
-        if isinstance(one, ast.ClassDef) and "namedtuple" not in ast.unparse(one.bases):
+        if isinstance(one, ast.ClassDef) and "namedtuple" not in str([*map(last_name, one.bases)]):
             _share_argument_names(one.body, keywords)
         elif isinstance(one, ast.FunctionDef):
             names = [arg.arg for arg in one.args.args if arg.arg not in keywords and arg.arg != "self"]

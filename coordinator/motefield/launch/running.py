@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from motefield.coordination.coordinator import Coordinator, Observer
 from motefield.coordination.job import Job, prepare
+from motefield.coordination.live.coordinator import LiveCoordinator
 from motefield.coordination.loops import block_on
 from motefield.coordination.results import RunResult
 from motefield.coordination.settings import RunSettings, checked, spelt_out
@@ -49,10 +50,14 @@ def run(
     Link conditions override the scenario's, and `events` (such as `{"round": 500, "fail": "n7"}`) add to
     its own. Without `broker`, MQTT runs on an embedded one. `out` is a folder for the run's record.
     With a `dashboard`, rounds are slowed for watching, unless `pace` is given. It blocks, and works in
-    a notebook too.
+    a notebook too. With `live` it returns after `rounds`, or when it is interrupted.
     """
     if pace is None:
-        pace = (load_problem(problem).emulation or Emulation).watching_pace if dashboard else 0.0
+        pace = (
+            (load_problem(problem).emulation or Emulation).watching_pace
+            if dashboard and not settings.get("live")
+            else 0.0
+        )
     job = prepare(problem, load_scenario(scenario), pace=pace, **settings)
     with ExitStack() as stack:
         observers: list[Observer] = [] if out is None else [stack.enter_context(recording(out, job))]
@@ -104,7 +109,7 @@ async def launch(
     infrastructure.check(job)
     spread = processes.spread_nodes(job.scenario, infrastructure.hosts)
     network = infrastructure.network or secrets.token_hex(4)
-    coordinator = Coordinator(job, network, observers)
+    coordinator = (LiveCoordinator if job.live else Coordinator)(job, network, observers)
     async with AsyncExitStack() as stack:
         bus: Bus = MemoryBus()
         address = None

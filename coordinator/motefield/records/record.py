@@ -160,6 +160,7 @@ class Record:
             for node in self.scenario.nodes:
                 report = reports.get(node.id) or NodeReport(alive=False)
                 decision = report.decision or Decision()
+                rate = report.live.rate if report.live else node.rate
                 books = report.spent if progress.phase == "operating" else None
                 yield {
                     **when,
@@ -168,7 +169,7 @@ class Record:
                     **dict(zip("xyz", known_position(node, report) or (None,) * 3, strict=True)),
                     "alive": report.alive,
                     "battery": node.battery if report.battery is None else report.battery,
-                    "rate": node.rate if decision.rate is None else decision.rate,
+                    "rate": rate if decision.rate is None else decision.rate,
                     **{name: getattr(report.tally, name, None) for name in _TALLIED},
                     "spent": spent.get(node.id) if number >= len(decided) else None,
                     **_energy_columns(books),

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 from motefield.coordination.coordinator import Observer
 from motefield.coordination.job import Job
-from motefield.coordination.results import RunResult
+from motefield.coordination.results import RunResult, Thinning
 from motefield.records import storage
 from motefield.scenario.files import save_scenario
 from motefield.scenario.model import Scenario
@@ -21,6 +21,8 @@ SCENARIO, TRACE, STATES, RESULT = "scenario.yaml", "trace.jsonl", "states.jsonl"
 RECORD_FILES = (storage.RUN_HEAD, SCENARIO, TRACE, STATES, RESULT)
 BYTES_A_HALVING = 4_000_000
 """Each time a phase's node states have taken this much more, they are kept half as often."""
+LIVE_ROUNDS_A_HALVING = 1000
+"""A live run keeps so many rounds at first, and half as many more each time that its length doubles."""
 
 
 log = logging.getLogger("motefield")
@@ -73,6 +75,7 @@ class Recorder(Observer):
             raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror}") from None
         save_scenario(job.scenario, folder / SCENARIO)
         self._began = False
+        self._thinning = Thinning[None](LIVE_ROUNDS_A_HALVING) if job.live else None
         self.result: RunResult | None = None
         self.write_error: MotefieldError | None = None
         self._phase, self._phase_bytes, self._skipped = "", 0, 0
@@ -96,7 +99,9 @@ class Recorder(Observer):
                 save_scenario(network, self.folder / SCENARIO)
 
     def saw(self, progress: Progress, nodes: Mapping[str, NodeReport]) -> None:
-        if not self.write_error:
+        if self._thinning and not self._thinning.add(None):
+            self._unwritten = (progress, nodes)
+        elif not self.write_error:
             with self._writing():
                 self._write_round(progress, nodes)
 

@@ -33,7 +33,11 @@ def timed_events(scenario: Scenario) -> list[Event]:
 
 def with_listed_links(scenario: Scenario) -> Scenario:
     """If an event changes a link, return the scenario with every link listed, so that each has a ratio."""
-    if scenario.radio.links is not None or not any(event.link for event in scenario.events):
+    return with_every_link_listed(scenario) if any(event.link for event in scenario.events) else scenario
+
+
+def with_every_link_listed(scenario: Scenario) -> Scenario:
+    if scenario.radio.links is not None or not scenario.nodes:
         return scenario
     if 2 * count_pairs_in_range(scenario) > MAX_LINKS:
         cause = f"a network whose links change has at most {MAX_LINKS:,} of them; set a shorter range"

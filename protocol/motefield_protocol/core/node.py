@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 Position: TypeAlias = tuple[float, float, float]
 HEAP_TO_A_MESSAGE = 10
 """A board reads no message that is longer than its heap divided by this."""
+MAX_PAYLOAD_BYTES, LONGEST_PATH = 200, 20
+"""Of a reading. They keep it small enough for any board on its way."""
 
 
 class Role(StrEnum):

@@ -25,7 +25,9 @@ class Random:
         return items[self.randint(0, len(items) - 1)]
 
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
-        return mu + sigma * math.sqrt(-2 * math.log(1 - self.random())) * math.cos(2 * math.pi * self.random())
+        return mu + sigma * math.sqrt(-2 * math.log(1 - self.random())) * math.cos(
+            2 * math.pi * self.random()
+        )
 
     def betavariate(self, alpha: float, beta: float) -> float:
         """Both are at least 1."""

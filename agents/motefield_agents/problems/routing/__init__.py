@@ -31,7 +31,14 @@ PROGRAMS = Programs(
         "fair-rates": {"subgradient": ".subgradient:LogUtility"},
     },
     behaviours=".behaviours:BEHAVIOURS",
-    bodies={"lifetime min-power": "advert", "node-lifetimes min-power": "advert", "lifetime online-prices": "beacon", "operate": "advert or data", "online": "fluid", "live": "handover",},
+    bodies={
+        "lifetime min-power": "advert",
+        "node-lifetimes min-power": "advert",
+        "lifetime online-prices": "beacon",
+        "operate": "advert or data",
+        "online": "fluid",
+        "live": "handover",
+    },
     online={
         "lifetime": {"online-prices": ".online_prices:OnlinePrices", "rpl": ".rpl:Rpl"} | _REPLAN,
         "rates": {"online-prices": ".online_rates:OnlineMaxMin"} | _REPLAN,
@@ -39,6 +46,14 @@ PROGRAMS = Programs(
     },
     online_behaviours=".online_behaviours:BEHAVIOURS",
     on_boards={
+        "central": Heap(10, 1),
+        "min-power": Heap(10, 1),
+        "subgradient": Heap(10, 1),
+        "online-prices": Heap(10, 1),
+        "rpl": Heap(10, 1),
+        "replan": Heap(10, 1),
+    },
+    live_on_boards={
         "central": Heap(10, 1),
         "min-power": Heap(10, 1),
         "subgradient": Heap(10, 1),
