@@ -22,7 +22,7 @@ from support.mosquitto import mosquitto
 
 HEAPS = (110, 190)
 SIZES = (4, 8, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)
-ONLINE = {"steps": 100}
+ONLINE = {"steps": 400}
 LIVE = {"live": True, "pace": 0.1, "rounds": 70, "events": [{"fail": "left", "round": 40}]}
 CASES: list[tuple[str, str, Role, dict[str, Any]]] = [
     ("lifetime", "online-prices", Role.SENSOR, ONLINE),

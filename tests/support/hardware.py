@@ -116,6 +116,7 @@ def check_against_schemas(heard, most=40):
         "to": "bundle",
         "orders": "order",
         "run": "run-status",
+        "readings": "reading",
     }
     for topic, payloads in by_topic.items():
         levels = topic.split("/")
@@ -135,3 +136,29 @@ def assert_same_operation(ours, emulated):
     assert ours.cut_off == emulated.cut_off
     assert ours.delivered == pytest.approx(emulated.delivered, rel=1e-9)
     assert ours.generated == pytest.approx(ours.delivered + ours.lost, rel=1e-9)
+
+
+GAUGE = {"pin": 26, "empty": 0, "full": 3.3}
+MACHINE = """
+Pin = int
+class ADC:
+    def __init__(self, pin): pass
+    def read_u16(self):
+        with open("charge") as file:
+            return int(65535 * float(file.read()))
+"""
+"""Stands in for a board's converter. `set_charge` turns it."""
+
+
+def set_charge(bench, name, share):
+    folder = board_folder(bench, name)
+    folder.mkdir(exist_ok=True)
+    (folder / "next").write_text(str(share))
+    (folder / "next").replace(folder / "charge")
+
+
+def start_gauged(bench, facts, share=1.0, **more):
+    set_charge(bench, facts["id"], share)
+    return start_firmware(
+        bench, facts, modules={"machine": MACHINE} | more.pop("modules", {}), gauge=GAUGE, **more
+    )

@@ -57,6 +57,7 @@ def _load(page: int) -> None:
         __import__("vfs").mount(_shelf, "/pages")
         sys.path.insert(0, "/pages")
     _shelf.page = page
+    sys.modules.pop("page", None)  # an import that ran out of memory leaves half a module
     loaded = __import__("page")
     _pages[page] = loaded.FUNCTIONS
     del sys.modules["page"], loaded.FUNCTIONS, loaded.F  # so that a function in use keeps no other alive

@@ -69,17 +69,13 @@ class Surroundings:
                 if link.delivery or keeps_all:
                     role = self.start.contacts[other].role
                     own.neighbours[other] = Neighbour(other, role, positions[other], distance, link.send_cost)
-                    back = (
-                        Link(other, node, link[2], link[3], link[4])
-                        if alike
-                        else self._link(other, node, distance)
-                    )
-                    own.outgoing[other], own.incoming[other] = link, back
+                    back = Link(other, node, link[2], link[3], link[4]) if alike else None
+                    own.outgoing[other], own.incoming[other] = link, back or self._link(other, node, distance)
                 if measured:
                     for table, ends in ((own.heard_by, (node, other)), (own.hears, (other, node))):
                         if ratio := self._ratio(*ends):
                             once = self.start.physics.link(self.start.contacts[ends[0]].role, distance)
-                            table[other] = Link(*ends, once[0], once[1], ratio)
+                            table[other] = Link(ends[0], ends[1], once[0], once[1], ratio)
         return own
 
     def view(

@@ -26,8 +26,9 @@ def last_name(node: ast.AST) -> str:
 
 
 class Declarations(ast.NodeTransformer):
-    def __init__(self, source: str) -> None:
-        self._source = source
+    def __init__(self, source: str, *, cautious: bool) -> None:
+        """A user's file is treated with caution, which costs memory. Our own are tested on MicroPython."""
+        self._source, self._cautious = source, cautious
         self._names = {vars(node).get(key) for node in ast.walk(ast.parse(source)) for key in ("id", "name")}
         self.borrowed: dict[str, tuple[str, str]] = {}
         """Each name that the rewritten code uses, to the module and name that it is to be imported from."""
@@ -128,7 +129,7 @@ class Declarations(ast.NodeTransformer):
         return any(isinstance(target, ast.Name) and target.id == "Parameters" for target in targets)
 
     def _typed_dict(self, node: ast.ClassDef, fields: list[ast.AnnAssign]) -> Any:
-        if f"{node.name}.__required_keys__" not in self._source:
+        if self._cautious:
             return self._parsed(node, f"{node.name} = dict")
         keys = tuple(last_name(one.target) for one in fields if last_name(one.annotation) != "NotRequired")
         return self._parsed(node, f"class {node.name}: __required_keys__ = {keys!r}")

@@ -36,9 +36,8 @@ def _as_set(node: ast.expr) -> ast.expr:
 
 class Lowering(Declarations):
     def __init__(self, source: str, role: Role, *, cautious: bool) -> None:
-        """A user's file is treated with caution, which costs memory. Our own are tested on MicroPython."""
-        super().__init__(source)
-        self._role, self._cautious = role, cautious
+        super().__init__(source, cautious=cautious)
+        self._role = role
 
     def visit(self, node: ast.AST) -> Any:
         if what := _REFUSED.get(type(node).__name__):

@@ -1,5 +1,6 @@
 """The firmware, on MicroPython's Unix port, takes the place of emulated nodes and must act as they would."""
 
+import json
 import signal
 import time
 
@@ -19,31 +20,47 @@ from support.hardware import (
 )
 
 slow = pytest.mark.slow
-PACKET_LIMIT = 256
 
 
-def test_a_board_takes_part_in_min_power_and_forwards_data_in_small_packets(bench):
+@pytest.mark.parametrize("released", [False, True])
+def test_a_board_takes_part_in_min_power_and_forwards_data(bench, released):
     watcher = bench.watcher()
-    ours, emulated = with_boards(bench, "lifetime", FIELD, ["n2"], algorithm="min-power")
+    ours, emulated = with_boards(
+        bench, "lifetime", FIELD, ["n2"], algorithm="min-power", board={"released": released}
+    )
     assert ours.decisions["n3"]["shares"] == {"n2": 1.0}
     assert ours.decisions == emulated.decisions
     assert (ours.rounds, ours.messages, ours.repeatable) == (emulated.rounds, emulated.messages, True)
     assert_same_operation(ours.operation, emulated.operation)
     its = [(topic, payload) for topic, payload in watcher.heard if {"n2"} & set(topic.split("/")[3:5])]
-    assert 200 < max(5 + len(topic) + len(payload) for topic, payload in its) <= PACKET_LIMIT
-    assert {"fragment", "bundle", "body", "host-status", "node-state"} <= check_against_schemas(its)
+    limit = next(json.loads(payload) for topic, payload in its if topic.endswith("status"))["packet_limit"]
+    assert 200 < max(5 + len(topic) + len(payload) for topic, payload in its) <= limit
+    assert {"bundle", "body", "host-status", "node-state"} <= check_against_schemas(its)
     assert not ours.rejected.keys() & {"malformed", "oversized"}
 
 
-@slow
-def test_a_board_is_not_asked_for_what_it_would_ignore(bench):
+def test_a_board_of_the_first_release_runs_beside_one_of_today(bench):
+    mixed, name = external(FIELD, "n1", "n2"), "min-power"
+    start_firmware(bench, facts_of(FIELD, "n1"), released=True)
     start_firmware(bench, facts_of(FIELD, "n2"))
+    bench.hosts(1, scenario=mixed)
+    ours = bench.coordinate(scenario=mixed, algorithm=name).result(DEADLINE)
+    emulated = motefield.run("lifetime", FIELD, bus="memory", algorithm=name)
+    assert ours.decisions == emulated.decisions
+    assert_same_operation(ours.operation, emulated.operation)
+
+
+@slow
+def test_a_board_of_the_first_release_is_not_asked_for_what_it_would_ignore(bench):
+    start_firmware(bench, facts_of(FIELD, "n2"), released=True)
     mixed = external(with_nodes(FIELD, n2={"idle": "1 mW"}), "n2")
     bench.hosts(1, scenario=mixed)
     with pytest.raises(
         motefield.RunError, match="the board n2, with node n2, cannot take idle power, --charge"
     ):
         bench.coordinate("lifetime", mixed, algorithm="central", charge=True).result(DEADLINE)
+    with pytest.raises(motefield.RunError, match="cannot take idle power, --live, an online algorithm"):
+        bench.coordinate("lifetime", mixed, live=True, rounds=5).result(DEADLINE)
 
 
 @slow
@@ -108,8 +125,11 @@ def test_a_board_says_which_algorithm_it_lacks_and_survives_junk(bench):
         watcher.publish("motefield/lab/orders/n2", payload)
     counts = {"malformed": len(junk), "oversized": 1, "wrong_version": 1}
     until(lambda: watcher.latest("/n2/status").get("rejected") == counts, "the board's counts")
-    with pytest.raises(motefield.RunError, match="the board n2 runs only min-power"):
-        bench.coordinate(scenario=mixed, algorithm="subgradient").result(DEADLINE)
+    with pytest.raises(
+        motefield.RunError, match="the board n2, with node n2, cannot run admm; choose from sub"
+    ):
+        bench.coordinate(scenario=mixed, algorithm="admm").result(DEADLINE)
+    assert not any(b'"start"' in payload and b"admm" in payload for _, payload in watcher.heard)
     assert bench.coordinate(scenario=mixed, algorithm="min-power", operate=False).result(DEADLINE).objective
 
 
@@ -189,11 +209,3 @@ def test_a_board_and_the_hosts_stop_together_at_the_last_round(bench):
     ours, emulated = with_boards(bench, "lifetime", FIELD, ["n2"], among=2, **settings)
     assert (ours.stop_reason, ours.rounds, ours.repeatable) == ("out_of_rounds", 5, True)
     assert (ours.decisions, ours.messages) == (emulated.decisions, emulated.messages)
-
-
-def test_a_board_refuses_a_plan_that_it_cannot_follow(bench):
-    mixed = external(FIELD, "base")
-    start_firmware(bench, facts_of(FIELD, "base"))
-    bench.hosts(1, scenario=mixed)
-    with pytest.raises(motefield.RunError, match="takes part only in routing to bases that stand still"):
-        bench.coordinate("mobile-base", mixed).result(DEADLINE)

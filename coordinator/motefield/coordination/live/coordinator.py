@@ -273,9 +273,7 @@ class LiveCoordinator:
             known = set(self._scorer.cut_off)
             self._assessment = await self._scorer.assess(world, reports, round)
             if stranded := [id for id in self._scorer.cut_off if id not in known]:
-                self._members.note(
-                    f"Round {round:,}: out of range of any way to a base: {listing(stranded)}."
-                )
+                self._members.note(f"Round {round:,}: left out, with no way to a base: {listing(stranded)}.")
             self._note(world, reports, round)
             await asyncio.sleep(max(self._job.pace, 3 * (time.monotonic() - began)))
 
