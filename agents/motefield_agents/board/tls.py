@@ -11,9 +11,12 @@ _UNSET_BEFORE = 2025
 def secured(socket: Any, broker: dict[str, Any]) -> Any:
     files, ssl = broker["tls"], native("ssl")
     if clock.gmtime()[0] < _UNSET_BEFORE:
-        ntp = native("ntptime")
-        ntp.host = files.get("time_server", ntp.host)
-        ntp.settime()
+        try:
+            ntp = native("ntptime")
+            ntp.host = files.get("time_server", ntp.host)
+            ntp.settime()
+        except (ImportError, OSError) as error:  # the certificates that `deploy` makes are valid at any date
+            print("the clock is not set:", error)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.verify_mode = ssl.CERT_REQUIRED
     for name in files["authorities"]:

@@ -22,6 +22,13 @@ from support.hardware import (
 slow = pytest.mark.slow
 
 
+def assert_near_operation(ours, emulated):
+    """The first release hands no data back after a death, which the protocol allows. That data is lost."""
+    assert ours.first_death == pytest.approx(emulated.first_death, rel=1e-9)
+    assert ours.deaths == pytest.approx(emulated.deaths, rel=0.01)
+    assert ours.delivered == pytest.approx(emulated.delivered, rel=0.01)
+
+
 @pytest.mark.parametrize("released", [False, True])
 def test_a_board_takes_part_in_min_power_and_forwards_data(bench, released):
     watcher = bench.watcher()
@@ -31,7 +38,7 @@ def test_a_board_takes_part_in_min_power_and_forwards_data(bench, released):
     assert ours.decisions["n3"]["shares"] == {"n2": 1.0}
     assert ours.decisions == emulated.decisions
     assert (ours.rounds, ours.messages, ours.repeatable) == (emulated.rounds, emulated.messages, True)
-    assert_same_operation(ours.operation, emulated.operation)
+    (assert_near_operation if released else assert_same_operation)(ours.operation, emulated.operation)
     its = [(topic, payload) for topic, payload in watcher.heard if {"n2"} & set(topic.split("/")[3:5])]
     limit = next(json.loads(payload) for topic, payload in its if topic.endswith("status"))["packet_limit"]
     assert 200 < max(5 + len(topic) + len(payload) for topic, payload in its) <= limit
@@ -47,7 +54,7 @@ def test_a_board_of_the_first_release_runs_beside_one_of_today(bench):
     ours = bench.coordinate(scenario=mixed, algorithm=name).result(DEADLINE)
     emulated = motefield.run("lifetime", FIELD, bus="memory", algorithm=name)
     assert ours.decisions == emulated.decisions
-    assert_same_operation(ours.operation, emulated.operation)
+    assert_near_operation(ours.operation, emulated.operation)
 
 
 @slow

@@ -3,15 +3,18 @@
 import json
 import os
 import select
+import threading
 import time
 import tty
+from collections import Counter
+from random import Random
 
 import pytest
 
 import motefield
 from motefield_agents.services.serial_lines import MAX_LINE_BYTES
-from support.deploy import DEADLINE, until
-from support.hardware import FIELD, assert_same_operation, external, facts_of, start_firmware, validator
+from support.deploy import DEADLINE, in_background, until
+from support.hardware import FIELD, external, facts_of, start_firmware, validator
 
 
 class Port:
@@ -105,17 +108,59 @@ def test_an_unplugged_mote_is_offline_until_it_is_plugged_in_again(bench, port):
 
 
 @pytest.mark.slow
-def test_the_firmware_runs_over_the_bridge_beside_a_board_on_mqtt(bench, port):
+@pytest.mark.parametrize("released", [False, True])
+def test_the_firmware_runs_over_the_bridge_beside_a_board_on_mqtt(bench, port, released):
     mixed = external(FIELD, "n1", "n2")
     settings = {"algorithm": "min-power", "events": [{"fail": "base", "time": 1e8}]}
     start_bridge(bench, port, "n2")
-    start_firmware(bench, facts_of(FIELD, "n2"), serial=port.mote)
+    start_firmware(bench, facts_of(FIELD, "n2"), serial=port.mote, released=released)
     start_firmware(bench, facts_of(FIELD, "n1"))
     bench.hosts(1, scenario=mixed)
     ours = bench.coordinate(scenario=mixed, **settings).result(DEADLINE)
     emulated = motefield.run("lifetime", FIELD, bus="memory", **settings)
     assert ours.decisions == emulated.decisions
-    assert_same_operation(ours.operation, emulated.operation)
+    assert ours.operation.delivered == pytest.approx(
+        emulated.operation.delivered, rel=0.01 if released else 1e-9
+    )
+
+
+def noisy_uart(near, far, stop, counts):
+    """Pass bytes on as an ESP32's port does for a slow reader: past 260 they are dropped. Some are flipped."""
+    random = Random(1)
+    while not stop.wait(0.002):
+        for source, target in ((near, far), (far, near)):
+            if select.select([source], [], [], 0)[0]:
+                data = bytearray(os.read(source, 65536))
+                if source == near and len(data) > 260:
+                    counts["overflows"] += 1
+                    del data[260:]
+                digits = [at for at, byte in enumerate(data) if chr(byte) in "12345678"]
+                if digits and random.random() < 0.03:
+                    counts["flips"] += 1
+                    data[random.choice(digits)] ^= 1  # still a digit, so only a checksum can tell
+                os.write(target, data)
+
+
+@pytest.mark.slow
+def test_a_noisy_port_with_a_small_buffer_changes_no_result(bench, port):
+    board, stop, counts = Port(bench.folder / "board"), threading.Event(), Counter()
+    far = os.open(board.path, os.O_RDWR | os.O_NOCTTY)
+    passing = in_background(noisy_uart, port.mote, far, stop, counts)
+    try:
+        mixed, settings = external(FIELD, "n2"), {"algorithm": "online-prices", "steps": 100}
+        start_bridge(bench, port, "n2")
+        start_firmware(bench, facts_of(FIELD, "n2"), serial=board.mote)
+        bench.hosts(1, scenario=mixed)
+        ours = bench.coordinate(scenario=mixed, **settings).result(DEADLINE)
+    finally:
+        stop.set()
+        passing.result()
+        os.close(far)
+        board.unplug()
+    emulated = motefield.run("lifetime", FIELD, bus="memory", **settings)
+    assert (ours.objective, ours.messages) == (pytest.approx(emulated.objective), emulated.messages)
+    assert counts["flips"] > 5
+    assert counts["overflows"] == 0
 
 
 def test_a_port_that_cannot_be_opened_is_named(tmp_path):

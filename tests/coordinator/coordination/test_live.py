@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 from collections import Counter
 
 import pytest
@@ -12,6 +13,7 @@ from motefield.records import recorder
 from support.deploy import DEADLINE, until
 from support.hardware import (
     FIELD,
+    ROOT,
     board_folder,
     boot,
     check_against_schemas,
@@ -138,6 +140,17 @@ def test_the_readings_that_a_killed_board_held_are_exactly_those_lost(bench):
 def held_at_death(live):
     reports = [json.loads(payload) for topic, payload in live.watcher.heard if topic.endswith("/n2/report")]
     return [one for one in reports if one["boot"] == reports[0]["boot"]][-1]["nodes"]["n2"]["live"]["held"]
+
+
+def test_a_device_written_from_the_protocol_page_forwards_readings(bench):
+    device = ROOT / "tests/hardware/live_device.py"
+    bench.start(sys.executable, device, bench.broker.port, "lab", json.dumps(facts_of(FIELD, "n2")))
+    live = Live(bench, external(FIELD, "n2") | {"radio": {"range": 120}})
+    assert live.paths_from("n3", 5)[-1] == ["n3", "n2", "n1", "base"]
+    result = live.stop()
+    assert (result["readings"]["lost"], result["gap"]) == (0, pytest.approx(0, abs=1e-6))
+    assert "malformed" not in result["rejected"]
+    assert {one["payload"] for one in live.readings if one["source"] == "n2"} == {"hello"}
 
 
 SENSORS = """
