@@ -57,10 +57,11 @@ def _load(page: int) -> None:
         __import__("vfs").mount(_shelf, "/pages")
         sys.path.insert(0, "/pages")
     _shelf.page = page
-    sys.modules.pop("page", None)  # an import that ran out of memory leaves half a module
+    sys.modules.pop("page", None)  # another may be half loaded, and have imported what calls this one
     loaded = __import__("page")
     _pages[page] = loaded.FUNCTIONS
-    del sys.modules["page"], loaded.FUNCTIONS, loaded.F  # so that a function in use keeps no other alive
+    sys.modules.pop("page", None)
+    del loaded.FUNCTIONS, loaded.F  # so that a function in use keeps no other alive
 
 
 def make_room(size: int) -> None:
