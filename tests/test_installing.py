@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from support.deploy import until
+from support.hardware import boot
 from support.mosquitto import mosquitto
 
 ROOT = Path(__file__).parents[1]
@@ -69,6 +71,16 @@ def test_the_demo_runs_from_a_wheel_and_shows_both_networks(from_wheel, tmp_path
         "relay-assignment of relay-coin-10, by auction",
     ):
         assert expected in shown
+
+
+def test_a_boards_folder_is_written_from_a_wheel(from_wheel, bench):
+    scenario, url = bench.scenario_file(), bench.broker.url
+    output(
+        from_wheel, "firmware", scenario, "--node", "n2", "--broker", url, "--out", "n2", folder=bench.folder
+    )
+    watcher = bench.watcher()
+    boot(bench, bench.folder / "n2")
+    assert "auction" in until(lambda: watcher.latest("/node/n2"))["algorithms"]
 
 
 def test_the_demo_runs_when_installed_from_git(tmp_path):

@@ -10,6 +10,7 @@ from motefield.coordination.results import Operation, RunResult
 from motefield.dashboard.server import Dashboard
 from motefield.deploy.project import Deployment, write_deployment
 from motefield.deploy.services import coordinate, serve_agents, serve_bridge
+from motefield.firmware.folder import BoardFolder, write_firmware
 from motefield.launch.running import run
 from motefield.problems.problem import SolveProgress
 from motefield.records.record import Record, load_record
@@ -23,6 +24,7 @@ from motefield_protocol.errors import InputError, MotefieldError, RunError
 from motefield_protocol.messages import Progress
 
 __all__ = [
+    "BoardFolder",
     "CheckResult",
     "Comparison",
     "Dashboard",
@@ -58,4 +60,5 @@ __all__ = [
     "sweep",
     "to_networkx",
     "write_deployment",
+    "write_firmware",
 ]

@@ -51,7 +51,7 @@ class LiveClock(Equipment):
         return self._phase.ahead > self._phase.round
 
     def poll(self) -> None:
-        phase, pace_ms = self._phase, int(1000 * self._phase.start.pace)
+        phase, pace_ms = self._phase, round(1000 * self._phase.start.pace)
         passed = ms_since(self._played_at) // pace_ms
         if self.ready() and phase.ahead >= phase.round + passed:
             self._played_at = clock.ticks_ms()

@@ -37,10 +37,17 @@ def _give_up(node: Node, stage: str, error: Exception) -> None:
 
 
 def _open_node() -> Node:
-    with open("config.json") as file:
-        config = json.load(file)
-    host = config.get("host", config["node"]["id"])
-    return Node(_open_link(config, host), host, config)
+    try:
+        with open("config.json", "rb") as file:
+            text = file.read()
+        config = json.loads(text[3:] if text.startswith(b"\xef\xbb\xbf") else text)  # as Notepad saves it
+        host = config.get("host", config["node"]["id"])
+        return Node(_open_link(config, host), host, config)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        print(
+            "config.json:", f"it lacks {error}" if isinstance(error, KeyError) else f"cannot be used: {error}"
+        )
+        raise SystemExit(2) from None
 
 
 def _open_link(config: dict[str, Any], host: str) -> Port:

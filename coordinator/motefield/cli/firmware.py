@@ -54,7 +54,7 @@ def command(
         source=source,
     )
     if as_json:
-        print_json(made._asdict() | {"path": str(made.path)})
+        print_json(vars(made) | {"path": str(made.path)})
     else:
         print(printable(f"Wrote {made.path} for host {made.host} of the network {made.network}."))
         print(printable(f"It follows the central plan, and runs {', '.join(made.algorithms)}."))

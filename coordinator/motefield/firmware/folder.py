@@ -5,8 +5,9 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from motefield.firmware.programs import board_files, compiler
 from motefield.scenario.files import ScenarioSource, load_scenario
@@ -21,7 +22,8 @@ _MOST_AUTHORITIES = 4
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
-class BoardFolder(NamedTuple):
+@dataclass(frozen=True)
+class BoardFolder:
     path: Path
     network: str
     host: str
@@ -42,7 +44,11 @@ def write_firmware(
     gauge: Mapping[str, float] | None = None,
     source: bool = False,
 ) -> BoardFolder:
-    """Without `broker`, the board talks to `motefield bridge`. `algorithms` are the user's own."""
+    """Write the folder that makes a MicroPython board this node. `out` must be new or empty.
+
+    Without `broker`, the board talks to `motefield bridge`. `algorithms` are your own, each as `file.py:Class`.
+    `wifi` is a name and a password. `gauge` has the `pin`, the `empty` and `full` volts, and any `divider`.
+    """
     loaded, folder = load_scenario(scenario), Path(out)
     nodes = {one.id: one for one in loaded.nodes}
     if node not in nodes:

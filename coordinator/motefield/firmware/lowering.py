@@ -15,6 +15,8 @@ _REFUSED = {
     "AsyncFunctionDef": "an async function",
     "TypeAlias": "a type statement",
 }
+_AS_FUNCTIONS = {"_make": "({})(*given_)", "__getitem__": "({})[given_]", "__contains__": "given_ in ({})"}
+"""Methods that MicroPython's own types lack, and what a call of each means."""
 
 
 def _call(function: ast.expr | str, *arguments: ast.expr) -> ast.Call:
@@ -139,8 +141,8 @@ class Lowering(Declarations):
         self.generic_visit(node)
         if node.attr in LACKING_METHODS and f"def {node.attr}(" not in self._source:
             raise UntranslatableError(node, f"MicroPython has no {node.attr}")
-        if node.attr == "_make":
-            made = ast.parse(f"lambda items: {ast.unparse(node.value)}(*items)", mode="eval").body
+        if (form := _AS_FUNCTIONS.get(node.attr)) and last_name(node.value) != "super":
+            made = ast.parse(f"lambda given_: {form.format(ast.unparse(node.value))}", mode="eval").body
             return ast.copy_location(made, node)
         return self.borrow("fromkeys") if ast.unparse(node) == "dict.fromkeys" else node
 

@@ -1,17 +1,16 @@
 """The one rule for links: which exist, and what a bit costs on each.
 
 Every link table is made by `Physics.link`: a host's, a row at a time, and a solver's, from NumPy arrays.
-A board runs this very file, so it imports nothing. `motefield_protocol.models` adds units and limits.
+`motefield_protocol.models` adds units and limits.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from typing import Any
 
-    from motefield_protocol.core.node import Role
-    from motefield_protocol.core.relaying import RelayingModel
+from motefield_protocol.core.node import Role
+from motefield_protocol.core.precision import SINGLE
+from motefield_protocol.core.relaying import RelayingModel
 
-_SLACK = 1e-12 if 1 + 1e-12 > 1 else 1e-6  # most boards compute in single precision
+_SLACK = 1e-6 if SINGLE else 1e-12
 _LEAST_PDR = 1e-9  # so that a `min_pdr` of 0 still asks for a link each way
 
 
@@ -29,7 +28,7 @@ class EnergyModel(Plain):
     rx: float
     path_loss_exponent: float
 
-    def send_cost(self, distance: "Any") -> "Any":
+    def send_cost(self, distance: Any) -> Any:
         return self.tx_fixed + self.tx_amplifier * distance**self.path_loss_exponent
 
 
@@ -42,10 +41,10 @@ class Radio(Plain):
         """The longest link, with slack so that a node exactly at the range does not round out of it."""
         return float("inf") if self.range is None else self.range * (1 + _SLACK)
 
-    def in_range(self, distance: "Any") -> "Any":
+    def in_range(self, distance: Any) -> Any:
         return distance <= self.reach
 
-    def carries_data(self, there: "Any", back: "Any") -> "Any":
+    def carries_data(self, there: Any, back: Any) -> Any:
         """Whether data and its acknowledgement both arrive often enough, at these delivery ratios."""
         return there * back >= max(self.min_pdr, _LEAST_PDR) * (1 - _SLACK)
 
@@ -60,28 +59,26 @@ class Area(Plain):
 
 class Physics(Plain):
     energy: EnergyModel | None
-    relaying: "RelayingModel | None"
+    relaying: RelayingModel | None
     radio: Radio
     required_lifetime: float | None
     allowed_area: Area | None
 
-    def link(self, role: "Role", distance: "Any") -> "tuple[Any, Any, Any]":
+    def link(self, role: Role, distance: Any) -> tuple[Any, Any, Any]:
         """Return the joules to send a bit, those to receive it, and the share of messages that arrive.
 
         `role` is the sender's. Where that share is 0 there is no link.
         """
         return self.send_cost(role, distance), self.receive_cost, 1.0 * self.radio.in_range(distance)
 
-    def measured_link(
-        self, role: "Role", distance: "Any", there: "Any", back: "Any"
-    ) -> "tuple[Any, Any, Any]":
+    def measured_link(self, role: Role, distance: Any, there: Any, back: Any) -> tuple[Any, Any, Any]:
         """Like `link`, for data on a link with these delivery ratios. It is sent until it is acknowledged."""
         send_cost, receive_cost, in_range = self.link(role, distance)
         usable = in_range * self.radio.carries_data(there, back)
         tries = 1 / (there * back * usable + (1 - usable))
         return send_cost * tries, receive_cost * tries, there * usable
 
-    def send_cost(self, role: "Role", distance: "Any") -> "Any":
+    def send_cost(self, role: Role, distance: Any) -> Any:
         """Joules for a node of this role to send one bit so far; 0 if no model says."""
         if self.energy:
             return self.energy.send_cost(distance)

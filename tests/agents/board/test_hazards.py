@@ -81,6 +81,20 @@ def test_a_refused_subscription_is_an_error(tmp_path):
         assert "refused its subscription to motefield/lab/orders/n2" in until(lambda: errors(watcher))[0]
 
 
+def test_a_configuration_that_was_edited_is_read_or_its_fault_named(bench):
+    watcher, folder = (
+        bench.watcher(),
+        write_firmware(MIXED, "n2", bench.folder / "n2", broker=bench.broker.url).path,
+    )
+    text = (folder / "config.json").read_text()
+    (folder / "config.json").write_text(text.replace('"network"', '"net"'))
+    board = boot(bench, folder)
+    assert (board.wait(DEADLINE), board.output) == (2, "config.json: it lacks network\n")
+    (folder / "config.json").write_text(text, encoding="utf-8-sig", newline="\r\n")
+    boot(bench, folder)
+    assert until(lambda: watcher.latest("/node/n2"))["x"] == 200
+
+
 FAULTY = """from motefield_agents import Algorithm, Decision
 
 

@@ -114,6 +114,7 @@ class Own(Algorithm):
             [math.dist((0, 0, 0), (1, 2, 2)), math.isclose(math.log1p(1e-12), 1e-12, rel_tol=1e-9)],
             list(hashlib.blake2b(b"seed" * 50, digest_size=8).digest()),
             f"{{{1.23456:.{round}f} {names[0]!r}}}",
+            min(range(3), key=[5, 2, 7].__getitem__),
             twice(4),
         ]
 """

@@ -50,6 +50,12 @@ class LiveEndpoint(Endpoint):
         if status := self._members.statuses.get(host):
             send(self._connection, self._topics.orders(host), encode(command), status.packet_limit)
 
+    def close(self, state: str) -> None:
+        """A host that has been silent may still be in the run."""
+        for host in self._members.statuses.keys() - self.host_of.values() if self.status.run else ():
+            self.command(host, messages.Close(order="close", run=self.status.run or ""))
+        super().close(state)
+
     def _on_message(self, topic: str, payload: bytes) -> None:
         levels = self._topics.levels(topic)
         host, kind = levels[1:3] if levels[0] == "from" else ("", levels[0])
