@@ -34,10 +34,7 @@ CASES: list[tuple[str, str, Role, dict[str, Any]]] = [
     ("relay-assignment", "auction", Role.RELAY, {"rounds": 60, "operate": False}),
     ("relay-assignment", "auction", Role.EDGE, {"rounds": 60, "operate": False}),
     ("relay-assignment", "nearest", Role.RELAY, {}),
-    *(
-        ("lifetime", name, Role.SENSOR, LIVE)
-        for name in ("online-prices", "replan", "subgradient", "central")
-    ),
+    *(("lifetime", name, Role.SENSOR, LIVE) for name in programs_for("lifetime").live_on_boards),
 ]
 
 

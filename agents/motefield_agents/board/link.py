@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 from motefield_agents.board.pages import drop_pages
 
+_PIECE_BYTES = 128
+
 Text: TypeAlias = list[bytes]
 """A message in pieces. Joining them would need one large gap in the heap."""
 
@@ -30,12 +32,15 @@ def in_pieces(value: Any) -> Text:
     except MemoryError:
         if not (isinstance(value, list | tuple | dict) and value):
             raise
-    is_mapping, pieces = isinstance(value, dict), []
-    for item in value:
-        pieces += (
-            [b",", encode(item), b":", *in_pieces(value[item])] if is_mapping else [b",", *in_pieces(item)]
-        )
-    pieces[0] = b"{" if is_mapping else b"["
+    is_mapping = isinstance(value, dict)
+    pieces = [b"{" if is_mapping else b"["]
+    for at, item in enumerate(value):
+        more = [encode(item), b":", *in_pieces(value[item])] if is_mapping else in_pieces(item)
+        for piece in [b",", *more] if at else more:
+            if len(pieces[-1]) + len(piece) < _PIECE_BYTES:
+                pieces[-1] += piece
+            else:
+                pieces.append(piece)
     pieces.append(b"}" if is_mapping else b"]")
     return pieces
 

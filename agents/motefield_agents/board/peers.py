@@ -1,19 +1,21 @@
 """The board's side of the round protocol: a bundle to each peer, and on once it has theirs."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from motefield_agents.board.link import Port, Text, encode
 from motefield_agents.board.native import clock, ms_since
 
 _RESEND_MS = 400
 _ROUNDS_KEPT = 3
+_FEW_PEERS = 4
 
 
-class _Partner:
-    def __init__(self) -> None:
-        self.bundles: dict[int, Any] = {}
-        self.newest = self.silent_ms = 0
+class Arrived(NamedTuple):
+    quiet: int
+    last: bool
+    rest: Any
+    """Its other keys. Among many peers they wait as JSON, which takes a fraction of the room."""
 
 
 class Peers:
@@ -21,7 +23,10 @@ class Peers:
         self._link, self._known = link, start.peers
         self._head = encode({"v": 1, "stage": start.stage, "boot": start.peers[host].boot})[:-1]
         self._patience_ms = 1000 * start.patience
-        self._partners = {name: _Partner() for name in start.peers if name != host}
+        self._partners = {name: 0 for name in start.peers if name != host}
+        """Those that are still in the phase, to the latest round that each has sent."""
+        self._silent_ms: dict[str, int] = {}
+        self._arrived: dict[int, dict[str, Arrived]] = {}
         self._sent: dict[int, dict[str, Text]] = {}
         self._sent_at = self._resent_at = clock.ticks_ms()
         self._newly_lost: list[str] = []
@@ -52,31 +57,37 @@ class Peers:
 
     def receive(self, name: str, bundle: dict[str, Any], round: int) -> str | None:
         """Keep a bundle, or return why it is ignored."""
-        partner = self._partners.get(name)
-        if partner is None or bundle["boot"] != self._known[name].boot:
+        if name not in self._partners or bundle["boot"] != self._known[name].boot:
             return "stale"
-        theirs, partner.silent_ms = bundle["round"], 0
+        theirs = bundle["round"]
+        self._silent_ms.pop(name, None)
         if bundle.get("gone"):
             self._lose(name)
         elif theirs < round and bundle.get("last"):  # it was late, and has finished
             del self._partners[name]
-        elif theirs < round or theirs in partner.bundles:
+        elif theirs < round or name in self._arrived.get(theirs, ()):
             return "duplicated"
         else:
-            for key in ("v", "stage", "boot", "round"):
-                del bundle[key]
-            partner.bundles[theirs], partner.newest = bundle, max(partner.newest, theirs)
-            partner.bundles.pop(theirs - _ROUNDS_KEPT, None)
+            rest: Any = {
+                key: bundle[key] for key in ("messages", "control", "changes", "emptied") if bundle.get(key)
+            }
+            if len(self._partners) > _FEW_PEERS:
+                rest = encode(rest) if rest else None
+            arrived = Arrived(bundle.get("quiet", 0), bool(bundle.get("last")), rest)
+            self._arrived.setdefault(theirs, {})[name] = arrived
+            self._partners[name] = max(self._partners[name], theirs)
+            self._arrived.get(theirs - _ROUNDS_KEPT, {}).pop(name, None)
         return None
 
     def ahead_of(self, round: int) -> bool:
         """Whether some peer has gone past this round without waiting for us."""
-        return any(partner.newest > round for partner in self._partners.values())
+        return max(self._partners.values(), default=0) > round
 
     def awaits(self, round: int) -> bool:
         """A peer two rounds on no longer has this round's bundle, so the board catches up without it."""
-        for name, partner in self._partners.items():
-            if round not in partner.bundles and partner.newest <= round + 1:
+        arrived = self._arrived.get(round, ())
+        for name, newest in self._partners.items():
+            if name not in arrived and newest <= round + 1:
                 deadline = self._known[name].round_deadline
                 if not deadline or ms_since(self._sent_at) < 1000 * deadline:
                     return True
@@ -88,9 +99,9 @@ class Peers:
         if passed < _RESEND_MS:
             return
         self._resent_at = clock.ticks_ms()
-        for name, partner in list(self._partners.items()) if self._link.connected else ():
-            partner.silent_ms += min(passed, 2 * _RESEND_MS)
-            if partner.silent_ms > self._patience_ms:
+        for name in list(self._partners) if self._link.connected else ():
+            self._silent_ms[name] = self._silent_ms.get(name, 0) + min(passed, 2 * _RESEND_MS)
+            if self._silent_ms[name] > self._patience_ms:
                 self._lose(name)
             else:
                 for sent in self._sent.values():
@@ -102,16 +113,13 @@ class Peers:
         self._newly_lost.append(name)
         self.lost.append(name)
 
-    def close_round(self, round: int) -> tuple[list[Any], bool, list[str]]:
+    def close_round(self, round: int) -> tuple[list[Arrived], bool, list[str]]:
         """Return the round's bundles, whether any was missing, and the hosts lost in it."""
-        bundles, missing = [], False
-        for name, partner in list(self._partners.items()):
-            bundle = partner.bundles.pop(round, None)
-            if bundle is None:
-                missing = True
-                continue
-            bundles.append(bundle)
-            if bundle.get("last"):
+        arrived = self._arrived.pop(round, {})
+        names = [name for name in self._partners if name in arrived]
+        missing = len(names) < len(self._partners)
+        for name in names:
+            if arrived[name].last:
                 del self._partners[name]
         lost, self._newly_lost = self._newly_lost, []
-        return bundles, missing, lost
+        return [arrived[name] for name in names], missing, lost

@@ -1,8 +1,8 @@
 """One node's part of a phase in emulated time. It does for one node what `hosting.phase` does for many."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from motefield_agents.board import programs
 from motefield_agents.board.commands import as_said, read_decision
@@ -13,6 +13,14 @@ from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.kernel.station import Station
 from motefield_agents.kernel.surroundings import Surroundings, relink
 from motefield_protocol.core.node import Position, Role
+
+T = TypeVar("T")
+
+
+def drained(items: list[T]) -> Iterator[T]:
+    """Yield a list's items and let go of each, so that the heap need not hold what has been dealt with."""
+    while items:
+        yield items.pop(0)
 
 
 class Phase:
@@ -86,7 +94,7 @@ class Phase:
         if self._deciding:
             self._play_control(inbox)
         if (data := self._data) and (inbox or not data.done or data in self._relinked):
-            outbox = self._step(data, inbox)
+            outbox = self._step(data, drained(inbox) if self._deciding else inbox)
             self.outgoing["messages"] = {receiver: in_pieces(body) for receiver, body in outbox.items()}
             if self.alive != (data.tally.died_at is None):
                 self._become(not self.alive)
@@ -106,7 +114,7 @@ class Phase:
                 decision = control.decision()
                 data.follow(Decision(shares=dict(decision.shares), rate=decision.rate))
 
-    def _step(self, program: Any, inbox: Sequence[Message]) -> Outbox:
+    def _step(self, program: Any, inbox: Iterable[Message]) -> Outbox:
         self.last_active = self.round
         if program in self._relinked:
             self._relinked.remove(program)
@@ -157,12 +165,13 @@ class Phase:
             or not self.settled
         )
 
-    def absorb(self, bundles: list[Any], lost_hosts: list[str]) -> None:
+    def absorb(self, bundles: Iterable[Any], lost_hosts: list[str]) -> None:
         """Take in the round's bundles, and remove the nodes of hosts that were lost in it."""
         changes, online = dict(self.changes), self._operating and self._deciding
-        emptied = [round for round in [self.emptied, *[one.get("emptied") for one in bundles]] if round]
+        emptied = [self.emptied] if self.emptied else []
         for bundle in bundles:
             self._hear(bundle)
+            emptied += [bundle["emptied"]] if "emptied" in bundle else []
             changes |= {id: place and tuple(place) for id, place in bundle.get("changes", {}).items()}
         self._inbox.sort(key=lambda message: message.sender)
         changes |= {id: None for id, one in self._start.contacts.items() if one.host in lost_hosts}
@@ -177,7 +186,7 @@ class Phase:
 
     def _hear(self, bundle: dict[str, Any]) -> None:
         for key in ("messages", "control"):
-            for sender, receiver, body in bundle.pop(key, ()):
+            for sender, receiver, body in drained(bundle.pop(key, [])):
                 if receiver not in (EVERYONE, self._id):
                     continue
                 if key == "control" or not self._operating:

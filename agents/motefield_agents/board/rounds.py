@@ -1,11 +1,12 @@
 """Play a phase in emulated time on a board: its rounds, the bundles between them, and its reports."""
 
+import json
 from typing import Any
 
 from motefield_agents.board.link import Text, encode, in_pieces
 from motefield_agents.board.native import clock, ms_since
 from motefield_agents.board.peers import Peers
-from motefield_agents.board.phase import Phase
+from motefield_agents.board.phase import Phase, drained
 from motefield_agents.kernel.program import EVERYONE
 
 _ROUNDS_TO_A_REPORT = 20
@@ -84,11 +85,12 @@ class Rounds:
 
     def _close_round(self) -> None:
         bundles, missing, lost = self._peers.close_round(self.round)
-        quiet = [self._quiet, *[one.get("quiet", 0) for one in bundles if not one.get("last")]]
+        quiet = [self._quiet, *[one.quiet for one in bundles if not one.last]]
         self._least_quiet = 0 if missing or lost else min(quiet)
         if missing:
             self._phase.fall_behind()
-        self._phase.absorb(bundles, lost)
+        rests = (one.rest for one in drained(bundles) if one.rest)
+        self._phase.absorb((json.loads(one) if isinstance(one, bytes) else one for one in rests), lost)
 
     def _contents(self, peer: str) -> Text:
         phase, start, text = self._phase, self._start, []

@@ -130,7 +130,7 @@ def _caption(progress: Progress | None, display: Display, *, online: bool) -> st
     if progress is None or (online and progress.phase == "deciding"):
         return "before the first round"
     if progress.phase == "deciding":
-        return f"deciding, round {progress.round:,}"
+        return f"{'deciding' if progress.time is None else 'live'}, round {progress.round:,}"
     return f"operating, {show(progress.time, display.time_unit)}"
 
 

@@ -46,7 +46,7 @@ LACKING_BUILTINS = frozenset(
 
 _METHODS = (
     "as_integer_ratio bit_count bit_length capitalize casefold expandtabs format_map from_iterable "
-    "is_integer isalnum isdecimal isidentifier isnumeric ljust removeprefix removesuffix rjust "
+    "is_integer isascii isprintable isalnum isdecimal isidentifier isnumeric ljust removeprefix removesuffix rjust "
     "swapcase zfill _asdict model_copy model_dump"
 )
 LACKING_METHODS = frozenset(_METHODS.split())

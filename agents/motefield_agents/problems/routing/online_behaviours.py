@@ -8,7 +8,7 @@ count each source's bits and hops. The round is that in which the part was gener
 was kept.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from motefield_agents.kernel.algorithm import Decision
@@ -22,20 +22,18 @@ Part: TypeAlias = tuple[str, float, float]
 _UNMERGED_PARTS = 64
 
 
-def _sums(parts: Iterable[Part]) -> dict[str, list[float]]:
-    """Return each source's bits, and its bits times their rounds."""
-    sums: dict[str, list[float]] = {}
-    for source, bits, round in parts:
-        if own := sums.get(source):
-            own[0] += bits
-            own[1] += bits * round
-        else:
-            sums[source] = [bits, bits * round]
-    return sums
-
-
-def _merged(parts: Iterable[Part], later: int = 0) -> list[Part]:
-    return [(source, bits, dated / bits + later) for source, (bits, dated) in _sums(parts).items() if bits]
+def _merge(parts: list[Part], later: int = 0) -> None:
+    """Leave one part for each source. It works in place, since a board has no room for two copies."""
+    sums: dict[str, tuple[float, float]] = {}
+    parts.reverse()
+    while parts:
+        source, bits, round = parts.pop()
+        total, dated = sums.get(source, (0.0, 0.0))
+        sums[source] = total + bits, dated + bits * round
+    for source in list(sums):
+        bits, dated = sums.pop(source)
+        if bits:
+            parts.append((source, bits, dated / bits + later))
 
 
 class _Node(OnlineBehaviour):
@@ -151,11 +149,11 @@ class Forwarder(_Node):
     def _send(self) -> Outbox:
         node, hops, parts = self.node, self._hops, self._parts
         if not hops:
-            self._parts = _merged(parts, later=1)
+            _merge(parts, later=1)
             return {}
         # Splitting multiplies parts, and a loop collects them.
         if len(hops) > 1 or self._kept or len(parts) > self._most_parts:
-            parts = _merged(parts)
+            _merge(parts)
             self._most_parts = 2 * len(parts) + _UNMERGED_PARTS
         outbox: dict[str, Any] = {}
         for hop, share in hops:
