@@ -1,4 +1,4 @@
-"""How many neighbours a MicroPython board can have in each algorithm, beside the limit that a run enforces."""
+"""The most neighbours that a MicroPython board can have in each algorithm, beside what a run allows."""
 
 import sys
 import tempfile

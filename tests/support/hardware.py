@@ -77,7 +77,7 @@ def start_firmware(bench, facts, *, serial=None, modules=None, heap=HEAP, own=()
 
 
 def start_mixed(bench, scenario, boards, *, among=1, **board):
-    """Start firmware for these nodes and hosts for the rest. Return the scenario, with the boards external."""
+    """Start firmware for these nodes and hosts for the rest. Return the scenario, with those external."""
     scenario = motefield.load_scenario(scenario).model_copy(update={"name": "lab"})
     for node in scenario.nodes:
         if node.id in boards:

@@ -12,6 +12,7 @@ from motefield_protocol.core.node import HEAP_TO_A_MESSAGE, Facts, Role
 
 _BEAT_MS, _WAIT_MS = 1000, 20
 _BEATS_TO_AN_ANNOUNCEMENT = 10
+_NOTABLE_CHANGE = 0.02
 _MOST_PAST_RUNS = 8
 _SENSES = "battery", "rate", "links", "reading"
 _HEAP_TO_A_COLLECTION = 32
@@ -55,7 +56,7 @@ class Node:
             self.link.send("report", "", result)
         if ms_since(self._beat_at) >= _BEAT_MS and self.link.connected:
             self._beats += 1
-            if self._beats % _BEATS_TO_AN_ANNOUNCEMENT or self._stage:
+            if self._stage or (self._beats % _BEATS_TO_AN_ANNOUNCEMENT and not self._gauge_has_moved()):
                 self._beat()
             else:
                 self._announce()
@@ -157,6 +158,10 @@ class Node:
     def full_facts(self) -> Any:
         """Its facts with a full battery, whatever the gauge says."""
         return filled(Facts(), self.facts.__dict__ | {"battery": self._config["node"].get("battery")})
+
+    def _gauge_has_moved(self) -> bool:
+        joules = self.sense("battery")
+        return joules is not None and abs(joules - (self.facts.battery or 0)) > _NOTABLE_CHANGE * joules
 
     def _announce(self) -> None:
         said = self._config["node"] | {"v": 1, "boot": self.boot, "heap": self._heap}

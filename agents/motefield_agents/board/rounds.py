@@ -19,7 +19,7 @@ class Rounds:
         self._node, self._start, self._id = node, start, node.facts.id
         self._phase = Phase(node, start)
         self._quiet = self._least_quiet = 0
-        self._gauged_at = clock.ticks_ms()
+        self._gauged_at = clock.ticks_add(clock.ticks_ms(), -_GAUGE_MS)
         self._emptied: list[str] = []
         self.last_bundles: list[tuple[str, Text, int | None]] = []
         """For a peer that still waits when the phase has ended."""

@@ -42,6 +42,7 @@ from motefield_protocol.bus.base import Bus
 from motefield_protocol.conditions import absent_nodes
 from motefield_protocol.core.node import Overhead, Role
 from motefield_protocol.errors import MotefieldError, RunError, listing
+from motefield_protocol.models import Decision
 
 
 class Observer:
@@ -224,13 +225,23 @@ class Coordinator:
         absent: Collection[str] | None = None,
         moving: Collection[Role] = (),
         answer: Answering | None = None,
-        spare: Mapping[str, Collection[str]] | None = None,
+        plan: Mapping[str, Decision] | None = None,
     ) -> RoundReport:
         endpoint = self._endpoint
         phase = f"{self._run}.{self._phases}"
         self._phases += 1
         host_of, peers = endpoint.host_of, endpoint.peers
         network = network.with_nodes(node for node in network.nodes if host_of[node.id] in peers)
+        spare = {} if task.do == "adopt" else devices.spare_links(self._job, network, self._boards, plan)
+        if spare:
+            doing = (
+                "deciding, which can widen the gap"
+                if plan is None
+                else "operating, which can change the routes after a death"
+            )
+            endpoint.notes.append(
+                f"For want of memory, {listing(spare)} had only the shortest links while {doing}."
+            )
         commands = start_commands(
             self._job, network, phase, task, host_of, peers, absent=absent, moving=moving, spare=spare
         )
@@ -314,12 +325,6 @@ class Coordinator:
 
         charge, network = self._job.settings["charge"], self._network
         expected = self._net.solution if charge and self._net.solution else assessment.solution
-        spare = devices.spare_links(self._job, network.moved(placed), self._boards, decisions)
-        if spare:
-            self._endpoint.notes.append(
-                f"For want of memory, {listing(spare)} operated with only the shortest links beside the "
-                "plan's. That can change the routes that data takes after a death."
-            )
         final = await self._play(
             operate_task(
                 self._job, network, assessment.situation.network, expected, self._spent if charge else {}
@@ -328,7 +333,7 @@ class Coordinator:
             count,
             absent={node for node, report in decided.nodes.items() if not report.alive},
             moving=[Role.BASE] if touring else [],
-            spare=spare,
+            plan=decisions,
         )
         self._last_heard = {node: one for node, one in self._last_heard.items() if decided.nodes[node].alive}
         operation = self._operation_of(final)

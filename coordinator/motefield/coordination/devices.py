@@ -9,13 +9,16 @@ from motefield.coordination.commands import link_pairs
 from motefield.coordination.job import Job
 from motefield.coordination.settings import CENTRAL
 from motefield.scenario.model import Node, Scenario
-from motefield_agents.kernel.algorithm import Coordinated
+from motefield_agents.kernel.algorithm import Certifying, Coordinated
 from motefield_agents.problems import Heap, programs_for
 from motefield_protocol.codec import encode
 from motefield_protocol.core.node import HEAP_TO_A_MESSAGE, Role
 from motefield_protocol.errors import InputError, RunError, listing
 from motefield_protocol.messages import NodeState, Peer, Start
 from motefield_protocol.models import Decision
+
+_SHARE_KEPT = 0.75
+"""Of the most links that a board can hold. A board in a crowd needs room for the data too."""
 
 
 def is_built_in(job: Job) -> bool:
@@ -82,6 +85,7 @@ def _memory_lacking(job: Job, network: Scenario, state: NodeState) -> str | None
         return None
     at = [node.id for node in network.nodes].index(state.id)
     count = int((link_pairs(network, job.emulation) == at).sum())
+    count -= len(spare_links(job, network, [state], None).get(state.id, ()))
     if count <= (most := needs.most_neighbours(state.heap, state.role)):
         return None
     return (
@@ -105,27 +109,47 @@ def check_sizes(
 
 
 def spare_links(
-    job: Job, network: Scenario, states: Collection[NodeState], decisions: Mapping[str, Decision]
+    job: Job, network: Scenario, states: Collection[NodeState], decisions: Mapping[str, Decision] | None
 ) -> dict[str, set[str]]:
-    """Return the links that each board is not told of while it follows a frozen plan, for want of memory.
+    """Return the links that each board is not told of, for want of memory. `decisions` are a frozen plan's.
 
-    It keeps those to bases, those that the plan uses, and then the shortest.
+    It keeps those to bases, those that the plan uses, the shortest, and any that is the only way to a node.
     """
-    needs, nodes, spare = _heap_for(job, CENTRAL), network.nodes, dict[str, set[str]]()
     heaps = {state.id: state.heap for state in states if state.heap}
-    if not (needs and heaps):
-        return spare
+    needs = _heap_for(job, job.algorithm_name if decisions is None else CENTRAL)
+    if not (heaps and needs) or job.live or (decisions is None and not _does_with_fewer_links(job, network)):
+        return {}
+    nodes, plan, spare = network.nodes, decisions or {}, {}
     pairs = link_pairs(network, job.emulation)
-    for at, node in enumerate(nodes):
-        if node.id in heaps:
-            others = [nodes[one] for one in (pairs[(pairs == at).any(axis=1)].sum(axis=1) - at).tolist()]
-            used = _hops(decisions.get(node.id)) | {
-                one.id for one in others if one.role is Role.BASE or node.id in _hops(decisions.get(one.id))
-            }
-            others.sort(key=lambda one: (one.id not in used, math.dist(one.position, node.position)))
-            if rest := {one.id for one in others[needs.most_neighbours(heaps[node.id], node.role) :]} - used:
-                spare[node.id] = rest
+
+    def neighbours(at: int) -> list[int]:
+        others: list[int] = (pairs[(pairs == at).any(axis=1)].sum(axis=1) - at).tolist()
+        return others
+
+    for at, node in [(at, node) for at, node in enumerate(nodes) if node.id in heaps]:
+        others, own = neighbours(at), _hops(plan.get(node.id))
+        used = {
+            one
+            for one in others
+            if nodes[one].role is Role.BASE
+            or nodes[one].id in own
+            or node.id in _hops(plan.get(nodes[one].id))
+        }
+        others.sort(key=lambda one: (one not in used, math.dist(nodes[one].position, node.position)))
+        most = needs.most_neighbours(heaps[node.id], node.role)
+        kept = used.union(others if len(others) <= most else others[: int(_SHARE_KEPT * most)])
+        if decisions is None:
+            detours = {one for one in kept if nodes[one].role is not Role.EDGE and nodes[one].id not in heaps}
+            kept |= {one for one in others if one not in kept and detours.isdisjoint(neighbours(one))}
+        if rest := {nodes[one].id for one in others if one not in kept}:
+            spare[node.id] = rest
     return spare
+
+
+def _does_with_fewer_links(job: Job, network: Scenario) -> bool:
+    """A certificate, or the coordinator's next plan, would be about links that the nodes do not have."""
+    needs_all = issubclass(job.algorithm or object, Certifying | Coordinated)
+    return not needs_all and network.radio.links is None
 
 
 def _hops(decision: Decision | None) -> set[str]:

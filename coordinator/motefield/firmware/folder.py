@@ -46,7 +46,7 @@ def write_firmware(
 ) -> BoardFolder:
     """Write the folder that makes a MicroPython board this node. `out` must be new or empty.
 
-    Without `broker`, the board talks to `motefield bridge`. `algorithms` are your own, each as `file.py:Class`.
+    Without `broker`, the board talks to `motefield bridge`. `algorithms` are your own, as `file.py:Class`.
     `wifi` is a name and a password. `gauge` has the `pin`, the `empty` and `full` volts, and any `divider`.
     """
     loaded, folder = load_scenario(scenario), Path(out)

@@ -46,8 +46,8 @@ LACKING_BUILTINS = frozenset(
 
 _METHODS = (
     "as_integer_ratio bit_count bit_length capitalize casefold expandtabs format_map from_iterable "
-    "is_integer isascii isprintable isalnum isdecimal isidentifier isnumeric ljust removeprefix removesuffix rjust "
-    "swapcase zfill _asdict model_copy model_dump"
+    "is_integer isascii isprintable isalnum isdecimal isidentifier isnumeric ljust removeprefix removesuffix "
+    "rjust swapcase zfill _asdict model_copy model_dump"
 )
 LACKING_METHODS = frozenset(_METHODS.split())
 """Of numbers, strings and models. A file that defines one of these names itself may use it."""

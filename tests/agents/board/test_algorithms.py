@@ -153,13 +153,17 @@ def test_a_board_with_too_many_neighbours_is_refused_before_the_run(bench):
     with pytest.raises(
         motefield.RunError, match=r"hub, has 70 neighbours, but its heap of 109 kB holds at most \d"
     ):
-        bench.coordinate(scenario=mixed, algorithm="online-prices").result(DEADLINE)
+        bench.coordinate(scenario=mixed, algorithm="subgradient").result(DEADLINE)
 
 
 @slow
-def test_a_board_among_a_hundred_is_sent_only_the_links_that_it_has_room_for(bench):
-    field = crowded_field(100)
+@pytest.mark.parametrize("algorithm", ["central", "min-power"])
+def test_a_board_among_a_hundred_is_sent_only_the_links_that_it_has_room_for(bench, algorithm):
+    field, watcher = crowded_field(100), bench.watcher(filters=["motefield/lab/orders/hub"])
     field["nodes"][2]["battery"] = field["nodes"][3]["battery"] = 1e7  # so that the plan spares the hub
-    ours, emulated = with_boards(bench, "lifetime", field, [HUB], algorithm="central")
-    assert ours.operation.first_death == pytest.approx(emulated.operation.first_death, rel=1e-6)
-    assert "For want of memory, hub operated with only the shortest links" in " ".join(ours.notes)
+    events = [{"fail": "base", "time": 1e7}]
+    ours, emulated = with_boards(bench, "lifetime", field, [HUB], algorithm=algorithm, events=events)
+    assert ours.decisions[HUB] == emulated.decisions[HUB]
+    assert ours.operation.delivered == pytest.approx(emulated.operation.delivered, rel=1e-6)
+    assert "For want of memory, hub had only the shortest links while operating" in " ".join(ours.notes)
+    assert 1000 < max(len(payload) for _, payload in watcher.heard) < 4000

@@ -125,7 +125,7 @@ def test_the_firmware_runs_over_the_bridge_beside_a_board_on_mqtt(bench, port, r
 
 
 def noisy_uart(near, far, stop, counts):
-    """Pass bytes on as an ESP32's port does for a slow reader: past 260 they are dropped. Some are flipped."""
+    """Pass bytes on as an ESP32's port does for a slow reader, dropping any past 260. Some are flipped."""
     random = Random(1)
     while not stop.wait(0.002):
         for source, target in ((near, far), (far, near)):

@@ -10,7 +10,7 @@ import pytest
 import motefield
 from motefield.coordination.results import Thinning
 from motefield.records import recorder
-from support.deploy import DEADLINE, until
+from support.deploy import until
 from support.hardware import (
     FIELD,
     ROOT,

@@ -152,6 +152,19 @@ def test_a_board_joins_the_generated_broker_with_its_own_login(tmp_path):
         assert result.decisions["n5"]["shares"] == {"n4": 1.0}
 
 
+def test_the_readings_of_a_live_run_reach_their_login_and_the_coordinator(tmp_path):
+    with generated_broker(tmp_path, LAB, hosts=1, live=True) as (bench, password):
+
+        def url(login):
+            return bench.broker.url.replace("//", f"//{login}:{password(login)}@")
+
+        collector = bench.watcher(("readings", password("readings")))
+        bench.host("h1", among=1, url=url("h1"))
+        result = bench.coordinate(live=True, pace=0.05, rounds=40, broker=url("coordinator")).result(DEADLINE)
+        until(lambda: len(collector.heard) == result.readings["delivered"])
+        assert {topic for topic, _ in collector.heard} == {f"{ROOT}/readings/n{at}" for at in range(1, 6)}
+
+
 @pytest.mark.parametrize(
     "url",
     [

@@ -1,4 +1,4 @@
-"""A user's file, translated, must compute on MicroPython what it computes on Python, or be refused by line."""
+"""A user's file, translated, computes on MicroPython what it does on Python, or is refused by line."""
 
 import json
 import subprocess

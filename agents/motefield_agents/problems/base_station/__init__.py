@@ -7,5 +7,5 @@ PROGRAMS = Programs(
     algorithms={"base-placement": {"self-placement": ".self_placement:MovingBase"}, "mobile-base": {}},
     behaviours="..routing.behaviours:BEHAVIOURS",
     bodies={"operate": "advert or data"},
-    on_boards={"central": Heap(80, 1.2)},
+    on_boards={"central": Heap(76, 1.16)},
 )

@@ -9,5 +9,5 @@ PROGRAMS = Programs(
         "relay-placement": {"self-placement": ".placement:SelfPlacement"},
     },
     behaviours=".behaviours:BEHAVIOURS",
-    on_boards={"central": Heap(72, 1.52), "nearest": Heap(66, 1.52), "auction": Heap(66, 1.52, 3.4)},
+    on_boards={"central": Heap(66, 1.52), "nearest": Heap(66, 1.52), "auction": Heap(66, 1.52, 3.4)},
 )

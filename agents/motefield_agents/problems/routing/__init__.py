@@ -46,12 +46,12 @@ PROGRAMS = Programs(
     },
     online_behaviours=".online_behaviours:BEHAVIOURS",
     on_boards={
-        "central": Heap(80, 1.2),
+        "central": Heap(76, 1.16),
         "min-power": Heap(52, 1.41),
         "subgradient": Heap(97, 2.83),
         "online-prices": Heap(66, 1.52),
         "rpl": Heap(69, 1.23),
-        "replan": Heap(69, 1.23),
+        "replan": Heap(76, 1.16),
     },
     live_on_boards={
         "central": Heap(69, 1.23),
