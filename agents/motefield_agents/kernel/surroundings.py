@@ -56,7 +56,6 @@ class Surroundings:
 
     def links_of(self, node: str) -> OwnLinks:
         positions, measured = self._positions, self.start.ratios is not None
-        alike = not measured and self.start.physics.energy  # then a link costs the same each way
         outgoing: dict[str, Link] = {}
         incoming: dict[str, Link] = {}
         own = OwnLinks({}, outgoing, incoming, {} if measured else outgoing, {} if measured else incoming)
@@ -69,8 +68,10 @@ class Surroundings:
                 if link.delivery or keeps_all:
                     role = self.start.contacts[other].role
                     own.neighbours[other] = Neighbour(other, role, positions[other], distance, link.send_cost)
-                    back = Link(other, node, link[2], link[3], link[4]) if alike else None
-                    own.outgoing[other], own.incoming[other] = link, back or self._link(other, node, distance)
+                    back = self._link(other, node, distance)
+                    if back[2:] == link[2:]:  # so that a board keeps each number once
+                        back = Link(other, node, link[2], link[3], link[4])
+                    own.outgoing[other], own.incoming[other] = link, back
                 if measured:
                     for table, ends in ((own.heard_by, (node, other)), (own.hears, (other, node))):
                         if ratio := self._ratio(*ends):

@@ -70,16 +70,18 @@ class Declarations(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> Any:
         name, named = last_name(node.func), {one.arg: one.value for one in node.keywords}
+        whole = "" if f"def {name}(" in self._source and self._cautious else ast.unparse(node.func)
+        is_field = whole in ("field", "dataclasses.field")
         is_class = name in _GENERIC_BUILTINS or (name[:1].isupper() and not name.isupper())
         if isinstance(node.func, ast.Subscript) and is_class:
             node.func = node.func.value
-        elif name == "cast" and len(node.args) == 2:
+        elif whole in ("cast", "typing.cast") and len(node.args) == 2:
             return self.visit(node.args[1])
-        elif ast.unparse(node.func) == "parameter" and node.args:
+        elif whole == "parameter" and node.args:
             return self.visit(node.args[0])
-        elif name == "field" and "default" in named:
+        elif is_field and "default" in named:
             return self.visit(named["default"])
-        elif name == "field" and "default_factory" in named:
+        elif is_field and "default_factory" in named:
             call = ast.Call(named["default_factory"], [], [])
             make = ast.Lambda(ast.arguments([], [], None, [], [], None, []), call)
             node = ast.copy_location(ast.Call(self.borrow("Factory"), [make], []), node)

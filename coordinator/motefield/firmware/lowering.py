@@ -141,7 +141,9 @@ class Lowering(Declarations):
         self.generic_visit(node)
         if node.attr in LACKING_METHODS and f"def {node.attr}(" not in self._source:
             raise UntranslatableError(node, f"MicroPython has no {node.attr}")
-        if (form := _AS_FUNCTIONS.get(node.attr)) and last_name(node.value) != "super":
+        owner = last_name(node.value)
+        is_own = owner == "super" or (node.attr == "_make" and not owner.lstrip("_")[:1].isupper())
+        if (form := _AS_FUNCTIONS.get(node.attr)) and isinstance(node.ctx, ast.Load) and not is_own:
             made = ast.parse(f"lambda given_: {form.format(ast.unparse(node.value))}", mode="eval").body
             return ast.copy_location(made, node)
         return self.borrow("fromkeys") if ast.unparse(node) == "dict.fromkeys" else node
@@ -160,8 +162,8 @@ class Lowering(Declarations):
                 node.args[1] = ast.Tuple(_alternatives(node.args[1]), ast.Load())
             case ast.Name(id="sorted") if keyed:
                 node.func = self.borrow("in_order")
-            case ast.Attribute(value=items, attr="sort") if keyed:
+            case ast.Attribute(value=items, attr="sort") if keyed and "def sort(" not in self._source:
                 node.func, node.args = self.borrow("sort"), [items]
-            case ast.Attribute(value=record, attr="_replace"):
+            case ast.Attribute(value=record, attr="_replace") if "def _replace(" not in self._source:
                 node.func, node.args = self.borrow("replace"), [record]
         return node
