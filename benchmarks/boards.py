@@ -70,7 +70,7 @@ def rows() -> Iterator[Row]:
                     else (low, middle)
                 )
             most, allowed = SIZES[low] if low >= 0 else 0, needs.most_neighbours(1012 * heap, role)
-            work = f"{algorithm}{', live' * ('live' in settings)}, a {role} with {heap} kB"
+            work = f"{algorithm}{', live' * ('live' in settings)}, as {role} with {heap} kB"
             failing = f", not {SIZES[high]}" if high < len(SIZES) else ""
             yield Row(work, f"{most} neighbours{failing}", f"a run allows {allowed}")
 

@@ -31,9 +31,13 @@ def _alternatives(node: ast.expr) -> list[ast.expr]:
     return [node]
 
 
-def _as_set(node: ast.expr) -> ast.expr:
-    is_view = isinstance(node, ast.Call) and last_name(node.func) in ("keys", "items") and not node.args
-    return _call("set", node) if is_view else node
+def _as_sets(left: ast.expr, right: ast.expr) -> tuple[ast.expr, ast.expr]:
+    """MicroPython's views of a dict are no sets."""
+
+    def is_view(node: ast.expr) -> bool:
+        return isinstance(node, ast.Call) and last_name(node.func) in ("keys", "items") and not node.args
+
+    return (_call("set", left), _call("set", right)) if is_view(left) or is_view(right) else (left, right)
 
 
 class Lowering(Declarations):
@@ -119,15 +123,15 @@ class Lowering(Declarations):
 
     def visit_BinOp(self, node: ast.BinOp) -> Any:
         self.generic_visit(node)
-        node.left, node.right = _as_set(node.left), _as_set(node.right)
+        node.left, node.right = _as_sets(node.left, node.right)
         return node
 
     def visit_Compare(self, node: ast.Compare) -> Any:
         self.generic_visit(node)
-        left, right, operator = _as_set(node.left), node.comparators[0], node.ops[0]
+        (left, right), operator = _as_sets(node.left, node.comparators[0]), node.ops[0]
         if len(node.ops) > 1 or isinstance(operator, ast.In | ast.NotIn):
             return node
-        node.left, node.comparators = left, [_as_set(right)]
+        node.left, node.comparators = left, [right]
         if (
             self._cautious
             and isinstance(operator, ast.Eq | ast.NotEq)

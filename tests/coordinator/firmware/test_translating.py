@@ -133,7 +133,7 @@ def test_a_translated_file_computes_the_same_on_micropython(tmp_path, monkeypatc
     modules = [name.partition(".")[0] for name in files if name.endswith("py") and name != "main.py"]
     script = f"import json, {', '.join(modules)}; print(json.dumps(own_1.Own(None, None).step(2, [])))"
     done = subprocess.run([micropython(), "-c", script], cwd=board, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
     assert json.loads(done.stdout) == found(None, None).step(2, [])
 
 
