@@ -58,9 +58,8 @@ def _task(said: dict[str, Any]) -> Any:
         given = said.get("conditions", {})
         task.conditions = filled(Plain(), given, loss=0, burst=None, delay=0, jitter=0, sleep=0)
     elif task.do == "operate":
-        filled(
-            task, {key: said[key] for key in said if key != "control"}, owed={}, steps=None, link_changes=()
-        )
+        task.owed, task.steps = said.get("owed", {}), said.get("steps")
+        task.link_changes = said.get("link_changes", ())
     return task
 
 

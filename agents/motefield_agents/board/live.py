@@ -34,10 +34,7 @@ class LiveClock(Equipment):
         return self._phase.round
 
     def revise(self, start: Any) -> str | None:
-        if start.task.revision <= self._phase.start.task.revision:
-            return "duplicated"
-        self._phase.follow(start)
-        return None
+        return None if self._phase.revise(start) else "duplicated"
 
     def obey(self, command: dict[str, Any]) -> None:
         if command["order"] == "downlink":

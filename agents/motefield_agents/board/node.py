@@ -76,19 +76,16 @@ class Node:
         """Return why a message is ignored, or else what is left to do about it."""
         if message["v"] != 1:
             return "wrong_version", None
-        phase = self._phase
-        if kind == "bundle":
-            if played := self._played.get(message["stage"]):
-                for name, text, limit in played[1] if message.get("again") else ():
-                    if name == peer:
-                        self.link.send("bundle", name, text, limit)
-                return None, None
-            return phase.receive(peer, message) if phase and message[
-                "stage"
-            ] == self._stage else "stale", None
-        if message["order"] == "downlink":
-            return phase and phase.obey(message), None
-        return self._obey(message)
+        return (self._take_bundle(peer, message), None) if kind == "bundle" else self._obey(message)
+
+    def _take_bundle(self, peer: str, bundle: dict[str, Any]) -> str | None:
+        if played := self._played.get(bundle["stage"]):
+            for name, text, limit in played[1] if bundle.get("again") else ():
+                if name == peer:
+                    self.link.send("bundle", name, text, limit)
+            return None
+        is_current = self._phase and bundle["stage"] == self._stage
+        return self._phase.receive(peer, bundle) if is_current else "stale"
 
     def _obey(self, message: dict[str, Any]) -> tuple[str | None, Any]:
         command, phase = message["order"], self._phase

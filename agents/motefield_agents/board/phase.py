@@ -12,7 +12,7 @@ from motefield_agents.kernel.battery import CONTROL, ExactBattery
 from motefield_agents.kernel.program import EVERYONE, Message, NodeView, Outbox
 from motefield_agents.kernel.station import Station
 from motefield_agents.kernel.surroundings import Surroundings, relink
-from motefield_protocol.core.node import Position, Role
+from motefield_protocol.core.node import Position
 
 T = TypeVar("T")
 
@@ -49,8 +49,7 @@ class Phase:
         self.changes: dict[str, Position | None] = {}
         self.emptied: int | None = None
         self._last_step: float = (self._operating and task.steps) or math.inf
-        self._capacity = math.inf if facts.battery is None or facts.role is Role.BASE else facts.battery
-        self._battery = ExactBattery(self._capacity)
+        self._battery = ExactBattery(facts.full_charge)
         if self._operating:
             self._battery.open_books(task.owed.get(self._id, 0.0))
         else:
@@ -58,7 +57,7 @@ class Phase:
         self._install()
 
     def _view(self, tolerance: float) -> NodeView:
-        return self._around.view(self._node.facts, self._links, self._battery.left, self._capacity, tolerance)
+        return self._around.view(self._node.facts, self._links, self._battery.left, tolerance)
 
     def _install(self) -> None:
         task = self._start.task

@@ -17,7 +17,7 @@ from motefield_agents.kernel.algorithm import Algorithm, Certifying
 from motefield_agents.kernel.battery import Battery
 from motefield_agents.kernel.behaviour import Behaviour, OnlineBehaviour
 from motefield_agents.kernel.program import Message, Outbox, Program
-from motefield_protocol.core.node import Overhead, Position, Role
+from motefield_protocol.core.node import Overhead, Position
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import NodeReport
 from motefield_protocol.models import Decision, NodeFacts, Shares
@@ -61,9 +61,7 @@ class Agent:
         self.begin_phase(facts.position, alive=True)
 
     def begin_run(self) -> None:
-        joules = self.facts.battery
-        self.capacity = math.inf if joules is None or self.facts.role is Role.BASE else joules
-        self.battery = Battery(self.capacity)
+        self.battery = Battery(self.facts.full_charge)
 
     def begin_phase(self, position: Position, *, alive: bool) -> None:
         self.control: Algorithm | None = None

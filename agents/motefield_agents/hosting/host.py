@@ -179,8 +179,8 @@ class Host:
                 self._beat()
 
     def _on_bundle(self, topic: str, peer: str, bundle: messages.Bundle) -> None:
-        is_live = self._start and bundle.stage == self._start.stage
-        if rounds := (is_live and self._live) or self._played.get(bundle.stage):
+        is_current = self._start and bundle.stage == self._start.stage
+        if rounds := (is_current and self._live) or self._played.get(bundle.stage):
             if reason := rounds.receive(peer, bundle):
                 self._reader.reject(reason, topic, f"round {bundle.round}")
         elif (

@@ -40,10 +40,7 @@ class LiveClock(Equipment):
         return self._algorithm(view, self._parameters)
 
     def revise(self, start: Start) -> Reason | None:
-        if not isinstance(start.task, Live) or start.task.revision <= self.phase.start.task.revision:
-            return "duplicated"
-        self.phase.follow(start)
-        return None
+        return None if self.phase.revise(start) else "duplicated"
 
     def receive(self, peer: str, bundle: Bundle) -> Reason | None:
         if strays(self.phase.start, peer, bundle):

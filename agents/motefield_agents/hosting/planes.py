@@ -81,7 +81,7 @@ class Plane(ABC):
     def _view(self, agent: Agent, tolerance: float) -> NodeView:
         self.relinked.discard(agent.id)
         links = self._medium.links[agent.id]
-        return self._medium.view(agent.facts, links, agent.battery.left, agent.capacity, tolerance)
+        return self._medium.view(agent.facts, links, agent.battery.left, tolerance)
 
     def _step(self, agent: Agent, program: Program, inbox: Sequence[Message]) -> tuple[Outbox, list[bytes]]:
         node = program.node

@@ -79,9 +79,7 @@ class Surroundings:
                             table[other] = Link(ends[0], ends[1], once[0], once[1], ratio)
         return own
 
-    def view(
-        self, facts: Facts, links: OwnLinks, battery: float, capacity: float, tolerance: float
-    ) -> NodeView:
+    def view(self, facts: Facts, links: OwnLinks, battery: float, tolerance: float) -> NodeView:
         """Return all that a program is told when it starts."""
         start = self.start
         return NodeView(
@@ -102,7 +100,7 @@ class Surroundings:
             outgoing=links.outgoing,
             incoming=links.incoming,
             idle=facts.idle_power(start.physics.energy),
-            capacity=capacity,
+            capacity=facts.full_charge,
         )
 
 

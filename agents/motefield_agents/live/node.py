@@ -38,7 +38,7 @@ class LiveNode:
 
     def __init__(self, facts: Facts, start: Any, equipment: Equipment) -> None:
         self.id, self._facts, self._equipment = facts.id, facts, equipment
-        self._capacity = math.inf if facts.battery is None or facts.role is Role.BASE else facts.battery
+        self._capacity = facts.full_charge
         self.battery = ExactBattery(min(self._capacity, start.task.batteries.get(facts.id, math.inf)))
         control = start.task.control
         self.station = Station(facts.id, start, control and control.conditions, equipment.encode)
@@ -120,7 +120,7 @@ class LiveNode:
         start = self._around.start
         if not self.control:
             tolerance = start.task.control.tolerance
-            view = self._around.view(self._facts, self.links, self.battery.left, self._capacity, tolerance)
+            view = self._around.view(self._facts, self.links, self.battery.left, tolerance)
             view.rate, view.generates = self._rate, self._rate > 0
             self.control, self._relinked = self._equipment.make_control(view), False
         control, inbox = self.control, self.station.collect(round, self.links)

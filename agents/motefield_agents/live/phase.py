@@ -34,10 +34,16 @@ class LivePhase:
         self._uplink: dict[str, list[Any]] = {}
         self.stepping = ""
         """The node to blame if `play` raises."""
-        self.follow(start)
+        self._follow(start)
 
-    def follow(self, start: Any) -> None:
-        """Take the first command, or a revision of it."""
+    def revise(self, start: Any) -> bool:
+        """Follow a further command for this phase if it is newer, and return whether it was."""
+        is_newer: bool = start.task.do == "live" and start.task.revision > self.start.task.revision
+        if is_newer:
+            self._follow(start)
+        return is_newer
+
+    def _follow(self, start: Any) -> None:
         before, self.start = self.start.peers, start
         restarted = [host for host, peer in start.peers.items() if before.get(host, peer).boot != peer.boot]
         around = Surroundings(start)

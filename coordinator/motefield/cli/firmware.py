@@ -9,6 +9,7 @@ import typer
 
 from motefield.cli import options
 from motefield.cli.options import flag
+from motefield.cli.serving import NetworkOption
 from motefield_protocol.errors import InputError
 
 _GAUGE = "PIN,EMPTY,FULL[,DIVIDER]"
@@ -21,9 +22,7 @@ def command(
     broker: Annotated[
         str | None, flag("URL", "mqtt://host:port or mqtts://host:port. Without it, the serial port.")
     ] = None,
-    network: Annotated[
-        str | None, flag("NAME", "The name in every topic; by default the scenario's.")
-    ] = None,
+    network: NetworkOption = None,
     name: Annotated[
         str | None, flag("HOST", "The board's name as a host; by default its node's.", "--name")
     ] = None,

@@ -64,16 +64,10 @@ class Coordinator:
     def __init__(self, job: Job, network: str, observers: Sequence[Observer] = ()) -> None:
         self._job = job
         self._observers = observers
-        status = messages.RunStatus(
-            scenario=job.scenario.name,
-            problem=job.problem.name,
-            algorithm=job.algorithm_name,
-            state="gathering",
-        )
         described = orjson.dumps([job.recorded(), scenario_data(job.scenario)])
         self._job_mark = blake2b(described, digest_size=4).hexdigest()
         self._endpoint = Endpoint(
-            network, Roster(job.scenario, self._job_mark), status, job.settings["patience"]
+            network, Roster(job.scenario, self._job_mark), job.first_status(), job.settings["patience"]
         )
         self._began = time.monotonic()
         self._phases = 0
@@ -142,8 +136,8 @@ class Coordinator:
         self._boards = []
         for node, host in endpoint.host_of.items():
             state, peer = endpoint.roster.state_of(node, host), endpoint.peers[host]
-            if peer.is_board or state.algorithms is not None:
-                devices.refuse_device(self._job, self._network, host, peer, state)
+            if devices.is_device(peer, state):
+                devices.refuse_device(self._job, self._network, host, state)
                 self._boards.append(state)
 
     async def _decide_then_operate(self) -> results.RunResult:

@@ -26,6 +26,10 @@ def is_built_in(job: Job) -> bool:
     return job.algorithm_name in (CENTRAL, *algorithms_of(name), *online_algorithms_of(name))
 
 
+def is_device(peer: Peer, state: NodeState) -> bool:
+    return peer.is_board or state.algorithms is not None
+
+
 def firmware_lacks(job: Job, node: Node) -> str | None:
     """Return what of this job a board with Motefield's firmware cannot do, as far as the job alone tells."""
     able = programs_for(job.problem.name).on_boards
@@ -39,11 +43,11 @@ def firmware_lacks(job: Job, node: Node) -> str | None:
     return None
 
 
-def refuse_device(job: Job, network: Scenario, host: str, peer: Peer, state: NodeState) -> None:
+def refuse_device(job: Job, network: Scenario, host: str, state: NodeState) -> None:
     """Raise RunError if a device would fail at this job, or would silently ignore a part of it."""
     node = next(one for one in network.nodes if one.id == state.id)
     if state.algorithms is None:
-        cause = _first_version_lacks(job, network, node) if peer.is_board else None
+        cause = _first_version_lacks(job, network, node)
     else:
         cause = (state.heap and firmware_lacks(job, node)) or _algorithm_lacking(job, state.algorithms)
         cause = cause or _memory_lacking(job, network, state)

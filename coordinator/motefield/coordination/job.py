@@ -20,7 +20,7 @@ from motefield_agents.hosting.loading import check_algorithm, load_algorithm, pa
 from motefield_agents.kernel.algorithm import Algorithm, Online
 from motefield_protocol.conditions import Event, LinkConditions
 from motefield_protocol.errors import InputError
-from motefield_protocol.messages import Decide
+from motefield_protocol.messages import Decide, RunStatus
 
 LIVE_PACE, _LEAST_LIVE_PACE = 0.5, 0.01
 """The seconds of a live round, by default and at the least."""
@@ -47,6 +47,14 @@ class Job:
         """Return what, with the scenario, fixes the outcome."""
         names = [name for name, setting in SETTINGS.items() if setting.recorded] + ["live"] * self.live
         return {"problem": self.problem.name} | {name: self.settings[name] for name in names}
+
+    def first_status(self) -> RunStatus:
+        return RunStatus(
+            scenario=self.scenario.name,
+            problem=self.problem.name,
+            algorithm=self.algorithm_name,
+            state="gathering",
+        )
 
     def decide_task(self) -> Decide:
         shared = {name: self.settings[name] for name in SETTINGS.keys() & Decide.model_fields.keys()}

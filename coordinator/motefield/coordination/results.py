@@ -17,7 +17,7 @@ from motefield_protocol.core.node import Tally
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Ending, NodeReport, Progress
 
-_ROUNDING = 2e-5
+UNBOOKED_SHARE = 2e-5
 """The share of the data by which sums may differ, even in a board's single precision, without a note."""
 OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
 """What results say of the control overhead."""
@@ -81,7 +81,7 @@ def operation_of(
             f"The counts of {listing(vanished)} end with their host's last report, which also dates their "
             "failure. So `generated` and `lost` are estimates."
         )
-    elif abs(unbooked) > _ROUNDING * generated:
+    elif abs(unbooked) > UNBOOKED_SHARE * generated:
         cause, column = (
             ("reached no node, as when a board misses a round's deadline", "lost")
             if unbooked > 0

@@ -8,14 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from motefield.coordination.results import UNBOOKED_SHARE
 from motefield.problems.measuring import Observed
 from motefield_protocol.messages import NodeReport
 
 SOURCE_KEYS = ("generated", "delivered", "delivery_ratio", "mean_hops")
 Sources: TypeAlias = dict[str, dict[str, float | None]]
 _ROUNDING = 1e-6
-_BOARD_ROUNDING = 2e-5
-"""The share of the data that single precision may leave unbooked."""
 _LEAK = 1e-12
 """The share of the data that a hop is taken to lose, so that a loop cannot make the equations singular."""
 
@@ -84,7 +83,7 @@ class SampledHops:
 
     def sources(self, nodes: Mapping[str, NodeReport], generated: float, lost: float) -> Sources:
         """Nothing is lost unless a board or a host drops out, and then nobody can say whose it was."""
-        whole, sources = lost <= _BOARD_ROUNDING * generated, {}
+        whole, sources = lost <= UNBOOKED_SHARE * generated, {}
         for node, bits in observed(nodes).generated.items():
             hops = round(self._bit_hops[node] / self._bits[node], 6) if self._bits[node] else None
             figures = (bits, bits, 1.0, hops) if whole else (bits, None, None, hops)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from motefield.central.checking import check
-from motefield.common.registry import algorithms_of, online_algorithms_of
 from motefield.coordination.devices import firmware_lacks, is_built_in
 from motefield.coordination.job import Job, prepare
 from motefield.coordination.settings import RunSettings, as_flags
@@ -148,8 +147,7 @@ def _first_problem(scenario: Scenario) -> str:
 
 def _own_algorithm(job: Job) -> tuple[str | None, dict[str, bytes]]:
     """Return the user's algorithm as the containers see it, and the file that gives it to them."""
-    problem = job.problem.name
-    if job.algorithm is None or job.algorithm_name in algorithms_of(problem) + online_algorithms_of(problem):
+    if is_built_in(job):
         return None, {}
     place, _, class_name = (import_target(job) or "").rpartition(":")
     if not place.endswith(".py"):

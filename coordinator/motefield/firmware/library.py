@@ -1,7 +1,5 @@
 """What MicroPython has of Python's library on an ESP32 and a Pico W, and what stands in for the rest."""
 
-import builtins
-
 MISSING = "motefield_agents.board.missing"
 LANGUAGE = f"{MISSING}.language"
 
@@ -40,9 +38,7 @@ STAND_INS = {
 }
 """A module and a name in it, to those of its stand-in."""
 
-LACKING_BUILTINS = frozenset(
-    {"aiter", "anext", "ascii", "breakpoint", "format", "vars"} & vars(builtins).keys()
-)
+LACKING_BUILTINS = frozenset({"aiter", "anext", "ascii", "breakpoint", "format", "vars"})
 
 _METHODS = (
     "as_integer_ratio bit_count bit_length capitalize casefold expandtabs format_map from_iterable "

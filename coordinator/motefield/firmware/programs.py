@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -88,6 +89,7 @@ def _add_own(firmware: Firmware, found: type[Algorithm]) -> str:
     return firmware.add(Path(path), found.__name__, ours=False)
 
 
+@cache
 def compiler() -> str | None:
     """Return the path of mpy-cross, which is not made for every kind of machine."""
     try:

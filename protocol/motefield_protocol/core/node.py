@@ -1,5 +1,6 @@
 """Where a node is, what it does, and what it counts."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, TypeAlias
@@ -40,6 +41,11 @@ class Facts:
     def position(self) -> Position:
         """A node without one stands at the origin, and then no cost depends on distance."""
         return (0.0 if self.x is None else self.x, 0.0 if self.y is None else self.y, self.z)
+
+    @property
+    def full_charge(self) -> float:
+        """The joules of its battery; infinite for a base, or on mains."""
+        return math.inf if self.battery is None or self.role is Role.BASE else self.battery
 
     def idle_power(self, energy: Any) -> float:
         """Return the watts that its battery gives for as long as it lives, whatever it sends."""

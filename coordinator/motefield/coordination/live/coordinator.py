@@ -44,14 +44,10 @@ class LiveCoordinator:
         self._job, self._observers = job, observers
         self._members, self._counts, self._scorer = Members(job), Counts(), LiveScorer(job)
         self._replanner = LiveReplanner(job) if issubclass(job.algorithm or object, Coordinated) else None
-        status = messages.RunStatus(
-            scenario=job.scenario.name,
-            problem=job.problem.name,
-            algorithm=job.algorithm_name,
-            state="gathering",
-        )
         roster, patience = Roster(job.scenario, ""), job.settings["patience"]
-        self._endpoint = LiveEndpoint(network, roster, status, patience, self._members, self._hear)
+        self._endpoint = LiveEndpoint(
+            network, roster, job.first_status(), patience, self._members, self._hear
+        )
         self._run = f"live{secrets.token_hex(4)}"
         self._began = self._round_began = self._called_at = time.monotonic()
         self._known_round = _FIRST_ROUND

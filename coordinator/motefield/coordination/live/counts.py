@@ -1,7 +1,6 @@
 """The books of a live run. A host counts from its own start, so the totals are kept here."""
 
 from collections import Counter, deque
-from dataclasses import replace
 from typing import Any
 
 from motefield.coordination.live.members import Member
@@ -45,7 +44,7 @@ class Counts:
         self.traffic.add(traffic)
         if known == boot:
             self.traffic.add(Overhead(-before.messages, -before.bytes, -before.joules, -before.dropped))
-        self._last_traffic[host] = boot, replace(traffic)
+        self._last_traffic[host] = boot, traffic
 
     def note_departure(self, node: str, round: int, held: int) -> None:
         self._departures.append({"node": node, "round": round, "held": held})

@@ -28,6 +28,7 @@ class Member:
     node: Node
     host: str
     peer: Peer
+    announced: NodeState
     report: NodeReport = field(default_factory=NodeReport)
     failed: bool = False
     """On request, which holds until its host restarts."""
@@ -35,7 +36,7 @@ class Member:
 
 class Members:
     def __init__(self, job: Job) -> None:
-        self._job = job
+        self._job, self._most = job, len(job.scenario.nodes) + MOST_NEWCOMERS
         self.known = {node.id: node for node in job.scenario.nodes}
         """The scenario's nodes, and those that have joined beside them."""
         self.now: dict[str, Member] = {}
@@ -44,7 +45,6 @@ class Members:
         self._heard_at: dict[str, float] = {}
         self._waiting: dict[tuple[str, str], NodeState] = {}
         """The announcements that have been neither taken nor refused, by host and node."""
-        self._taken: dict[str, tuple[str, NodeState]] = {}
         self._refused: dict[str, str] = {}
         """Each node, to the boot of the host that was refused with it."""
 
@@ -59,13 +59,13 @@ class Members:
             if status is None or status.boot in (getattr(self.statuses.get(host), "boot", ""), "bridge"):
                 self.statuses.pop(host, None)
                 self._heard_at.pop(host, None)
-        elif host in self.statuses or len(self.statuses) < len(self._job.scenario.nodes) + MOST_NEWCOMERS:
+        elif host in self.statuses or len(self.statuses) < self._most:
             self.statuses[host], self._heard_at[host] = status, time.monotonic()
 
     def hear_node(self, host: str, state: NodeState) -> None:
         member = self.now.get(state.id)
         is_known = member and (member.host, member.peer.boot) == (host, state.boot)
-        has_room = len(self._waiting) < len(self._job.scenario.nodes) + MOST_NEWCOMERS
+        has_room = len(self._waiting) < self._most
         if has_room and not is_known and self._refused.get(state.id) != state.boot:
             self._waiting[host, state.id] = state
 
@@ -90,8 +90,7 @@ class Members:
         gone = [member for member in self.now.values() if not self._is_up(member.host, member.peer.boot)]
         for member in gone:
             del self.now[member.node.id]
-            host, state = self._taken.pop(member.node.id)
-            self._waiting.setdefault((host, state.id), state)  # it may only have been slow
+            self._waiting.setdefault((member.host, member.node.id), member.announced)  # it may only be slow
         return gone
 
     def admit(self, *, strictly: bool) -> list[Member]:
@@ -114,17 +113,17 @@ class Members:
                 self.note(f"Left out: {error}.")
                 continue
             self.known.setdefault(id, member.node)
-            self.now[id], self._taken[id] = member, (host, state)
+            self.now[id] = member
             joined.append(member)
         return joined
 
     def _member(self, host: str, state: NodeState) -> Member:
         peer, written = peer_of(self.statuses[host]), self.known.get(state.id)
         node = as_announced(written, state) if written else self._newcomer(host, state.initial or state)
-        if peer.is_board or state.algorithms is not None:
+        if devices.is_device(peer, state):
             network: Scenario = self._job.scenario.with_nodes((self.known | {node.id: node}).values())
-            devices.refuse_device(self._job, network, host, peer, state)
-        return Member(node, host, peer)
+            devices.refuse_device(self._job, network, host, state)
+        return Member(node, host, peer, state)
 
     def _newcomer(self, host: str, facts: NodeFacts) -> Node:
         lacking = {
@@ -132,7 +131,7 @@ class Members:
             "a battery": facts.role is not Role.BASE and facts.battery is None and not facts.mains,
             "a rate": facts.generates and facts.rate is None,
             "a role that routes data": facts.role is Role.RADIO,
-            "room in the run": len(self.known) >= len(self._job.scenario.nodes) + MOST_NEWCOMERS,
+            "room in the run": len(self.known) >= self._most,
         }
         if names := [name for name, lacks in lacking.items() if lacks]:
             raise RunError(

@@ -9,7 +9,7 @@ from motefield.coordination.job import Job
 from motefield.coordination.live.world import World
 from motefield.coordination.replanner import Replanner
 from motefield.coordination.scoring import Assessment, Scorer, Situation
-from motefield_protocol.core.node import Overhead
+from motefield_protocol.core.node import Overhead, Role
 from motefield_protocol.errors import InputError
 from motefield_protocol.messages import NodeReport
 from motefield_protocol.models import Decision
@@ -71,7 +71,7 @@ class LiveReplanner:
         uplinks = {
             node.id: [_among(item, ids) for item in heard.get(node.id, ()) if item[1] in ids]
             for node in network.nodes
-            if node.role == "base"
+            if node.role is Role.BASE
         }
         return await self._planner.answer(round, uplinks)
 
