@@ -80,7 +80,8 @@ class Behaviour(Program):
         outbox = (self._latest[1] if self._latest[0] == round else None) or {}
         sent = {hop: self.data_in(Message(self.node.id, round, body)) for hop, body in outbox.items() if hop}
         shares = {hop: amount for hop, amount in sent.items() if amount > 0}
-        return Decision(shares=shares, rate=self.decision.rate, position=self.decision.position)
+        plan = self.decision
+        return Decision(shares=shares, rate=plan.rate, position=plan.position, details=plan.details)
 
     def die(self, time: float, *, failed: bool = False) -> None:
         self.tally.died_at = self.tally.clock = time

@@ -68,8 +68,10 @@ class Tree:
         return bool(whole)
 
 
-def spanning_tree(node: NodeView) -> Procedure[Tree | None]:
+def spanning_tree(node: NodeView, *, needs_base: bool = True) -> Procedure[Tree | None]:
     """Return the breadth-first tree from the base with the least id, or None if no base can be reached.
+
+    Without `needs_base` there is always a tree, whose root may be the node with the least id.
 
     Each node follows the best root that it has heard of. It reports the height of its branch once all its
     neighbours follow the same root and all its children have reported, which only the best root can live to
@@ -96,4 +98,4 @@ def spanning_tree(node: NodeView) -> Procedure[Tree | None]:
                 height = deepest if parent is None else _UNFINISHED
     for _ in range(height - depth):
         yield [root, depth, "", deepest, height]
-    return None if root[0] else Tree(parent, children, depth, height)
+    return None if root[0] and needs_base else Tree(parent, children, depth, height)

@@ -32,6 +32,8 @@ class Programs:
     package: str
     algorithms: Mapping[str, Mapping[str, str]]
     """Each problem that runs on the bus, to its algorithms by name. The first is the default."""
+    central_by_default: tuple[str, ...] = ()
+    """The problems whose default is the coordinator's plan all the same."""
     behaviours: str | None = None
     """A mapping from role to data program. Without it, the network decides but does not operate."""
     bodies: Mapping[str, str] = field(default_factory=dict)

@@ -56,9 +56,15 @@ def family_of(problem: str) -> Family:
 
 
 def algorithms_of(problem: str) -> list[str]:
-    """Return the names of a problem's built-in algorithms that decide once, the default first."""
+    """Return the names of a problem's built-in algorithms that decide once."""
     programs = family_of(problem).programs
     return list(programs.algorithms.get(problem, ())) if programs else []
+
+
+def default_algorithms_of(problem: str) -> list[str]:
+    """Return those of a sweep that names none, with that of a run first. None means the central plan."""
+    programs = family_of(problem).programs
+    return [] if programs and problem in programs.central_by_default else algorithms_of(problem)
 
 
 def online_algorithms_of(problem: str) -> list[str]:

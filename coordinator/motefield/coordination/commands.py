@@ -60,7 +60,8 @@ def start_commands(
         for node in network.nodes
     }
     ids = list(contacts)
-    facts = {node.id: job.emulation.node_facts(network, node) for node in network.nodes}
+    shared = job.emulation.shared_facts(network)
+    facts = {node.id: shared | job.emulation.node_facts(network, node) for node in network.nodes}
     links: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for node in ids:
         links[host_of[node]][node] = []

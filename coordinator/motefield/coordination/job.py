@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from motefield.central.solving import solve, typed_solution
 from motefield.common.arguments import require
-from motefield.common.registry import algorithms_of, family_of
+from motefield.common.registry import algorithms_of, default_algorithms_of, family_of
 from motefield.coordination.settings import CENTRAL, SETTINGS, RunSettings, checked
 from motefield.problems.problem import Emulation, Problem, load_problem
 from motefield.scenario.consistency import check_events
@@ -27,6 +27,10 @@ LIVE_PACE, _LEAST_LIVE_PACE = 0.5, 0.01
 _LIVE_DEFAULT = "online-prices"
 _LIVE_PARAMETERS = {"replan": {"every": 20}}
 """A real battery may fall at any time, and that starts no poll."""
+
+
+class UnhandledError(InputError):
+    """The scenario has an option that the built-in algorithm would have to ignore."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,9 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     name, found = _find_algorithm(
         problem, settings["algorithm"] or (_LIVE_DEFAULT if settings["live"] else None)
     )
+    if name in algorithms_of(problem) and (unhandled := definition.emulation.unhandled(scenario)):
+        key, cure = unhandled[0], "remove it, or use --algorithm central"
+        raise UnhandledError(str(scenario.error(f"{name} does not handle {key[-1]}; {cure}", *key)))
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")
     kind, rounds, tolerance = found or Algorithm, settings["rounds"], settings["tolerance"]
@@ -151,7 +158,7 @@ def _find_algorithm(problem: str, asked: str | type[Algorithm] | None) -> tuple[
     if asked is not None and not isinstance(asked, str):
         name = f"{asked.__module__}:{asked.__qualname__}"
         return name, check_algorithm(name, asked, problem)
-    name = asked or [*algorithms_of(problem), CENTRAL][0]
+    name = asked or [*default_algorithms_of(problem), CENTRAL][0]
     return name, None if name == CENTRAL else load_algorithm(name, problem)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from motefield.common.arrays import Floats, Indices
 from motefield.coordination.commands import link_pairs
@@ -30,20 +30,24 @@ def plan_overhead(network: Scenario, emulation: Emulation[Any], plan: Mapping[st
     """Messages go hop by hop on the paths that cost least energy, which are taken as known.
 
     They are sized as an algorithm's are. On a measured link each is sent until it is acknowledged, as data
-    is, and counts as often as is to be expected. Link conditions do not apply.
+    is, and counts as often as is to be expected. Link conditions do not apply. Where there is no base, the
+    coordinator is wired to the first node of each part of the network.
     """
     nodes, table = network.nodes, LinkTable.of(network)
     pairs = link_pairs(network, emulation)
     links = table.between(*np.concatenate([pairs, pairs[:, ::-1]]).T)
     links = links[links.delivery > 0]
     costs = links.send_cost + links.receive_cost
+    costs = costs if costs.any() else np.ones(len(costs))  # without an energy model, the fewest hops
     downwards = sparse.csr_array((costs, (links.sender, links.receiver)), shape=(len(nodes), len(nodes)))
     bases = [at for at, node in enumerate(nodes) if node.role is Role.BASE]
+    if not bases:
+        bases = np.unique(connected_components(downwards)[1], return_index=True)[1].tolist()
     parts = [
         plan[node.id].model_dump_json(exclude_defaults=True) if node.id in plan else "" for node in nodes
     ]
     rounds, messages, size, spent = 0, 0.0, 0.0, np.zeros(len(nodes))
-    for upwards, texts in ((True, _facts(network)), (False, parts)):
+    for upwards, texts in ((True, _facts(network, emulation)), (False, parts)):
         graph = downwards.T.tocsr() if upwards else downwards
         _, parent, _ = dijkstra(graph, indices=bases, min_only=True, return_predecessors=True)
         child = _deepest_first(parent)
@@ -62,7 +66,7 @@ def plan_overhead(network: Scenario, emulation: Emulation[Any], plan: Mapping[st
     return PlanOverhead(rounds, traffic, {node.id: float(spent[at]) for at, node in enumerate(nodes)})
 
 
-def _facts(network: Scenario) -> list[str]:
+def _facts(network: Scenario, emulation: Emulation[Any]) -> list[str]:
     """Return what each node tells the coordinator. Only the node knows how well it hears each other."""
     heard: dict[str, dict[str, float]] = {node.id: {} for node in network.nodes}
     for (sender, receiver), pdr in network.radio.ratios.items():
@@ -71,7 +75,8 @@ def _facts(network: Scenario) -> list[str]:
 
     def text(node: Node) -> str:
         facts = node.facts().model_dump_json(exclude_defaults=True)
-        return f'{facts[:-1]},"hears":{orjson.dumps(heard[node.id]).decode()}}}' if heard[node.id] else facts
+        more = emulation.node_facts(network, node) | ({"hears": heard[node.id]} if heard[node.id] else {})
+        return f"{facts[:-1]},{orjson.dumps(more).decode()[1:]}" if more else facts
 
     return list(map(text, network.nodes))
 

@@ -86,7 +86,7 @@ class Assessment:
     gap: float | None = None
     certified_gap: float | None = None
     followed: Mapping[str, Decision] = field(default_factory=dict)
-    """The decisions that were scored."""
+    """The decisions that were scored, or found wanting."""
 
 
 class Scorer:
@@ -151,7 +151,7 @@ class Scorer:
         if final and (unserved := self._job.emulation.unserved(network, solution)):
             situation = replace(situation, cut_off=situation.cut_off + unserved)
         if solution is None or situation.best is None:
-            return Assessment(situation, decisions)
+            return Assessment(situation, decisions, followed=usable)
         score = problem.check(network, solution)
         gap = problem.gap(score.objective, situation.best)
         return Assessment(
@@ -179,13 +179,16 @@ def run_notes(
         notes.append(_stalled(job))
     notes += _worst_served(job, assessment)
     if situation.cut_off:
-        notes.append(f"Cut off from every base, and left out of the score: {listing(situation.cut_off)}.")
+        notes.append(
+            f"{job.emulation.stranded.capitalize()}, and left out of the score: {listing(situation.cut_off)}."
+        )
     if lost:
         notes.append(f"Lost with their hosts: {listing(lost)}.")
     if situation.best is None:
         notes.append("What is left of the network has no optimum.")
     elif assessment.score is None:
-        notes.append("The network cannot act on the nodes' decisions: some data would not reach a base.")
+        cause = job.emulation.why_unscored(situation.network, assessment.followed)
+        notes.append(f"The network cannot act on the nodes' decisions: {cause}.")
     played = job.settings["operate"] or job.emulation.measuring
     if not played and any(event.round is None for event in job.scenario.events):
         notes.append("The network did not operate, so the events at a time or a period did not happen.")

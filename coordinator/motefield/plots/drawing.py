@@ -16,6 +16,8 @@ _MARKS = {
     Role.RELAY: ("s", COLOURS[2]),
     Role.EDGE: ("^", COLOURS[4]),
     Role.RADIO: ("o", COLOURS[0]),
+    Role.SITE: (".", COLOURS[2]),
+    Role.POINT: ("o", COLOURS[0]),
     Role.BASE: ("*", COLOURS[1]),
 }
 SMALLEST_GAP = 1e-5

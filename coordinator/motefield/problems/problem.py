@@ -149,7 +149,7 @@ class Emulation(ABC, Generic[S]):
     """The coordinator's side of running a problem on the bus."""
 
     traffic_unit = "b"
-    """What operation counts: `b` or `packets`."""
+    """What operation counts, such as `b` or `packets`."""
 
     time_unit = "s"
     """What operation's clock counts: `s` or `periods`."""
@@ -169,6 +169,12 @@ class Emulation(ABC, Generic[S]):
     multi_hop = False
     """Whether it operates by the routing behaviours, whose reports tell each source's hops."""
 
+    shares_are_amounts = False
+    """Whether a node's shares say what each link carries, so that a map need not follow the data."""
+
+    stranded = "cut off from every base"
+    """What is said of a node that cannot be served."""
+
     measuring: Measuring | None = None
     """Without it there are no online algorithms, and no net figures in a world that changes."""
 
@@ -180,9 +186,17 @@ class Emulation(ABC, Generic[S]):
         """Whether nodes of these roles have a link when they are in range. Must be symmetric."""
         return True
 
+    def shared_facts(self, scenario: Scenario) -> dict[str, Any]:
+        """Return the family's model, as JSON. Every node is configured with it, so it tells of no node."""
+        return {}
+
     def node_facts(self, scenario: Scenario, node: Node) -> dict[str, Any]:
         """Return what a node knows of itself beyond the common facts, as JSON. It must be the node's own."""
         return {}
+
+    def unhandled(self, scenario: Scenario) -> list[tuple[str | int, ...]]:
+        """Return the keys of the options that the built-in algorithms would ignore, and so refuse."""
+        return []
 
     def cut_off(self, scenario: Scenario) -> list[str]:
         """Return the nodes that must be left out, after failures, for the rest to be a valid input."""
@@ -203,6 +217,10 @@ class Emulation(ABC, Generic[S]):
         The decisions may be unfinished, missing, or name nodes that are gone. What is returned is feasible.
         """
 
+    def why_unscored(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> str:
+        """Return what is unserved when `realise` gives None, as the end of a sentence."""
+        return "some data would not reach a base"
+
     def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
         """Like `realise`, for the rounds before the last, where only the objective need be right."""
         return self.realise(scenario, decisions)
@@ -218,6 +236,14 @@ class Emulation(ABC, Generic[S]):
     def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
         """Return what a user must know to read this family's figures rightly. `last` ends the trace."""
         return []
+
+    def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
+        """Return what a dashboard says of a decision's `details`, as labels and texts."""
+        return []
+
+    def radius(self, decision: Decision) -> float | None:
+        """Return the metres of a circle that a map draws around the node."""
+        return None
 
     @staticmethod
     def outflow(

@@ -18,6 +18,7 @@ from motefield_protocol.quantities import Model
 FORMAT_VERSION = 1
 MAX_NODES = 200_000
 MAINS = "mains"
+ROUTING_ROLES = frozenset({Role.SENSOR, Role.RELAY, Role.EDGE, Role.BASE})
 
 
 class MissingInputError(InputError):

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple
 import orjson
 from pydantic import BeforeValidator
 
-from motefield.common.registry import algorithms_of
+from motefield.common.registry import default_algorithms_of
 from motefield.coordination.job import prepare
 from motefield.coordination.settings import AXES, CENTRAL, SETTINGS
 from motefield.problems.problem import load_problem
@@ -93,7 +93,7 @@ def build_grid(
 ) -> Grid:
     if load_problem(problem).emulation is None:
         raise InputError(f"{problem} is solved centrally only, so there is no run to repeat")
-    algorithms = list(dict.fromkeys(algorithms or algorithms_of(problem) or [CENTRAL]))
+    algorithms = list(dict.fromkeys(algorithms or default_algorithms_of(problem) or [CENTRAL]))
     levels: list[Sequence[Any]] = [conditions.get(name) or [None] for name in AXES]
     count = len(sources) * len(algorithms) * prod(map(len, levels)) * len(seeds)
     if not 1 <= count <= MAX_RUNS:

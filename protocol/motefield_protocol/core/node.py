@@ -18,6 +18,8 @@ class Role(StrEnum):
     EDGE = "edge"  # generates only
     BASE = "base"  # collects; on mains power
     RADIO = "radio"  # a cognitive radio, in the spectrum problems
+    SITE = "site"  # where an actuator may stand
+    POINT = "point"  # what actuators serve
 
 
 class Facts:

@@ -2,4 +2,9 @@
 
 from motefield_agents.problems import Programs
 
-PROGRAMS = Programs(__name__, algorithms={"indoor-placement": {}}, behaviours=".behaviours:BEHAVIOURS")
+PROGRAMS = Programs(
+    __name__,
+    algorithms={"indoor-placement": {}},
+    central_by_default=("indoor-placement",),
+    behaviours=".behaviours:BEHAVIOURS",
+)

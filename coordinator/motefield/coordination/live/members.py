@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from motefield.coordination import devices
 from motefield.coordination.job import Job
 from motefield.coordination.roster import as_announced, peer_of
-from motefield.scenario.model import Node, Scenario
+from motefield.scenario.model import ROUTING_ROLES, Node, Scenario
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import RunError
 from motefield_protocol.messages import HostStatus, NodeReport, NodeState, Peer
@@ -130,7 +130,7 @@ class Members:
             "a position": not facts.has_position and self._job.scenario.radio.links is None,
             "a battery": facts.role is not Role.BASE and facts.battery is None and not facts.mains,
             "a rate": facts.generates and facts.rate is None,
-            "a role that routes data": facts.role is Role.RADIO,
+            "a role that routes data": facts.role not in ROUTING_ROLES,
             "room in the run": len(self.known) >= self._most,
         }
         if names := [name for name, lacks in lacking.items() if lacks]:

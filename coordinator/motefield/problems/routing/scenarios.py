@@ -11,7 +11,7 @@ from motefield.common.tables import show
 from motefield.problems.routing.network import Network
 from motefield.problems.routing.paths import battery_prices, priced_paths, reaches
 from motefield.scenario.links import count_pairs_in_range
-from motefield.scenario.model import Scenario
+from motefield.scenario.model import ROUTING_ROLES, Scenario
 from motefield.scenario.scatter import connected_points, node_at
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
@@ -54,8 +54,8 @@ def validate_nodes(scenario: Scenario, *, needs_rates: bool = True) -> None:
     if scenario.energy is None:
         raise scenario.missing("is missing; it says what a bit costs to send and to receive", "energy")
     for at, node in enumerate(scenario.nodes):
-        if node.role is Role.RADIO:
-            cause = f"{node.id} is a radio; routing takes sensor, relay, edge and base nodes"
+        if node.role not in ROUTING_ROLES:
+            cause = f"{node.id} is a {node.role.value}; routing takes sensor, relay, edge and base nodes"
             raise scenario.missing(cause, "nodes", at, "role")
         if node.role is Role.BASE:
             continue
