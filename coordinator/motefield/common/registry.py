@@ -27,6 +27,8 @@ class Family:
     scenario_keys: str | None = None
     """The `Keys` that it adds to a scenario, and to each node."""
     node_keys: str | None = None
+    implied_nodes: str | None = None
+    """A function from a scenario to the nodes that only its section speaks of. Events may name them."""
     details: str | None = None
     """A model of `Decision.details`, if its nodes decide more than the common fields."""
     programs: Programs | None = None

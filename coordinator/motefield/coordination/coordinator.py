@@ -139,6 +139,7 @@ class Coordinator:
             if devices.is_device(peer, state):
                 devices.refuse_device(self._job, self._network, host, state)
                 self._boards.append(state)
+        self._slack = results.UNBOOKED_WITH_BOARDS if self._boards else results.UNBOOKED_SHARE
 
     async def _decide_then_operate(self) -> results.RunResult:
         job, endpoint = self._job, self._endpoint
@@ -338,11 +339,14 @@ class Coordinator:
         self._note_operating(last, final)
         if not emulation.multi_hop:
             return operation
-        return replace(operation, sources=hops.sources(final.nodes, operation.generated, operation.lost))
+        whole = operation.lost <= self._slack * operation.generated
+        return replace(operation, sources=hops.sources(final.nodes, whole=whole))
 
     def _operation_of(self, final: RoundReport) -> results.Operation:
         unit = self._job.emulation.traffic_unit
-        operation, self._operation_notes = results.operation_of(final.nodes, self._last_heard, unit)
+        operation, self._operation_notes = results.operation_of(
+            final.nodes, self._last_heard, unit, self._slack
+        )
         return operation
 
     def _note_operating(self, last: messages.Progress, reported: RoundReport) -> None:

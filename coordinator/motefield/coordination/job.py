@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 from typing import Any, Unpack
 
-from motefield.central.solving import solve, typed_solution
+from motefield.central.solving import SolveResult, solve, typed_solution
 from motefield.common.arguments import require
 from motefield.common.registry import algorithms_of, default_algorithms_of, family_of
 from motefield.coordination.settings import CENTRAL, SETTINGS, RunSettings, checked
@@ -46,6 +46,8 @@ class Job:
     settings: Mapping[str, Any]
     """A value for each of `SETTINGS`."""
     pace: float
+    optima: dict[frozenset[str], SolveResult] = field(default_factory=dict)
+    """By the nodes that are present. Runs that share it are scored alike, even if a solve is cut short."""
 
     def recorded(self) -> dict[str, Any]:
         """Return what, with the scenario, fixes the outcome."""

@@ -17,8 +17,8 @@ from motefield_protocol.core.node import Tally
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Ending, NodeReport, Progress
 
-UNBOOKED_SHARE = 2e-5
-"""The share of the data by which sums may differ, even in a board's single precision, without a note."""
+UNBOOKED_SHARE, UNBOOKED_WITH_BOARDS = 1e-6, 2e-5
+"""The share of the data by which sums may differ without a note. Boards add in single precision."""
 OVERHEAD_KEYS = ("rounds", "messages", "bytes", "joules")
 """What results say of the control overhead."""
 ENERGY_KINDS = (DATA, CONTROL, IDLE)
@@ -62,7 +62,10 @@ def worst_delivery(operation: Operation) -> tuple[float, str] | None:
 
 
 def operation_of(
-    nodes: Mapping[str, NodeReport], vanished: Mapping[str, NodeReport], unit: str
+    nodes: Mapping[str, NodeReport],
+    vanished: Mapping[str, NodeReport],
+    unit: str,
+    slack: float = UNBOOKED_SHARE,
 ) -> tuple[Operation, list[str]]:
     """Return the totals, with notes. `vanished` has the last reports of the nodes lost meanwhile."""
     tallies = {node: report.tally for node, report in nodes.items() if report.tally}
@@ -81,7 +84,7 @@ def operation_of(
             f"The counts of {listing(vanished)} end with their host's last report, which also dates their "
             "failure. So `generated` and `lost` are estimates."
         )
-    elif abs(unbooked) > UNBOOKED_SHARE * generated:
+    elif abs(unbooked) > slack * generated:
         cause, column = (
             ("reached no node, as when a board misses a round's deadline", "lost")
             if unbooked > 0
@@ -209,6 +212,16 @@ class RunResult:
 
 def is_online(result: RunResult) -> bool:
     return result.stop_reason == "online"
+
+
+def messages_are_free(overhead: RunResult | Progress) -> bool:
+    """Whether they cost no joules, as when the scenario has no energy model."""
+    return bool(overhead.messages) and not overhead.joules
+
+
+def size_and_energy(overhead: RunResult | Progress) -> str:
+    energy = "no energy model" if messages_are_free(overhead) else show(overhead.joules, "J")
+    return f"{show(overhead.bytes, 'B')}, {energy}"
 
 
 def optimum_label(*, changed: bool) -> str:

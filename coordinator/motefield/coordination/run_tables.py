@@ -10,10 +10,12 @@ from motefield.coordination.results import (
     RunResult,
     failures_in_words,
     is_online,
+    messages_are_free,
     optimum_label,
+    size_and_energy,
     worst_delivery,
 )
-from motefield.problems.problem import Problem, load_problem, worst_served
+from motefield.problems.problem import Emulation, Problem, load_problem, worst_served
 from motefield_protocol.errors import listing
 from motefield_protocol.messages import Progress
 
@@ -50,9 +52,7 @@ def run_tables(result: RunResult, *, most_sources: int | None = _MOST_SOURCES) -
     if result.values and (result.optimal_values or is_online(result)):
         tables.append(_values_table(result, problem))
     if result.operation and problem.emulation:
-        tables.append(
-            _operation_table(result.operation, problem.emulation.time_unit, problem.emulation.traffic_unit)
-        )
+        tables.append(_operation_table(result.operation, problem.emulation))
     if result.operation and result.operation.sources:
         tables.append(_sources_table(result.operation, most_sources))
     return tables
@@ -149,8 +149,7 @@ def _measured_facts(result: RunResult, problem: Problem[Any]) -> list[tuple[str,
 
 
 def _overhead_fact(result: RunResult) -> tuple[str, str]:
-    size, energy = show(result.bytes, "B"), show(result.joules, "J")
-    return "control overhead", f"{result.messages:,} messages, {size}, {energy}"
+    return "control overhead", f"{result.messages:,} messages, {size_and_energy(result)}"
 
 
 def _worst_gap_facts(result: RunResult) -> list[tuple[str, str]]:
@@ -194,7 +193,7 @@ def _sources_table(operation: Operation, most: int | None) -> Table:
 
 
 def _net_facts(result: RunResult, problem: Problem[Any]) -> list[tuple[str, str]]:
-    if not result.spent:  # a record from before they were counted
+    if not result.spent or messages_are_free(result):  # an old record has no `spent`
         return []
     return (
         [
@@ -206,15 +205,15 @@ def _net_facts(result: RunResult, problem: Problem[Any]) -> list[tuple[str, str]
     )
 
 
-def _operation_table(operation: Operation, time_unit: str, traffic_unit: str) -> Table:
-    rows = []
+def _operation_table(operation: Operation, emulation: Emulation[Any]) -> Table:
+    time_unit, traffic_unit, rows = emulation.time_unit, emulation.traffic_unit, []
     for verb, times in (("empty", operation.deaths), ("failed", operation.failures)):
         together: dict[str, list[str]] = {}
         for node, time in times.items():
             together.setdefault(show(time, time_unit), []).append(node)
         rows += [(f"{verb} at {time}", listing(nodes)) for time, nodes in together.items()]
     if operation.cut_off:
-        rows.append(("cut off", listing(operation.cut_off)))
+        rows.append((emulation.stranded.removesuffix(" from every base"), listing(operation.cut_off)))
     totals = [
         (name, show(getattr(operation, name), traffic_unit)) for name in ("generated", "delivered", "lost")
     ]
@@ -222,4 +221,5 @@ def _operation_table(operation: Operation, time_unit: str, traffic_unit: str) ->
     spent = {kind: math.fsum(own.get(kind, 0.0) for own in books) for kind in ENERGY_KINDS}
     if parts := [f"{kind} {show(joules, 'J')}" for kind, joules in spent.items() if joules]:
         totals.append(("spent on", ", ".join(parts)))
-    return Table("In operation, by the nodes' own batteries", ("", ""), [*totals, *rows])
+    title = f"In operation, by the nodes' own {'batteries' if books else 'counts'}"
+    return Table(title, ("", ""), [*totals, *rows])

@@ -114,7 +114,9 @@ class Scorer:
                 left_out = set(cut_off)
                 network = network.with_nodes(node for node in network.nodes if node.id not in left_out)
             unchanging = network.model_copy(update={"events": []})
-            optimum = solve(job.problem.name, unchanging, epsilon=job.emulation.epsilon)
+            if present not in job.optima:
+                job.optima[present] = solve(job.problem.name, unchanging, epsilon=job.emulation.epsilon)
+            optimum = job.optima[present]
         except InputError:
             if whole:
                 raise
@@ -172,6 +174,9 @@ def run_notes(
         )
     if optimum and optimum.status == "feasible":
         bound = show(optimum.bound, job.problem.unit)
+        if assessment.score and optimum.bound:
+            gap = job.problem.gap(assessment.score.objective, optimum.bound)
+            bound += f", and the gap to that is {show_percent(gap)}"
         notes.append(
             f"The optimum is only the best that {optimum.method} found; the proven bound is {bound}."
         )

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from motefield.coordination.results import UNBOOKED_SHARE
 from motefield.problems.measuring import Observed
 from motefield_protocol.messages import NodeReport
 
@@ -81,9 +80,9 @@ class SampledHops:
                 self._bit_hops[node] += (report.tally.generated - self._bits[node]) * round(length, 6)
                 self._bits[node] = report.tally.generated
 
-    def sources(self, nodes: Mapping[str, NodeReport], generated: float, lost: float) -> Sources:
+    def sources(self, nodes: Mapping[str, NodeReport], *, whole: bool) -> Sources:
         """Nothing is lost unless a board or a host drops out, and then nobody can say whose it was."""
-        whole, sources = lost <= UNBOOKED_SHARE * generated, {}
+        sources = {}
         for node, bits in observed(nodes).generated.items():
             hops = round(self._bit_hops[node] / self._bits[node], 6) if self._bits[node] else None
             figures = (bits, bits, 1.0, hops) if whole else (bits, None, None, hops)

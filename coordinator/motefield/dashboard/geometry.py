@@ -28,6 +28,7 @@ def _layout(history: History) -> dict[str, Any]:
         "x": [place[0] for place in places],
         "y": [place[1] for place in places],
         "mains": [at for at, node in enumerate(nodes) if node.mains and node.role is not Role.BASE],
+        "batteries": any(node.battery is not None for node in nodes),
         "caveat": (NOT_TO_SCALE if len(pairs) else unlinked) if laid_out else "",
         "links": _links(pairs) if len(pairs) else None,
     }

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from motefield.common.registry import problems
 from motefield.common.tables import show, show_percent
+from motefield.coordination.results import messages_are_free, size_and_energy
 from motefield.dashboard.feed import ENDED, History
 from motefield.problems.problem import Emulation, load_problem
 from motefield_protocol.core.node import Role
@@ -57,7 +58,7 @@ def figures_of(
     figures = [
         *scores(history, now, display, outdated=_is_outdated(history, now, failed)),
         clock,
-        Figure("messages", f"{now.messages:,}", f"{show(now.bytes, 'B')}, {show(now.joules, 'J')}"),
+        Figure("messages", f"{now.messages:,}", size_and_energy(now)),
         Figure(
             "nodes alive",
             f"{now.alive if progress else total:,}",
@@ -136,7 +137,8 @@ def _plan_scores(history: History, now: Progress, display: Display, *, outdated:
 
 def _net(history: History, now: Progress, display: Display) -> tuple[str, str]:
     if now.net_objective is not None:
-        return show(now.net_objective, display.unit), f"gap {show_percent(now.net_gap)}, messages paid"
+        paid = "are free" if messages_are_free(now) else "paid"
+        return show(now.net_objective, display.unit), f"gap {show_percent(now.net_gap)}, messages {paid}"
     if not (history.trace and has_decided(history, now)):
         return "–", "once deciding has ended"
     if history.net_note:

@@ -11,6 +11,7 @@ from motefield.dashboard.geometry import layout_of
 from motefield.dashboard.headline import Display, display_of, figures_of, has_decided, has_failed
 from motefield.plots.layout import needs_layout
 from motefield.plots.link_quality import Pairs
+from motefield.problems.problem import Emulation
 from motefield.records.record import flows_of, position_of, shares_at
 from motefield_protocol.messages import NodeReport, Progress
 from motefield_protocol.quantities import Model
@@ -119,11 +120,19 @@ def moment_of(history: History, place: int, chosen: str | None) -> dict[str, Any
         "failed": [at for at, state in enumerate(states) if has_failed(state)],
         "charge": [charge_of(node, state) for node, state in zip(nodes, states, strict=True)],
         "moved": [] if needs_layout(nodes) else moved,
+        "radii": _radii(states, display),
         "flows": flows_of(nodes, reports, time, display.emulation),
         "node": _describe(history, chosen, reports, time, display)
         if chosen and chosen in history.nodes
         else None,
     }
+
+
+def _radii(states: Sequence[NodeReport], display: Display) -> list[tuple[int, float]]:
+    if not (emulation := display.emulation):
+        return []
+    decided = ((at, state.decision) for at, state in enumerate(states) if state.alive and state.decision)
+    return [(at, radius) for at, one in decided if (radius := emulation.radius(one)) is not None]
 
 
 def _caption(progress: Progress | None, display: Display, *, online: bool) -> str:
@@ -154,7 +163,7 @@ def _describe(
     if tally and tally.died_at is not None:
         condition = f"{'failed' if tally.failed else 'empty'} at {show(tally.died_at, display.time_unit)}"
     elif state.alive and tally and tally.cut_off:
-        condition = "cut off from every base"
+        condition = (display.emulation or Emulation).stranded
     x, y, z = position_of(node, state)
     facts = [("state", f"{node.role.value}, {condition}")]
     if node.has_position:
@@ -169,6 +178,8 @@ def _describe(
         facts.append(("rate", show(rate, "b/s")))
     if decision and decision.power is not None:
         facts.append(("power", show(decision.power, "W")))
+    if decision and display.emulation:
+        facts += display.emulation.decision_facts(decision)
     shares = shares_at(decision, time) if decision and state.alive else {}
     largest = sorted(shares, key=lambda hop: -shares[hop])[:_MOST_HOPS_LISTED]
     if hops := [hop for hop in largest if shares[hop] >= 0.005]:

@@ -26,6 +26,7 @@ from motefield_protocol.core.node import Role
 from motefield_protocol.errors import InputError
 
 MAX_CONTAINERS = 256
+_HOSTS_FOR_SITES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +71,8 @@ def write_deployment(
     job = prepare(problem or _first_problem(given), given, pace=pace, **settings)
     _check_boards(job)
     name = network_name(network, given)
+    if hosts is None and len(job.scenario.with_role(Role.SITE, Role.POINT)) > MAX_CONTAINERS:
+        hosts = _HOSTS_FOR_SITES
     spread, devices = logins.assign_hosts(job.scenario, hosts, lasting=listener.tls)
     if len(spread) > MAX_CONTAINERS:
         raise InputError(

@@ -297,6 +297,14 @@ def flows_of(
 ) -> list[tuple[int, int, float]]:
     """Return (sender, receiver, amount) among the living, by place in `nodes`."""
     living = {node.id: at for at, node in enumerate(nodes) if node.id in reports and reports[node.id].alive}
+    if emulation and emulation.shares_are_amounts:
+        return [
+            (at, living[hop], float(f"{amount:.4g}"))
+            for name, at in living.items()
+            if (decision := reports[name].decision)
+            for hop, amount in decision.shares.items()
+            if amount and hop in living
+        ]
     bases = [nodes[at] for at in living.values() if nodes[at].role is Role.BASE]
     own = np.zeros(len(nodes))
     links: list[tuple[int, int, float]] = []

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import yaml
 
 from motefield.common.files import write_atomically
+from motefield.common.registry import families
 from motefield.scenario.consistency import check_events, check_ids, check_links, check_positions
 from motefield.scenario.document import Places, building_in_bulk, parse_document, read_text
 from motefield.scenario.model import FORMAT_VERSION, MAINS, Node, Scenario
@@ -93,8 +94,19 @@ def build_scenario(data: dict[str, Any], places: Places, folder: Path = Path()) 
     check_ids(scenario)
     check_links(scenario)
     check_positions(scenario)
-    check_events(scenario)
+    check_events(_with_named_nodes(scenario))
     return scenario
+
+
+def _with_named_nodes(scenario: Scenario) -> Scenario:
+    """Add the nodes that a family implies, such as actuators' sites, if an event may mean one of them."""
+    nodes = {node.id: node for node in scenario.nodes}
+    if all(event.node in nodes for event in scenario.events):
+        return scenario
+    for family in families():
+        if family.implied_nodes and getattr(scenario, family.section) is not None:
+            nodes = {node.id: node for node in family.load(family.implied_nodes)(scenario)} | nodes
+    return scenario.with_nodes(nodes.values())
 
 
 def _voltage_of(energy: Any, places: Places) -> Callable[[], float]:

@@ -4,17 +4,18 @@ import math
 import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Unpack
 
 from motefield.central.solving import SolveResult, solve
 from motefield.common.registry import algorithms_of, online_algorithms_of
 from motefield.common.tables import Table, show, show_percent
-from motefield.coordination.job import prepare
+from motefield.coordination.job import Job, UnhandledError, prepare
+from motefield.coordination.loops import block_on
 from motefield.coordination.results import OVERHEAD_KEYS, RunResult, is_online, optimum_label
 from motefield.coordination.settings import CENTRAL, Trial, checked
-from motefield.launch.running import run
+from motefield.launch.running import Infrastructure, ProgressRelay, launch
 from motefield.plots.figures import Figure, literal, new_figure, save_figure
 from motefield.problems.problem import load_problem, worst_served
 from motefield.scenario.files import ScenarioSource, load_scenario
@@ -25,7 +26,7 @@ from motefield.study.comparison_figure import draw_convergence, draw_ranking
 from motefield.study.net_figures import net_note
 from motefield.study.wording import NET_HAS_THE_EVENTS, PLAN_IS_SPARED, short_names
 from motefield_agents.kernel.algorithm import Algorithm
-from motefield_protocol.errors import InputError, listing
+from motefield_protocol.errors import MotefieldError, listing
 from motefield_protocol.messages import Progress
 
 _RUN_KEYS = ("objective", "gap", "worst_gap", "certified_gap", *OVERHEAD_KEYS, "stop_reason")
@@ -43,7 +44,9 @@ class Comparison:
     runs: list[RunResult]
     """The central plan with its overhead, the algorithms that decide once, the online ones, then your own."""
     baselines: list[SolveResult]
-    """Other central methods; for a problem that does not run on the bus, the default one first."""
+    """Other central methods; for actuators and cognitive radio, the default one first."""
+    _left_out: list[str] = field(default_factory=list, repr=False)
+    """Notes on what could not be run."""
 
     @property
     def verdict(self) -> str:
@@ -127,50 +130,59 @@ def compare(
     """
     checked(trial, Trial.__annotations__)
     definition, network = load_problem(problem), load_scenario(scenario)
-    runs = []
-    if definition.emulation:
-        if external := [node.id for node in network.nodes if node.external]:
-            raise network.error(
-                f"only emulated nodes can be compared, but these are external: {listing(external)}"
-            )
-        runs = _run_all(problem, network, list(algorithms), bus, progress, trial)
+    own, default = list(algorithms), next(iter(definition.methods))
+    given = [name for name, value in {"algorithm": own, **trial}.items() if value and name != "seed"]
+    runs, left_out, optima = list[RunResult](), list[str](), dict[frozenset[str], SolveResult]()
+    try:
+        jobs, left_out = _prepare_all(problem, network, own, trial)
+        for job in jobs:
+            observers = [ProgressRelay(partial(progress, job.algorithm_name))] if progress else []
+            runs.append(block_on(launch(replace(job, optima=optima), Infrastructure(bus), observers)))
+    except MotefieldError as error:
+        # The central methods can still be compared, if that is all that was asked for.
+        if runs or given or (definition.emulation and default not in definition.baselines):
+            raise
+        left_out = [f"The nodes were not run: {error}"]
+    if runs:
         network = runs[0].scenario  # as it is after any events
-    elif given := [
-        name for name, value in {"algorithm": list(algorithms), **trial}.items() if value and name != "seed"
-    ]:
-        raise InputError(f"{problem} is solved centrally only, so it takes no {listing(given)}")
-    methods = [*([] if runs else [None]), *definition.baselines]
-    solvable = not runs or runs[0].optimum is not None
+    solved = {one.method: one for one in optima.values() if one.scenario.nodes == network.nodes or not runs}
+    methods = dict.fromkeys([*([] if runs else [default]), *definition.baselines])
     baselines = [
-        solve(problem, network, method=one, seed=trial.get("seed", 0)) for one in methods if solvable
+        solved.get(one) or solve(problem, network, method=one, seed=trial.get("seed", 0))
+        for one in methods
+        if not runs or runs[0].optimum is not None
     ]
     optimum = runs[0].optimum if runs else baselines[0].objective
-    return Comparison(problem=problem, optimum=optimum, runs=runs, baselines=baselines)
+    return Comparison(problem=problem, optimum=optimum, runs=runs, baselines=baselines, _left_out=left_out)
 
 
-def _run_all(
-    problem: str,
-    network: Scenario,
-    own: list[str | type[Algorithm]],
-    bus: str,
-    progress: Callable[[str, Progress], None] | None,
-    trial: Mapping[str, Any],
-) -> list[RunResult]:
+def _prepare_all(
+    problem: str, network: Scenario, own: list[str | type[Algorithm]], trial: Mapping[str, Any]
+) -> tuple[list[Job], list[str]]:
+    """Return the runs, with notes on those left out. A slip is found before the first, and costs no time."""
+    if external := [node.id for node in network.nodes if node.external]:
+        raise network.error(
+            f"only emulated nodes can be compared, but these are external: {listing(external)}"
+        )
     shared: dict[str, Any] = {**trial, "events": list(trial.get("events") or ()), "operate": False}
     world = prepare(problem, network, algorithm=CENTRAL, events=shared["events"])
     if world.emulation.measuring:
         # As the scenario's own, timed events are played out for the net figure, and no plan need operate.
         network, shared["events"] = network.model_copy(update={"events": world.scenario.events}), []
     online = [] if world.event_rounds else online_algorithms_of(problem)
-    chosen = list(dict.fromkeys([CENTRAL, *algorithms_of(problem), *online, *own]))
-    # Every name is checked before the first run, so that a slip costs no time.
-    jobs = [prepare(problem, network, algorithm=one) for one in chosen]
-    runs = []
-    for one, job in zip(chosen, jobs, strict=True):
-        settings = own_settings(shared, online=job.online, among=(other.online for other in jobs))
-        relay = partial(progress, job.algorithm_name) if progress else None
-        runs.append(run(problem, network, algorithm=one, bus=bus, progress=relay, **settings))
-    return runs
+    operates, left_out = {}, []
+    for one in dict.fromkeys([CENTRAL, *algorithms_of(problem), *online, *own]):
+        try:
+            operates[one] = prepare(problem, network, algorithm=one).online
+        except UnhandledError as error:
+            if one in own:
+                raise
+            left_out.append(f"{one} is left out: {error}.")
+    jobs = [
+        prepare(problem, network, algorithm=one, **own_settings(shared, online=its, among=operates.values()))
+        for one, its in operates.items()
+    ]
+    return jobs, left_out
 
 
 def _ranked_rows(comparison: Comparison) -> list[dict[str, Any]]:
@@ -205,7 +217,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
         (
             f"{row['rank'] or '–'} {labels[row['name']]}",
             "baseline"
-            if row["kind"] == "baseline"
+            if row["rounds"] is None
             else row["net_note"] or show(row["net_objective"], problem.unit),
             show_percent(row["net_gap"]),
             *gross(row),
@@ -217,7 +229,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
             labels[row["name"]],
             *(f"{row[count]:,}" for count in ("rounds", "messages")),
             show(row["bytes"], "B"),
-            show(row["joules"], "J"),
+            show(row["joules"] or None, "J"),
             row["stop_reason"].replace("_", " "),
         )
         for row in rows
@@ -238,9 +250,9 @@ def comparison_notes(comparison: Comparison) -> list[str]:
     """Return each of the runs' notes once, after the names of those that have it, unless all do."""
     runs = comparison.runs
     if not runs:
-        return list(comparison.baselines[0].notes)
+        return [*comparison._left_out, *comparison.baselines[0].notes]
     labels = short_names(one.algorithm for one in runs)
-    notes = []
+    notes = list(comparison._left_out)
     for note in dict.fromkeys(note for one in runs for note in one.notes):
         names = [labels[one.algorithm] for one in runs if note in one.notes]
         notes.append(note if len(names) == len(runs) else f"{', '.join(names)}: {note}")

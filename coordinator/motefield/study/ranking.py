@@ -29,7 +29,7 @@ def ranks(runs: Sequence[RunResult]) -> list[int | None]:
 def verdict(runs: Sequence[RunResult], *, baselines: bool) -> str:
     """Return one sentence: the outcome, and then whatever qualifies it."""
     if not runs:
-        return "No approach wins: this problem is solved centrally only, with no messages counted."
+        return "No approach wins: this was solved centrally only, with no messages counted."
     central = [one for one in runs if is_coordinators(one)]
     distributed = [one for one in runs if not is_coordinators(one)]
     best = _best(distributed)
@@ -73,14 +73,17 @@ def _contest(plan: RunResult, best: RunResult) -> str:
     lead = (best.net_gap or 0.0) - (plan.net_gap or 0.0)
     rivals = [f"the {_name(plan)}", f"the best distributed algorithm, {best.algorithm},"]
     optimum = "optimum" if plan.clairvoyant is None else "clairvoyant optimum"
+    paid = (
+        "With every message paid for" if plan.joules or best.joules else "With no energy model for messages"
+    )
     if abs(lead) <= TIE:
         return (
-            f"With every message paid for, {rivals[0]} and {rivals[1]} tie at {_net(plan)}, "
+            f"{paid}, {rivals[0]} and {rivals[1]} tie at {_net(plan)}, "
             f"to within {show_percent(TIE)} of the {optimum}"
         )
     (winner, won), (loser, lost) = list(zip(rivals, (plan, best), strict=True))[:: 1 if lead > 0 else -1]
     return (
-        f"With every message paid for, {winner} beats {loser} "
+        f"{paid}, {winner} beats {loser} "
         f"by {show_percent(abs(lead))} of the {optimum}: {_net(won)} against {_net(lost)}"
     )
 

@@ -2,7 +2,7 @@
 
 import { blank, colours, line, roundStep } from "./canvas.js";
 import { LinkLayer } from "./links.js";
-import { drawCross, drawNode, drawRing } from "./marks.js";
+import { drawCross, drawNode, drawRing, drawVacancy } from "./marks.js";
 
 const PADDING = 52;
 const PADDING_FOR_LINKS = 68; // their legend takes a second line
@@ -16,7 +16,7 @@ const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class NetworkMap {
   nodes = { ids: [], roles: [], x: [], y: [], mains: [], caveat: "", links: null };
-  moment = { alive: [], failed: [], charge: [], moved: [], flows: [] };
+  moment = { alive: [], failed: [], charge: [], moved: [], radii: [], flows: [] };
   chosen = null;
   moving = false;
   withLinks = true;
@@ -126,23 +126,38 @@ export class NetworkMap {
     const chosen = ids.indexOf(this.chosen);
     const view = [width, height, devicePixelRatio, scale, this.#shift, this.moment.moved];
     this.#linkLayer.draw(this.withLinks ? this.nodes.links : null, this.spots, view, this.moment.alive, chosen);
+    this.#drawRadii(pen, scale, chosen);
     this.#drawFlows(pen, radius, chosen);
     const size = radius < 5 ? Math.min(radius * 1.4, 4.9) : radius;
     const basesLast = [false, true].flatMap((base) => inView.filter((at) => (roles[at] === "base") === base));
     const mains = new Set(this.nodes.mains);
     const failed = new Set(this.moment.failed);
+    const actuators = new Set(this.moment.radii.map(([at]) => at));
+    const isVacant = (at) => roles[at] === "site" && !actuators.has(at);
     for (const at of basesLast) {
       if (failed.has(at)) drawCross(pen, ...this.spots[at], size, true);
+      else if (isVacant(at) && this.moment.alive[at]) drawVacancy(pen, ...this.spots[at]);
+      else if (actuators.has(at)) drawNode(pen, "actuator", ...this.spots[at], size, true, null, false);
       else drawNode(pen, roles[at], ...this.spots[at], size, this.moment.alive[at], this.moment.charge[at], mains.has(at));
     }
     const reach = size < 5 ? size + 2 : 2 * size;
     pen.lineWidth = 2;
     if (chosen >= 0) drawRing(pen, ...this.spots[chosen], reach + 4, colours.ink);
     const taken = [];
-    for (const at of new Set([this.#hovered, chosen, ...(inView.length <= MOST_LABELS ? inView : [])])) {
+    const named = inView.filter((at) => !isVacant(at));
+    for (const at of new Set([this.#hovered, chosen, ...(named.length <= MOST_LABELS ? named : [])])) {
       if (at in ids) this.#drawLabel(pen, at, reach + (at === chosen ? 7 : 3), width, taken);
     }
     if (!this.nodes.caveat) drawScale(pen, scale, width, height);
+  }
+
+  #drawRadii(pen, scale, chosen) {
+    pen.lineWidth = 1;
+    for (const [at, metres] of this.moment.radii) {
+      pen.globalAlpha = at === chosen ? 1 : 0.4;
+      drawRing(pen, ...this.spots[at], metres * scale, colours.base);
+    }
+    pen.globalAlpha = 1;
   }
 
   #drawFlows(pen, radius, chosen) {

@@ -2,7 +2,13 @@
 
 import { chargeColour, colours, line } from "./canvas.js";
 
-const CORNERS = { relay: [4, 1.25, Math.PI / 4], edge: [3, 1.3, -Math.PI / 2], base: [10, 1.9, -Math.PI / 2] };
+const CORNERS = {
+  relay: [4, 1.25, Math.PI / 4],
+  edge: [3, 1.3, -Math.PI / 2],
+  actuator: [4, 1.4, 0],
+  base: [10, 1.9, -Math.PI / 2],
+};
+export const POWERED = ["base", "actuator", "on mains"];
 
 export function drawShape(pen, role, x, y, radius) {
   pen.beginPath();
@@ -34,10 +40,16 @@ export function drawCross(pen, x, y, radius, failed = false) {
   line(pen, x - radius, y + radius, x + radius, y - radius);
 }
 
+/** A site that holds no actuator. */
+export function drawVacancy(pen, x, y) {
+  pen.fillStyle = colours.dead;
+  drawShape(pen, "site", x, y, 1.6);
+}
+
 /** `charge` is null for a node with no battery. Small nodes have no room for a ring. */
 export function drawNode(pen, role, x, y, radius, alive, charge, mains) {
   if (!alive) return drawCross(pen, x, y, radius * 0.8);
-  const colour = role === "base" || mains ? colours.base : chargeColour(charge ?? 1);
+  const colour = POWERED.includes(role) || mains ? colours.base : chargeColour(charge ?? 1);
   if (charge !== null && radius >= 5) {
     pen.fillStyle = colours.card;
     drawShape(pen, "", x, y, radius * 1.75);

@@ -3,7 +3,7 @@
 import { blank, colours, readColours } from "./canvas.js";
 import { drawChart } from "./chart.js";
 import { NetworkMap } from "./map.js";
-import { drawCross, drawShape } from "./marks.js";
+import { drawCross, drawShape, drawVacancy, POWERED } from "./marks.js";
 
 const POLL_MILLISECONDS = 150;
 const PLAY_SECONDS = 20;
@@ -160,15 +160,18 @@ function showLegend() {
   const legend = byId("legend");
   legend.replaceChildren();
   const { roles, mains, links } = shown.nodes;
-  for (const role of [...new Set(roles), ...(mains.length ? ["on mains"] : []), "dead", "failed"]) {
+  const others = [...(roles.includes("site") ? ["actuator"] : []), ...(mains.length ? ["on mains"] : [])];
+  for (const role of [...new Set(roles), ...others, "dead", "failed"]) {
     const mark = document.createElement("canvas");
     legend.appendChild(element("span", role)).prepend(mark);
     const { pen } = blank(mark);
-    pen.fillStyle = role === "base" || role === "on mains" ? colours.base : colours.full;
+    pen.fillStyle = POWERED.includes(role) ? colours.base : colours.full;
     if (role === "dead" || role === "failed") drawCross(pen, 7, 7, 3.5, role === "failed");
+    else if (role === "site") drawVacancy(pen, 7, 7.5);
     else drawShape(pen, role, 7, 7.5, role === "base" ? 3.7 : 4.5);
   }
-  legend.append(element("span", "battery", "charge"), element("span", "data", "flow"));
+  if (shown.nodes.batteries) legend.append(element("span", "battery", "charge"));
+  legend.append(element("span", roles.includes("site") ? "supply" : "data", "flow"));
   if (!links || !map.withLinks) return;
   legend.append(element("span", "delivery ratio, there × back: 0 to 1", "quality"));
   if (links.weak.length) legend.append(element("span", "too weak for data", "weak"));
