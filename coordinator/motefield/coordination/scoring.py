@@ -71,6 +71,7 @@ class Situation:
     cut_off: list[str]
     optimum: SolveResult | None
     """None if what is left is no problem to solve, such as when the last base has failed."""
+    notes: Sequence[str] = ()
 
     @property
     def best(self) -> float | None:
@@ -107,12 +108,13 @@ class Scorer:
         job = self._job
         network = self._network.with_nodes(node for node in self._network.nodes if node.id in present)
         whole = len(network.nodes) == len(self._network.nodes)
-        cut_off: list[str] = []
+        cut_off, notes = list[str](), list[str]()
         try:
             cut_off = job.emulation.cut_off(network)
             if not whole:
                 left_out = set(cut_off)
                 network = network.with_nodes(node for node in network.nodes if node.id not in left_out)
+                network, notes = job.emulation.remaining(network)
             unchanging = network.model_copy(update={"events": []})
             if present not in job.optima:
                 job.optima[present] = solve(job.problem.name, unchanging, epsilon=job.emulation.epsilon)
@@ -121,7 +123,7 @@ class Scorer:
             if whole:
                 raise
             optimum = None
-        return Situation(network, cut_off, optimum)
+        return Situation(network, cut_off, optimum, notes)
 
     def plan(self, situation: Situation) -> dict[str, Decision]:
         if situation.optimum is None or situation.optimum.solution is None:
@@ -182,7 +184,7 @@ def run_notes(
         )
     if stop_reason == "stalled":
         notes.append(_stalled(job))
-    notes += _worst_served(job, assessment)
+    notes += [*_worst_served(job, assessment), *situation.notes]
     if situation.cut_off:
         notes.append(
             f"{job.emulation.stranded.capitalize()}, and left out of the score: {listing(situation.cut_off)}."

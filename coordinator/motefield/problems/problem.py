@@ -202,6 +202,10 @@ class Emulation(ABC, Generic[S]):
         """Return the nodes that must be left out, after failures, for the rest to be a valid input."""
         return []
 
+    def remaining(self, scenario: Scenario) -> tuple[Scenario, list[str]]:
+        """Return the scenario without what absent nodes have made impossible, and notes that name it."""
+        return scenario, []
+
     def unserved(self, scenario: Scenario, solution: S | None) -> list[str]:
         """Return the nodes that are valid input, but have no way to a base in this answer or without one."""
         return []
