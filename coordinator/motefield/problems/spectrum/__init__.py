@@ -1,6 +1,7 @@
 """Cognitive radio: spectrum sharing and power control."""
 
 from motefield.common.registry import Family
+from motefield_agents.problems.spectrum import PROGRAMS
 
 FAMILY = Family(
     package=__name__,
@@ -8,5 +9,7 @@ FAMILY = Family(
     section="spectrum",
     scenario_keys=".schema:SpectrumSection",
     node_keys=".schema:RadioKeys",
+    details=".schema:Details",
+    programs=PROGRAMS,
     generate=".scenarios:generate",
 )

@@ -11,6 +11,8 @@ from motefield.problems.problem import Answer, Options, Problem, SolveProgress
 from motefield.problems.spectrum import presentation
 from motefield.problems.spectrum.branch_and_bound import branch_and_bound
 from motefield.problems.spectrum.check import check_power, check_sharing
+from motefield.problems.spectrum.decisions import power_plan, sharing_plan
+from motefield.problems.spectrum.emulation import SpectrumEmulation
 from motefield.problems.spectrum.formulation import Formulation, Opening, S, Settled, Use, is_manageable
 from motefield.problems.spectrum.network import Network
 from motefield.problems.spectrum.power_model import PowerMilp, settle_power
@@ -175,6 +177,7 @@ SPECTRUM_SHARING = Problem(
     check=check_sharing,
     describe=presentation.describe_sharing,
     draw=presentation.draw_sharing,
+    emulation=SpectrumEmulation(sharing_plan, check_sharing),
 )
 
 POWER_CONTROL = Problem(
@@ -188,4 +191,5 @@ POWER_CONTROL = Problem(
     check=check_power,
     describe=presentation.describe_power,
     draw=presentation.draw_power,
+    emulation=SpectrumEmulation(power_plan, check_power),
 )

@@ -101,3 +101,21 @@ class SharingPlan(Model):
 class PowerPlan(Model):
     schedule: list[PowerTransmission]
     routes: list[Route]
+
+
+class Sending(Model):
+    """A radio's own transmission. Spectrum sharing reads `subband` and `width`, power control `level`."""
+
+    receiver: str
+    band: str
+    subband: int = 1
+    width: float | None = None
+    level: int | None = None
+
+
+class Details(Model):
+    """What a radio decides."""
+
+    transmissions: list[Sending] = []
+    paths: list[Path] = []
+    """Of the flows that start at it."""
