@@ -10,6 +10,7 @@ from collections import Counter
 from typing import Any, TypeAlias
 
 from motefield.problems.actuators import schema
+from motefield.problems.actuators.service import service_of
 from motefield.problems.problem import CheckError, Score
 from motefield.scenario.model import Scenario
 from motefield_protocol.core.node import Position
@@ -21,8 +22,7 @@ _Gains: TypeAlias = dict[tuple[str, str], float]
 
 
 def check(scenario: Scenario, solution: schema.ActuatorSolution) -> Score:
-    service, actuators = schema.ServiceSection.of(scenario).service, solution.actuators
-    assert service is not None
+    service, actuators = service_of(scenario), solution.actuators
     if len({actuator.id for actuator in actuators}) < len(actuators):
         raise CheckError("two actuators share an id")
     _check_sites(service, actuators)

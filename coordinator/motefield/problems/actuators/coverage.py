@@ -6,6 +6,7 @@ points exactly on the rim may be left out.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
@@ -13,9 +14,10 @@ import numpy as np
 
 from motefield.common.arrays import Floats, Mask
 from motefield.problems.actuators.schema import OBSTACLE_SKIN, Obstacle, Service
+from motefield_protocol.core.node import Position
 from motefield_protocol.errors import InputError, listing
 
-_SAME = 1e-9
+SAME = 1e-9
 """Distances this close, relatively, are equal; and a site within this many metres of a point is on it."""
 _MOST_TIES = 2000
 
@@ -76,23 +78,16 @@ class Coverage:
         return listing(self.service.points[at].id for at in np.flatnonzero(points))
 
     def _gains(self, points: Floats) -> Floats:
-        service, fading = self.service, self.service.fading
-        usable = self.distance.min(axis=1) > _SAME
+        service = self.service
+        usable = self.distance.min(axis=1) > SAME
         for obstacle in service.obstacles:
             usable &= ~_touches(obstacle, self.sites, self.sites)
-        site, point = np.nonzero(usable[:, None] & (self.distance <= service.max_radius * (1 + _SAME)))
-        blocked = np.zeros(len(site), dtype=bool)
-        for obstacle in service.obstacles:
-            blocked |= _touches(obstacle, self.sites[site], points[point])
+        site, point = np.nonzero(usable[:, None] & (self.distance <= service.max_radius * (1 + SAME)))
         gain: Floats = np.zeros_like(self.distance)
-        if fading:
-            carries = np.where(blocked, fading.blocked_range, fading.range)
-            gain[site, point] = np.minimum(1, carries / (self.distance[site, point] + fading.offset)) ** 2
-        else:
-            gain[site, point] = ~blocked
+        gain[site, point] = _arriving(service, self.sites[site], points[point], self.distance[site, point])
         if service.max_recipients and service.max_recipients < len(points):
             reached = np.sort(np.where(gain > 0, self.distance, np.inf), axis=1)
-            gain[self.distance > reached[:, service.max_recipients - 1, None] * (1 + _SAME)] = 0
+            gain[self.distance > reached[:, service.max_recipients - 1, None] * (1 + SAME)] = 0
         return gain
 
     def _recipients(self, site: int) -> list[list[int]]:
@@ -103,7 +98,7 @@ class Coverage:
         sizes = [size for size in range(1, len(order) + 1) if distances[size] > distances[size - 1]]
         if len(order) <= most:
             return [order[:size] for size in sizes]
-        inside = sum(distance < distances[most - 1] * (1 - _SAME) for distance in distances)
+        inside = sum(distance < distances[most - 1] * (1 - SAME) for distance in distances)
         if math.comb(len(order) - inside, most - inside) > _MOST_TIES:
             raise InputError(
                 f"max_recipients: {len(order) - inside} points are equally far from the site at "
@@ -111,6 +106,27 @@ class Coverage:
             )
         on_rim = combinations(order[inside:], most - inside)
         return [order[:size] for size in sizes if size < most] + [[*order[:inside], *rim] for rim in on_rim]
+
+
+def gains_from(service: Service, place: Position, others: Sequence[Position]) -> list[float]:
+    """Return the share of the service that gets through between a place and each other, however far."""
+    if not (others and (service.fading or service.obstacles)):
+        return [1.0] * len(others)
+    starts, ends = np.tile(place, (len(others), 1)), np.array(others)
+    distance = np.maximum(np.linalg.norm(ends - starts, axis=1), SAME)
+    gains: list[float] = _arriving(service, starts, ends, distance).tolist()
+    return gains
+
+
+def _arriving(service: Service, starts: Floats, ends: Floats, distance: Floats) -> Floats:
+    blocked = np.zeros(len(starts), dtype=bool)
+    for obstacle in service.obstacles:
+        blocked |= _touches(obstacle, starts, ends)
+    if service.fading is None:
+        return np.where(blocked, 0.0, 1.0)
+    carries = np.where(blocked, service.fading.blocked_range, service.fading.range)
+    gains: Floats = np.minimum(1, carries / (distance + service.fading.offset)) ** 2
+    return gains
 
 
 def _touches(obstacle: Obstacle, starts: Floats, ends: Floats) -> Mask:

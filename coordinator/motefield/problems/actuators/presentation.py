@@ -5,8 +5,8 @@ from typing import Any
 from motefield.common.tables import Table, show
 from motefield.plots.drawing import MOST_LABELS, draw_flows
 from motefield.plots.figures import COLOURS, Axes, Figure, literal, make_room
-from motefield.problems.actuators.scenarios import service_of
 from motefield.problems.actuators.schema import Actuator, ActuatorSolution, Service
+from motefield.problems.actuators.service import service_of
 from motefield.scenario.model import Scenario
 from motefield_protocol.errors import listing
 

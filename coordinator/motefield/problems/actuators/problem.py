@@ -1,7 +1,7 @@
 """`actuator-placement`, and its methods: each finds a placement, and says what is proved about it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -10,14 +10,17 @@ import numpy as np
 from motefield.problems.actuators.check import check
 from motefield.problems.actuators.coverage import Coverage, Placement
 from motefield.problems.actuators.dispatch import supplies, too_few_sites, too_little_capacity
+from motefield.problems.actuators.emulation import ActuatorEmulation
 from motefield.problems.actuators.greedy import greedy
 from motefield.problems.actuators.milp import Found, fewest_conceivable, milp
 from motefield.problems.actuators.presentation import describe, draw
 from motefield.problems.actuators.refine import refine
-from motefield.problems.actuators.scenarios import service_of, validate
+from motefield.problems.actuators.scenarios import validate
 from motefield.problems.actuators.schema import Actuator, ActuatorSolution
+from motefield.problems.actuators.service import service_of
 from motefield.problems.problem import Answer, Options, Problem, Status
 from motefield.scenario.model import Scenario
+from motefield_protocol.core.node import Role
 from motefield_protocol.errors import InputError
 
 DEFAULT_SECONDS = 100.0
@@ -59,7 +62,7 @@ def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answ
             "unknown", bound=found.bound, notes=(*notes, "Found no placement, though one may exist.")
         )
     if service.refine is None:
-        return _answer(coverage, found, notes)
+        return _answer(coverage, found, notes, [site.id for site in scenario.with_role(Role.SITE)])
 
     def improve(finer: Coverage, before: Placement, options: Options) -> Placement:
         try:
@@ -77,7 +80,10 @@ def _solve(scenario: Scenario, options: Options, search: _Search | None) -> Answ
     return _answer(coverage, Found(placement, service.setup_cost * fewest), notes)
 
 
-def _answer(coverage: Coverage, found: Found, notes: list[str]) -> Answer[ActuatorSolution]:
+def _answer(
+    coverage: Coverage, found: Found, notes: list[str], sites: Sequence[str] = ()
+) -> Answer[ActuatorSolution]:
+    """Actuators are named after their `sites`, if those have names."""
     placement = sorted(found.placement or [])
     ids = [point.id for point in coverage.service.points]
     spent = dict(zip(coverage.service.demand_scenarios(), supplies(coverage, placement), strict=True))
@@ -89,10 +95,9 @@ def _answer(coverage: Coverage, found: Found, notes: list[str]) -> Answer[Actuat
             for name, amounts in spent.items()
         }
         recipients = [ids[point] for point in setting.points]
+        name = sites[setting.site] if sites else f"a{at + 1}"
         actuators.append(
-            Actuator(
-                id=f"a{at + 1}", x=x, y=y, z=z, radius=setting.radius, recipients=recipients, supplies=given
-            )
+            Actuator(id=name, x=x, y=y, z=z, radius=setting.radius, recipients=recipients, supplies=given)
         )
     solution = ActuatorSolution(actuators=actuators)
     status: Status = "optimal" if found.proved else "feasible"
@@ -107,8 +112,9 @@ ACTUATOR_PLACEMENT = Problem(
     validate=validate,
     honours=("mains",),
     methods={"milp": solve_milp, "greedy": solve_greedy},
-    baselines=("greedy",),
+    baselines=("milp", "greedy"),
     check=check,
     describe=describe,
     draw=draw,
+    emulation=ActuatorEmulation(),
 )

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from motefield.scenario.keys import Keys
 from motefield_protocol import quantities
 from motefield_protocol.core.node import Position
-from motefield_protocol.models import NodeId
+from motefield_protocol.models import NodeId, Shares
 
 MAX_POINTS = 500
 MAX_SITES = 20_000
@@ -154,8 +154,18 @@ class ServiceSection(Keys):
     service: Service | None = None
 
 
+class Details(quantities.Model):
+    """What a site decides besides `shares`, which is the capacity that it spends on each point."""
+
+    radius: quantities.NonNegative | None = None
+    """In metres. A site without one holds no actuator."""
+    supplies: dict[str, Shares] = {}
+    """A demand scenario, to what takes the place of `shares` in it."""
+
+
 class Actuator(quantities.Model):
     id: str
+    """In a run, that of its site."""
     x: float
     y: float
     z: float
