@@ -9,6 +9,7 @@ FAMILY = Family(
     section="building",
     scenario_keys=".schema:BuildingSection",
     node_keys=".schema:AreaKeys",
+    details=".schema:Details",
     programs=PROGRAMS,
     generate=".scenarios:generate",
 )

@@ -30,12 +30,16 @@ def check(scenario: Scenario, solution: IndoorSolution) -> Score:
     for name, uplink in solution.areas.items():
         if uplink.base not in bases:
             raise CheckError(f"{name} reports to {uplink.base}, which is not a base")
-        needed = _power_needed(building, areas[name], bases[uplink.base])
-        if uplink.power * _SLACK < needed:
+        if not is_heard(building, areas[name], bases[uplink.base], uplink.power):
+            needed = _power_needed(building, areas[name], bases[uplink.base])
             raise CheckError(f"{name} sends at {uplink.power} W, but needs {needed} W to reach {uplink.base}")
         if building.max_power and uplink.power > building.max_power:
             raise CheckError(f"{name} sends at {uplink.power} W, above max_power")
     return Score(math.fsum(uplink.power for uplink in solution.areas.values()))
+
+
+def is_heard(building: Building, area: AreaNode, base: Base, power: float) -> bool:
+    return power * _SLACK >= _power_needed(building, area, base)
 
 
 def _check_site(scenario: Scenario, building: Building, base: Base) -> None:
@@ -57,4 +61,7 @@ def _power_needed(building: Building, area: AreaNode, base: Base) -> float:
     loss_db = building.reference_loss_db + 10 * building.path_loss_exponent * math.log10(distance)
     if floors_up:
         loss_db += building.first_floor_loss_db + (abs(floors_up) - 1) * building.extra_floor_loss_db
-    return float(10 ** ((building.sensitivity_dbm + loss_db) / 10) / 1000)
+    try:
+        return float(10 ** ((building.sensitivity_dbm + loss_db) / 10) / 1000)
+    except OverflowError:
+        return math.inf

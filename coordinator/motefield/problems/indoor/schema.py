@@ -37,6 +37,13 @@ class AreaKeys(Keys):
     height: Length = 0.0
 
 
+class Details(Model):
+    """What an area may decide beyond its base and power."""
+
+    fallbacks: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """Other bases, each with the watts to send at. It turns to the cheapest if its own fails in operation."""
+
+
 class Base(Model):
     """A base station on the ceiling of `floor`."""
 

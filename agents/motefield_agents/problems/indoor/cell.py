@@ -1,0 +1,176 @@
+"""One base's members, and how the bases trade them over the backhaul until no trade saves power.
+
+The sites here are only on paper. No base moves, and no area is disturbed, until a plan is kept.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from random import Random
+from typing import Any, NamedTuple
+
+from motefield_agents.kernel.synchroniser import SILENCE, Procedure
+from motefield_agents.problems.indoor.backhaul import Backhaul
+from motefield_agents.problems.indoor.locating import Located, locate
+from motefield_agents.problems.indoor.propagation import Area, Propagation, Site
+
+_EXCESS_WEIGHT = 1000
+"""In a trade, a watt beyond `max_power` counts for so many."""
+_MOST_OFFERS = 6
+_FINEST_TOLERANCE = 1e-9
+
+
+class Plan(NamedTuple):
+    """What every base knows after a trial."""
+
+    excess: float
+    """The watts by which areas are beyond `max_power`, in all."""
+    power: float
+    sites: dict[str, Site]
+    idle: list[str]
+    """The bases that have no member."""
+
+    def beats(self, other: "Plan", tolerance: float) -> bool:
+        if self.excess != other.excess:
+            return self.excess < other.excess * (1 - tolerance)
+        return self.power < other.power * (1 - tolerance)
+
+
+class Cell:
+    def __init__(self, backhaul: Backhaul, model: Propagation) -> None:
+        self._backhaul, self._model, self._id = backhaul, model, backhaul.node.id
+        self._random = Random(f"{backhaul.node.seed} {self._id}")
+        self.tolerance = max(backhaul.node.tolerance, _FINEST_TOLERANCE)
+        self.members: dict[str, Area] = {}
+        self._located: dict[tuple[str, ...], Located] = {}
+        """The best site for each group that it has weighed. The facts of those who have left are not kept."""
+        self._visited: set[tuple[float, float]] = set()
+
+    def keep_only(self, areas: Iterable[str]) -> None:
+        """Begin afresh with those of its members that are among these."""
+        self.members = {name: self.members[name] for name in areas if name in self.members}
+        self._located.clear()
+        self._visited.clear()
+
+    def best_site(self, otherwise: Site) -> Site:
+        return self._locate(self.members).site if self.members else otherwise
+
+    def settle(self, sites: Mapping[str, Site]) -> Procedure[Plan]:
+        """Improve on these sites until nothing helps, or the bases come to a plan that they have had before.
+
+        Each member goes to its cheapest base, and each base to its members' best site (Cooper's
+        location-allocation). When that changes nothing, members are traded.
+        """
+        yield from self._hand_over(sites)
+        while True:
+            plan = yield from self._announce(sites[self._id])
+            sites = plan.sites
+            if plan[:2] in self._visited:
+                return plan
+            self._visited.add(plan[:2])
+            if not (yield from self._hand_over(sites)) and not (yield from self._trade(sites)):
+                return plan
+
+    def jump(self, plan: Plan, count: int) -> Procedure[dict[str, Site] | None]:
+        """Return the plan's sites, with some bases put over areas; None if no area could do any better.
+
+        Idle bases jump, or else `count` that are drawn by lot. Areas are drawn by the root of the power that
+        a base of their own would save them: each draws a waiting time at that rate, and the earliest win.
+        """
+        draws = []
+        for name, area in sorted(self.members.items()):
+            alone = self._locate({name: area})
+            now = min(self._model.power(area, site) for site in plan.sites.values())
+            if now > alone.power * (1 + self.tolerance):
+                draws.append((self._random.expovariate(1) / math.sqrt(now - alone.power), alone.site))
+        wait, target = min(draws, default=(None, None))
+        lots = (yield from self._backhaul.exchange([self._random.randrange(10**4), wait])).said
+        hosts = sorted((wait, base) for base, (_, wait) in lots.items() if wait is not None)
+        if not hosts:
+            return None
+        jumpers = sorted(plan.idle or lots, key=lambda base: lots[base][0])[: len(plan.idle) or count]
+        host_of = dict(zip(jumpers, (base for _, base in hosts), strict=False))
+        targets = (
+            yield from self._backhaul.exchange(target if self._id in host_of.values() else SILENCE)
+        ).said
+        return plan.sites | {jumper: as_site(targets[host]) for jumper, host in host_of.items()}
+
+    def _announce(self, site: Site) -> Procedure[Plan]:
+        own = self._locate(self.members) if self.members else Located(0.0, 0.0, site)
+        said = (yield from self._backhaul.exchange([*own, len(self.members)])).said
+        excess, power, sites, sizes = zip(*said.values(), strict=True)
+        idle = [base for base, size in zip(said, sizes, strict=True) if not size]
+        return Plan(
+            math.fsum(excess), math.fsum(power), dict(zip(said, map(as_site, sites), strict=True)), idle
+        )
+
+    def _hand_over(self, sites: Mapping[str, Site]) -> Procedure[bool]:
+        """Pass each member to its cheapest base. Return whether any base did so."""
+        leaving: dict[str, dict[str, Any]] = {}
+        for name, (own, other, base) in self._rivals(sites).items():
+            if other < own:
+                leaving.setdefault(base, {})[name] = list(self.members.pop(name))
+        said, mail = yield from self._backhaul.exchange(len(leaving), leaving)
+        for arriving in mail.values():
+            self.members |= {name: Area(*facts) for name, facts in arriving.items()}
+        return any(said.values())
+
+    def _trade(self, sites: Mapping[str, Site]) -> Procedure[bool]:
+        """Move members to their second-best bases, where that saves power once both bases have moved to suit.
+
+        A base offers its members on the border, with what it would save without each. It never offers all.
+        A base bids for the offer that gains most, and bids win in order of gain, one for any base.
+        """
+        members, cost = self.members, self._cost(self.members)
+        border = sorted(
+            (-own / other, name, base) for name, (own, other, base) in self._rivals(sites).items() if own
+        )
+        offers: dict[str, list[Any]] = {}
+        for _, name, base in border[: min(_MOST_OFFERS, len(members) - 1)]:
+            saving = cost - self._cost({other: area for other, area in members.items() if other != name})
+            offers.setdefault(base, []).append([name, list(members[name]), saving])
+        mail = (yield from self._backhaul.exchange(SILENCE, offers)).mail
+
+        worthwhile = []
+        for giver, offered in mail.items():
+            for name, facts, saving in offered:
+                gain = saving + cost - self._cost(members | {name: Area(*facts)})
+                if gain > self.tolerance * (saving + cost):
+                    worthwhile.append((gain, giver, name, facts))
+        best = max(worthwhile, default=None)
+        bids = (yield from self._backhaul.exchange(best[:3] if best else SILENCE)).said
+
+        trading: set[str] = set()
+        for _, giver, name, taker in sorted(
+            ((*bid, base) for base, bid in bids.items() if bid), reverse=True
+        ):
+            if trading.isdisjoint((giver, taker)):
+                trading |= {giver, taker}
+                if giver == self._id:
+                    del members[name]
+                elif best and taker == self._id:
+                    members[name] = Area(*best[3])
+        return bool(trading)
+
+    def _rivals(self, sites: Mapping[str, Site]) -> dict[str, tuple[float, float, str]]:
+        """Return each member's power to this base, and its power to the cheapest other, with that one's id."""
+        power, others = self._model.power, [(base, site) for base, site in sites.items() if base != self._id]
+        return {
+            name: (power(area, sites[self._id]), *min((power(area, site), base) for base, site in others))
+            for name, area in self.members.items()
+        }
+
+    def _locate(self, group: Mapping[str, Area]) -> Located:
+        if (names := tuple(sorted(group))) not in self._located:
+            self._located[names] = locate(self._model, [group[name] for name in names], self.tolerance)
+        return self._located[names]
+
+    def _cost(self, group: Mapping[str, Area]) -> float:
+        if not group:
+            return 0.0
+        excess, power, _ = self._locate(group)
+        return power + _EXCESS_WEIGHT * excess
+
+
+def as_site(said: Any) -> Site:
+    x, y, floor = said
+    return x, y, floor
