@@ -32,7 +32,7 @@ def show(value: float | None, unit: str = "") -> str:
     size, name = next((scale for scale in scales if abs(value) >= scale[0]), (1, unit))
     scaled = value / (1e3 if name == "kb/s" else size)  # rates are customarily in kb/s, even under one
     number = f"{scaled:,.0f}" if 1e5 <= abs(scaled) < 1e12 else f"{scaled:.5g}"
-    return f"{number} {name}".rstrip()
+    return "1 day" if (number, name) == ("1", "days") else f"{number} {name}".rstrip()
 
 
 def show_percent(share: float | None) -> str:

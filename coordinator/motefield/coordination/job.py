@@ -104,8 +104,9 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
         problem, settings["algorithm"] or (_LIVE_DEFAULT if settings["live"] else None)
     )
     if name in algorithms_of(problem) and (unhandled := definition.emulation.unhandled(scenario)):
-        key, cure = unhandled[0], "remove it, or use --algorithm central"
-        raise UnhandledError(str(scenario.error(f"{name} does not handle {key[-1]}; {cure}", *key)))
+        what, cure = definition.emulation.why_unhandled(scenario, unhandled[0])
+        cause = f"{name} does not handle {what}; {cure}, or use --algorithm central"
+        raise UnhandledError(str(scenario.error(cause, *unhandled[0])))
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")
     kind, rounds, tolerance = found or Algorithm, settings["rounds"], settings["tolerance"]

@@ -198,6 +198,10 @@ class Emulation(ABC, Generic[S]):
         """Return the keys of the options that the built-in algorithms would ignore, and so refuse."""
         return []
 
+    def why_unhandled(self, scenario: Scenario, key: tuple[str | int, ...]) -> tuple[str, str]:
+        """Return what is refused at one of the `unhandled` keys, and what the user can do about it."""
+        return str(key[-1]), "remove it"
+
     def cut_off(self, scenario: Scenario) -> list[str]:
         """Return the nodes that must be left out, after failures, for the rest to be a valid input."""
         return []
