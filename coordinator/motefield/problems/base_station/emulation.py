@@ -1,13 +1,17 @@
 """Base placement on the bus: plans for the nodes, and what their own decisions would achieve."""
 
 import math
-from collections.abc import Mapping
-from itertools import accumulate
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import accumulate, pairwise
 from typing import TypeVar
 
-from motefield.problems.base_station.scenarios import is_allowed
+from motefield.common.tables import show
+from motefield.problems.base_station.scenarios import is_allowed, largest_coordinate, out_of_earshot
+from motefield.problems.base_station.section import StopsSection
 from motefield.problems.base_station.sojourns import tour_through
 from motefield.problems.base_station.solution import Placement, Stop, Tour
+from motefield.problems.problem import Flows, Score
 from motefield.problems.routing.emulation import (
     LifetimeEmulation,
     MultiHopEmulation,
@@ -18,6 +22,8 @@ from motefield.problems.routing.network import watts_of
 from motefield.problems.routing.solution import LifetimeSolution
 from motefield.scenario.model import Node, Scenario
 from motefield_protocol.core.node import Position, Role
+from motefield_protocol.errors import listing
+from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision, Interval
 
 S = TypeVar("S", Placement, Tour)
@@ -45,10 +51,9 @@ class _BaseEmulation(MultiHopEmulation[S]):
         self, scenario: Scenario, position: Position, decisions: Mapping[str, Decision]
     ) -> LifetimeSolution | None:
         """Return what comes of these shares with the base here; None if it may not stand here."""
-        base = _base(scenario)
-        if position[2] != base.z or not is_allowed(scenario, *position[:2]):
+        if not _may_stand(scenario, position):
             return None
-        return self._routing.realise(scenario.moved({base.id: position}), decisions)
+        return self._routing.realise(scenario.moved({_base(scenario).id: position}), decisions)
 
 
 class PlacementEmulation(_BaseEmulation[Placement]):
@@ -81,34 +86,70 @@ class TourEmulation(_BaseEmulation[Tour]):
             for node in scenario.nodes
         }
 
+    def unhandled(self, scenario: Scenario) -> list[tuple[str | int, ...]]:
+        keys: list[tuple[str | int, ...]] = [("stops",)] if StopsSection.of(scenario).stops else []
+        return [*keys, ("nodes", scenario.nodes.index(_base(scenario)))] if out_of_earshot(scenario) else keys
+
+    def why_unhandled(self, scenario: Scenario, key: tuple[str | int, ...]) -> tuple[str, str]:
+        if key == ("stops",):
+            return "stops, since it finds its own", "remove them"
+        unheard = listing(out_of_earshot(scenario))
+        what = f"a base that starts where, within the radio range, no message can reach it from {unheard}"
+        return what, "move the base"
+
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> Tour | None:
         """Follow the intervals in order, the last for good, until a battery is empty or data has no way."""
         if not scenario.with_role(Role.BASE):
             return None
-        base, position = _base(scenario), _first_position(scenario, decisions)
-        starts = sorted({0.0} | {step.start for each in decisions.values() for step in each.intervals})
+        base = _base(scenario)
         left = {node.id: node.battery or 0.0 for node in scenario.nodes if node is not base}
         stops: list[Stop] = []
-        for start, end in zip(starts, [*starts[1:], math.inf], strict=True):
-            now = {name: _interval_at(decision, start) for name, decision in decisions.items()}
-            position = (base.id in now and now[base.id].base_position) or position
-            routed = self._follow(
-                scenario, position, {name: Decision(shares=step.shares) for name, step in now.items()}
-            )
-            if routed is None:
+        for span, position, routing in _spans(scenario, decisions):
+            if (routed := self._follow(scenario, position, routing)) is None:
                 break
             watts = watts_of(scenario.moved({base.id: position}), routed.flows)
             lasts = min((left[name] / watts[name] for name in left if watts[name] > 0), default=math.inf)
-            sojourn = max(min(lasts, end - start), 0.0)
-            stops.append(Stop(position=position, sojourn=sojourn, flows=routed.flows))
-            if lasts <= end - start:
+            if (sojourn := max(min(lasts, span), 0.0)) == math.inf:
+                break
+            stop = Stop(position=position, sojourn=sojourn, flows=routed.flows)
+            stops.append(_blended(stops.pop(), stop) if stops and stops[-1].position == position else stop)
+            if lasts <= span:
                 break
             left = {name: joules - watts[name] * sojourn for name, joules in left.items()}
         return tour_through(stops) if stops else None
 
+    def why_unscored(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> str:
+        _, position, routing = next(_spans(scenario, decisions))
+        place = f"its first stop, ({show(position[0])}, {show(position[1])}, {show(position[2])}) m"
+        if not _may_stand(scenario, position):
+            return f"the base may not stand at {place}"
+        if unserved := _without_path(scenario.moved({_base(scenario).id: position}), routing):
+            return f"no data from {listing(unserved)} would reach the base at {place}"
+        return f"some data would go round a loop while the base is at {place}"
+
+    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+        notes = super().notes(decisions, score, last)
+        if decisions and all(one.details.get("hears_base") is False for one in decisions.values()):
+            notes.append("The base has failed or is absent, so the nodes ended without a tour.")
+        tours = [one.details for one in decisions.values() if "laps" in one.details] if score else []
+        if tours:
+            notes.append("The nodes' tour is a heuristic's: they tried only some stops, and certify no gap.")
+        if any(details["laps"] == 2 for details in tours):
+            notes.append("The tour has two laps. The first fits what control messages left in the batteries.")
+        return notes
+
+    def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
+        return [(key, str(decision.details[key])) for key in ("passes", "laps") if key in decision.details]
+
 
 def _base(scenario: Scenario) -> Node:
     return scenario.with_role(Role.BASE)[0]
+
+
+def _may_stand(scenario: Scenario, position: Position) -> bool:
+    x, y, z = position
+    is_near = max(abs(x), abs(y)) <= largest_coordinate(scenario)
+    return is_near and z == _base(scenario).z and is_allowed(scenario, x, y)
 
 
 def _first_position(scenario: Scenario, decisions: Mapping[str, Decision]) -> Position:
@@ -116,10 +157,45 @@ def _first_position(scenario: Scenario, decisions: Mapping[str, Decision]) -> Po
     return decisions.get(base.id, Decision()).position or base.position
 
 
-def _interval_at(decision: Decision, time: float) -> Interval:
-    begun = [interval for interval in decision.intervals if interval.start <= time]
-    return max(
-        reversed(begun),
-        key=lambda interval: interval.start,
-        default=Interval(start=0, shares=decision.shares),
-    )
+def _spans(
+    scenario: Scenario, decisions: Mapping[str, Decision]
+) -> Iterator[tuple[float, Position, dict[str, Decision]]]:
+    """Yield each span in which nothing changes: its length, the base's position, and every node's shares."""
+    base, position = _base(scenario).id, _first_position(scenario, decisions)
+    changes: dict[float, dict[str, Interval]] = defaultdict(dict, {0.0: {}})
+    for name, decision in decisions.items():
+        for interval in decision.intervals:
+            changes[interval.start][name] = interval
+    routing = {name: Decision(shares=decision.shares) for name, decision in decisions.items()}
+    for start, end in pairwise([*sorted(changes), math.inf]):
+        now = changes[start]
+        position = (base in now and now[base].base_position) or position
+        routing = routing | {name: Decision(shares=interval.shares) for name, interval in now.items()}
+        yield end - start, position, routing
+
+
+def _blended(one: Stop, other: Stop) -> Stop:
+    """Return two routings in a row at one position as one stop, with their mean flows."""
+    if not (one.sojourn and other.sojourn):
+        return one if one.sojourn else other
+    sojourn = one.sojourn + other.sojourn
+    flows: Flows = defaultdict(dict)
+    for stop in (one, other):
+        for sender, hops in stop.flows.items():
+            for hop, flow in hops.items():
+                flows[sender][hop] = flows[sender].get(hop, 0.0) + flow * (stop.sojourn / sojourn)
+    return Stop(position=one.position, sojourn=sojourn, flows=flows)
+
+
+def _without_path(scenario: Scenario, routing: Mapping[str, Decision]) -> list[str]:
+    """Return the sources whose shares lead to the base by no links that exist."""
+    reached = [_base(scenario)]
+    waiting = {node.id: node for node in scenario.nodes if node.battery and node.id in routing}
+    waiting.pop(reached[0].id, None)
+    for hop in reached:
+        for name, node in list(waiting.items()) if hop.role is not Role.EDGE else ():
+            in_range = scenario.radio.in_range(math.dist(node.position, hop.position))
+            if in_range and routing[name].shares.get(hop.id):
+                reached.append(waiting.pop(name))
+    served = {node.id for node in reached}
+    return [node.id for node in scenario.nodes if node.generates and node.id not in served]

@@ -1,5 +1,7 @@
 """What placing a base needs of a scenario."""
 
+import math
+
 from motefield.problems.base_station.section import StopsSection
 from motefield.problems.routing.scenarios import validate_nodes
 from motefield.scenario.model import Scenario
@@ -28,6 +30,24 @@ def is_allowed(scenario: Scenario, x: float, y: float) -> bool:
     return scenario.allowed_area is None or scenario.allowed_area.nearest(x, y) == (x, y)
 
 
+def largest_coordinate(scenario: Scenario) -> float:
+    """Past this, link costs would overflow."""
+    assert scenario.energy is not None
+    return math.pow(10, 100 / max(scenario.energy.path_loss_exponent, 2))
+
+
+def out_of_earshot(scenario: Scenario) -> list[str]:
+    """Return the sources from which no message can reach the base where it stands, by any number of hops."""
+    heard = scenario.with_role(Role.BASE)
+    unheard = [node for node in scenario.nodes if node.role is not Role.BASE]
+    while heard and unheard:
+        place, further = heard.pop().position, []
+        for node in unheard:
+            (heard if scenario.radio.in_range(math.dist(place, node.position)) else further).append(node)
+        unheard = further
+    return [node.id for node in unheard if node.generates]
+
+
 def _may_cost_nothing(scenario: Scenario, height: float) -> bool:
     assert scenario.energy is not None
     if scenario.energy.tx_fixed > 0:
@@ -37,12 +57,11 @@ def _may_cost_nothing(scenario: Scenario, height: float) -> bool:
 
 
 def _check_span(scenario: Scenario) -> None:
-    assert scenario.energy is not None
     lengths = [abs(value) for node in scenario.nodes for value in node.position]
     lengths += [abs(value) for stop in StopsSection.of(scenario).stops for value in stop]
     if area := scenario.allowed_area:
         lengths += [max(least, -greatest) for least, greatest in (area.x, area.y)]
-    if max(lengths) > 10 ** (100 / max(scenario.energy.path_loss_exponent, 2)):
+    if max(lengths) > largest_coordinate(scenario):
         raise scenario.missing(
             f"a coordinate of {max(lengths):g} m is too large for link costs; choose other units"
         )
