@@ -4,6 +4,9 @@ from motefield_agents.problems import Programs
 
 PROGRAMS = Programs(
     __name__,
-    algorithms={"spectrum-sharing": {}, "power-control": {}},
+    algorithms={
+        problem: {"negotiation": ".negotiation:Negotiation"}
+        for problem in ("spectrum-sharing", "power-control")
+    },
     behaviours=".behaviours:BEHAVIOURS",
 )
