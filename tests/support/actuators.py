@@ -136,3 +136,49 @@ def tiny_field(seed, options):
     for name in options:
         data["service"] |= OPTIONS[name]
     return data
+
+
+def _scattered(draw, count, width, height):
+    return [(draw.uniform(0, width), draw.uniform(0, height)) for _ in range(count)]
+
+
+def _clusters(draw, count, apart):
+    centres = [(apart * at, draw.uniform(0, 10)) for at in range(4)]
+    return [(x + draw.gauss(0, 3), y + draw.gauss(0, 3)) for x, y in (centres * count)[:count]]
+
+
+def _ring(count, radius):
+    turns = (2 * math.pi * at / count for at in range(count))
+    return [(radius * math.cos(turn), radius * math.sin(turn)) for turn in turns]
+
+
+SHAPES = {
+    "chain": lambda draw: ([(7 * at, draw.uniform(0, 3)) for at in range(18)], {}),
+    "grid": lambda draw: ([(8 * (at % 5), 8 * (at // 5)) for at in range(20)], {}),
+    "ring": lambda draw: (_ring(18, 24), {}),
+    "clusters": lambda draw: (_clusters(draw, 20, 20), {}),
+    "islands": lambda draw: (_clusters(draw, 16, 60), {}),
+    "3-D": lambda draw: ([(*place, draw.uniform(0, 12)) for place in _scattered(draw, 18, 30, 30)], {}),
+    "heavy": lambda draw: (_scattered(draw, 10, 35, 25), {"demands": [20, 60, 90, 130, 170]}),
+    "light": lambda draw: (_scattered(draw, 30, 50, 40), {"demands": [0, 0, 3, 8, 15]}),
+    "redundant": lambda draw: (_scattered(draw, 20, 50, 33), {"redundancy": 2}),
+    "thrice": lambda draw: (_scattered(draw, 12, 40, 25), {"redundancy": 3}),
+    "cheap": lambda draw: (_scattered(draw, 16, 40, 30), {"setup_cost": 3}),
+    "walls": lambda draw: (
+        _scattered(draw, 16, 40, 30),
+        {"obstacles": [{"x": [13, 13], "y": [0, 20]}, {"x": [26, 26], "y": [10, 30]}]},
+    ),
+}
+
+
+def shaped(shape, seed):
+    """Return a field of one of `SHAPES`, with six sites drawn around each point."""
+    draw = random.Random(f"{shape} {seed}")
+    places, keys = SHAPES[shape](draw)
+    demands = keys.pop("demands", [25, 40, 55])
+    points = [
+        dict(zip("xyz", place, strict=False)) | {"id": f"p{at}", "demand": draw.choice(demands)}
+        for at, place in enumerate(places, 1)
+    ]
+    sites = [[round(along + draw.uniform(-6, 6), 2) for along in place] for place in places * 6]
+    return {"service": field([], sites, **keys)["service"] | {"points": points}}

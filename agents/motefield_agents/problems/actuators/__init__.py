@@ -4,6 +4,6 @@ from motefield_agents.problems import Programs
 
 PROGRAMS = Programs(
     __name__,
-    algorithms={"actuator-placement": {}},
+    algorithms={"actuator-placement": {"self-placement": ".self_placement:SelfPlacement"}},
     behaviours=".behaviours:BEHAVIOURS",
 )
