@@ -6,6 +6,7 @@ every node runs `touring`, which stands on:
     waves       reports up the tree, and the base's answer down
     survey      the network's size, and where the base goes if a failure splits it
     scouting    which stops to imagine
+    corners     the stops that a node suggests where the range is limited
     paths       the cheapest paths to those stops
     sojourns    the batteries' prices, and the time at each stop
     planner     the base's answers

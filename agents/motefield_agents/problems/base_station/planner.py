@@ -13,11 +13,14 @@ from motefield_protocol.core.node import Position
 _NEW_COLUMNS = 6
 _OPENINGS = 60
 """The base gives up after so many lists of stops, if some source has no path to any."""
-_BARRIER = 0.3
+_BARRIER = 0.2
 """Σ μ over the nodes is this share of what the lifetime may still gain."""
-_FORGETTING = 1.003
-"""An estimate of the optimum may be too low, having missed the best stop. So it rises in each pass."""
-_WINDOW, _WINDOW_IN_RANGE = 8, 14
+_RECENT = 7
+"""The passes whose estimates of the optimum count."""
+_WINDOW = 13
+"""The passes over which the lifetime must have stopped growing."""
+_NEAR = 4
+"""The window is three times as long unless the estimate is within so many tolerances."""
 
 
 class Quote(NamedTuple):
@@ -62,7 +65,7 @@ class Planner:
         self._region, self._scout, self._earlier = region, scout, earlier
         self._tolerance, self._passes = tolerance, passes
         self._openings = 0
-        self._estimate = math.inf
+        self._estimates: list[float] = []
         """Of the optimum. It would be an upper bound if the cheapest of all stops had been tried."""
         self.lifetimes: list[float] = []
         """The best so far, in each pass."""
@@ -89,9 +92,8 @@ class Planner:
     def choice(self, quote: Quote, stops: Sequence[Position], columns: Sequence[Column]) -> Verdict:
         serving = [stop for stop in _ranked(quote.costs) if quote.costs[stop] > 0]
         duration, best = duration_of(columns), max(self.lifetimes, default=0.0)
-        self._estimate *= _FORGETTING
         if serving:
-            self._estimate = min(self._estimate, duration * quote.worth / quote.costs[serving[0]])
+            self._estimates.append(duration * quote.worth / quote.costs[serving[0]])
         self.lifetimes.append(max(best, duration / quote.load))
         settled = self._has_settled()
         self.ran_out = not settled and len(self.lifetimes) >= self._passes
@@ -113,17 +115,23 @@ class Planner:
         in_use = [column.stop for column in columns if column.sojourn]
         return [step_length(strain), self._scout.candidates(in_use, suggested)]
 
+    @property
+    def _estimate(self) -> float:
+        """Poor prices make an estimate too high, and missing the best stop too low. So take a low recent one."""
+        recent = sorted(self._estimates[-_RECENT:])
+        return recent[len(recent) // 3] if recent else math.inf
+
     def _has_settled(self) -> bool:
         """Whether the tour has gained little of late, and the stops that were tried promise little more."""
-        window, lifetimes = _WINDOW_IN_RANGE if self._region.ranged else _WINDOW, self.lifetimes
+        lifetimes = self.lifetimes
 
         def is_flat(passes: int) -> bool:
             return len(lifetimes) > passes and lifetimes[-1] < lifetimes[-1 - passes] * (
                 1 + self._tolerance / 2
             )
 
-        near = lifetimes[-1] >= (1 - 2 * self._tolerance) * self._estimate
-        return is_flat(window if near else 4 * window)
+        near = lifetimes[-1] >= (1 - _NEAR * self._tolerance) * self._estimate
+        return is_flat(_WINDOW if near else 3 * _WINDOW)
 
 
 def _ranked(costs: Sequence[float]) -> list[int]:

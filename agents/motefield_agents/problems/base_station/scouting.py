@@ -13,11 +13,10 @@ from motefield_agents.kernel.program import NodeView
 from motefield_agents.problems.base_station.waves import brief, totals
 from motefield_protocol.core.node import Position
 
-_CANDIDATES, _CANDIDATES_IN_RANGE = 14, 56
+_CANDIDATES, _CANDIDATES_IN_RANGE = 16, 48
 """A limited range needs more, and makes messages cheap."""
 _CORNERS = 24
 """About so many are suggested at a time, by all nodes together."""
-_INSIDE = 1 - 1e-4
 _APART = 0.12
 """New columns' stops are so many `Region.scale` apart, or they would all be much the same."""
 _OVERSHOOT = 1.2
@@ -43,33 +42,16 @@ class Region(NamedTuple):
         return [round(x, places), round(y, places)]
 
 
-def suggest(node: NodeView, region: Region, share: float, random: Random) -> list[list[float]]:
-    """Return stops that a node thinks worth a try. `share` is its battery's part of all batteries' price.
+def suggest(
+    node: NodeView, region: Region, corners: Sequence[list[float]], share: float, random: Random
+) -> list[list[float]]:
+    """Return stops that a node thinks worth a try: some of its `corners`, and at times its own position.
 
-    One is its own position. The others are *corners*, just in range of two nodes that it knows of. Every
-    patch from which a base would hear the same nodes has such corners, however small it is.
+    `share` is its battery's part of the price of all batteries.
     """
     stops = [list(node.position[:2])] if random.random() < share + 1 / region.nodes else []
-    reach = node.physics.radio.range
-    if reach and region.ranged and node.neighbours:
-        known = [node.position, *(other.position for other in node.neighbours.values())]
-        for _ in range(int(min(_CORNERS / region.nodes, len(known)) + random.random())):
-            first = int(random.random() * len(known))
-            second = (first + 1 + int(random.random() * (len(known) - 1))) % len(known)
-            stops.append(_corner(known[first], known[second], reach, region))
-    return stops
-
-
-def _corner(one: Position, other: Position, reach: float, region: Region) -> list[float]:
-    """Return where the circles of two nodes' ranges cross on the left, or the midpoint if they do not."""
-    x, y = other[0] - one[0], other[1] - one[1]
-    near, far = ((_INSIDE * reach) ** 2 - (place[2] - region.height) ** 2 for place in (one, other))
-    if apart := x * x + y * y:
-        along = (apart + near - far) / (2 * apart)
-        if (left := near / apart - along * along) > 0:
-            left = math.sqrt(left)
-            return region.rounded(one[0] + along * x - left * y, one[1] + along * y + left * x, 5)
-    return [(one[0] + other[0]) / 2, (one[1] + other[1]) / 2]
+    count = min(int(_CORNERS / region.nodes + random.random()), len(corners))
+    return stops + sorted(corners, key=lambda _: random.random())[:count]
 
 
 def pull(node: NodeView, region: Region, stop: Position, price: float) -> list[float]:

@@ -23,6 +23,7 @@ _TO_THE_BRINK = 0.9
 """A step uses up at most this share of any node's slack."""
 _MOST_FALL, _LEAST_PRICE = 0.3, 0.1
 """A price keeps at least the first share of what it was, and the second of μ / s."""
+_STEADINESS = 0.3
 _NEGLIGIBLE = 1e-3
 """A column that is no longer wanted is dropped once it has under this share of the time."""
 _WORTH_ADDING = 1.5e-3
@@ -62,6 +63,8 @@ class Budget:
     def __init__(self) -> None:
         self.columns: list[Column] = []
         self.price = 0.0
+        self.steady_price = 0.0
+        """A moving mean of the price, which paths are chosen by."""
 
     @property
     def _slack(self) -> float:
@@ -90,6 +93,7 @@ class Budget:
             or aim
         ]
         self.price = max(price, _LEAST_PRICE * barrier / self._slack)
+        self.steady_price = _STEADINESS * self.steady_price + (1 - _STEADINESS) * self.price
 
     def _rise(self, target: Sequence[float]) -> float:
         loads = (column.load * aim for column, aim in zip(self.columns, target, strict=True))

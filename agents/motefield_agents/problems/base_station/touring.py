@@ -10,6 +10,7 @@ from motefield_agents.kernel.algorithm import Decision, parameter
 from motefield_agents.kernel.program import Message, NodeView, Outbox
 from motefield_agents.kernel.synchroniser import SILENCE, Procedure, Synchronous
 from motefield_agents.kernel.tree import Tree, spanning_tree
+from motefield_agents.problems.base_station.corners import find_corners
 from motefield_agents.problems.base_station.paths import TO_THE_STOP, Paths, carries_data
 from motefield_agents.problems.base_station.planner import Planner, Quote, Verdict, add_quotes
 from motefield_agents.problems.base_station.scouting import Region, Scout, add_pulls, pull, suggest
@@ -67,6 +68,7 @@ class TouringBase(Synchronous):
     parameters: Parameters
     _tree: Tree
     _region: Region
+    _corners: list[list[float]]
     _planner: Planner
     """The base's alone."""
 
@@ -118,6 +120,7 @@ class TouringBase(Synchronous):
             yield SILENCE
         if answer:
             self._region, self._next_number = Region(*answer[0]), answer[1]
+            self._corners = (yield from find_corners(self.node, self._region)) if self._region.ranged else []
         return bool(answer)
 
     def _answer_survey(self, report: Sequence[Any]) -> list[Any]:
@@ -164,13 +167,15 @@ class TouringBase(Synchronous):
         load = yield from consult(self._tree, brief(load_of(columns), 7), max, float)
         self._adopt(scaled(columns, _EARLY / load))
         budget.columns = scaled(columns, (_REPAIRED_LOAD if earlier else _FIRST_LOAD) / load)
-        budget.price = price or duration_of(budget.columns) / 2 / region.nodes / (1 - load_of(budget.columns))
+        budget.price = budget.steady_price = price or duration_of(budget.columns) / 2 / region.nodes / (
+            1 - load_of(budget.columns)
+        )
         return True
 
     def _quote(self, paths: Paths, choose: Callable[..., Verdict]) -> Procedure[Verdict]:
         """Find the cheapest paths, and sum their prices. If some were still changing, search on."""
         node, columns, searched = self.node, self._budget.columns, 0
-        worth = self._budget.price / duration_of(columns) if columns and carries_data(node) else 0.0
+        worth = self._budget.steady_price / duration_of(columns) if columns and carries_data(node) else 0.0
 
         def answer(report: Sequence[Any]) -> list[Any]:
             quote = Quote(*report)
@@ -252,10 +257,12 @@ class TouringBase(Synchronous):
             self._decision = decision._replace(position=self._in_force[0].stop, details=details)
 
     def _joule_price(self) -> float:
-        return self._budget.price / self.node.battery if carries_data(self.node) else 0.0
+        return self._budget.steady_price / self.node.battery if carries_data(self.node) else 0.0
 
     def _suggestions(self, share: float) -> list[list[float]]:
-        return suggest(self.node, self._region, share, self._random) if carries_data(self.node) else []
+        if not carries_data(self.node):
+            return []
+        return suggest(self.node, self._region, self._corners, share, self._random)
 
     def _stops(self, points: Sequence[Sequence[float]]) -> list[Position]:
         return [(x, y, self._region.height) for x, y in points]
