@@ -5,7 +5,7 @@ draws its planned power, and lasts battery / power. One without a battery never 
 number of rounds, in each of which a sensor sends one report of the bits that it has made meanwhile.
 
 A report says at what power it was sent, and from which area. That stands in for the air: the base works out
-what is left of the signal after the path to its own ceiling, and loses a report that is under its sensitivity.
+what the path to its own ceiling leaves of the signal, and loses a report that is under its sensitivity.
 """
 
 from collections.abc import Sequence

@@ -32,11 +32,11 @@ PLAN: Final = "plan"
 class Caller:
     """A base's radio. It repeats one call until all who are named have answered, or another replaces it."""
 
-    def __init__(self, node: NodeView, model: Propagation) -> None:
+    def __init__(self, node: NodeView, model: Propagation, site: Site) -> None:
         self._node, self._model, self._repeater = node, model, Repeater()
         self._round = self._asked_in = 0
         self._question: tuple[str, Any] | None = None
-        self.site: Site = (0.0, 0.0, 0)
+        self.site, node.position = site, model.position_of(site)
         self.waiting: list[str] = []
         self.answers: dict[str, Any] = {}
         self.round_trip: int | None = None

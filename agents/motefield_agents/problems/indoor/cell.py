@@ -4,18 +4,18 @@ The sites here are only on paper. No base moves, and no area is disturbed, until
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from random import Random
 from typing import Any, NamedTuple
 
 from motefield_agents.kernel.synchroniser import SILENCE, Procedure
 from motefield_agents.problems.indoor.backhaul import Backhaul
 from motefield_agents.problems.indoor.locating import Located, locate
-from motefield_agents.problems.indoor.propagation import Area, Propagation, Site
+from motefield_agents.problems.indoor.propagation import Area, Propagation, Site, as_site
 
 _EXCESS_WEIGHT = 1000
 """In a trade, a watt beyond `max_power` counts for so many."""
-_MOST_OFFERS = 6
+_MOST_OFFERS = 8
 _FINEST_TOLERANCE = 1e-9
 
 
@@ -29,10 +29,11 @@ class Plan(NamedTuple):
     idle: list[str]
     """The bases that have no member."""
 
-    def beats(self, other: "Plan", tolerance: float) -> bool:
+    def beats(self, other: "Plan", margin: float) -> bool:
+        """Whether it is better by this share, or for a negative margin, not so much worse."""
         if self.excess != other.excess:
-            return self.excess < other.excess * (1 - tolerance)
-        return self.power < other.power * (1 - tolerance)
+            return self.excess < other.excess * (1 - margin)
+        return self.power < other.power * (1 - margin)
 
 
 class Cell:
@@ -45,9 +46,8 @@ class Cell:
         """The best site for each group that it has weighed. The facts of those who have left are not kept."""
         self._visited: set[tuple[float, float]] = set()
 
-    def keep_only(self, areas: Iterable[str]) -> None:
-        """Begin afresh with those of its members that are among these."""
-        self.members = {name: self.members[name] for name in areas if name in self.members}
+    def begin_with(self, members: dict[str, Area]) -> None:
+        self.members = members
         self._located.clear()
         self._visited.clear()
 
@@ -106,8 +106,10 @@ class Cell:
     def _hand_over(self, sites: Mapping[str, Site]) -> Procedure[bool]:
         """Pass each member to its cheapest base. Return whether any base did so."""
         leaving: dict[str, dict[str, Any]] = {}
-        for name, (own, other, base) in self._rivals(sites).items():
-            if other < own:
+        for name, area in list(self.members.items()):
+            powers = {base: self._model.power(area, site) for base, site in sites.items()}
+            base = min(powers, key=powers.__getitem__)
+            if powers[base] < powers[self._id]:
                 leaving.setdefault(base, {})[name] = list(self.members.pop(name))
         said, mail = yield from self._backhaul.exchange(len(leaving), leaving)
         for arriving in mail.values():
@@ -115,17 +117,14 @@ class Cell:
         return any(said.values())
 
     def _trade(self, sites: Mapping[str, Site]) -> Procedure[bool]:
-        """Move members to their second-best bases, where that saves power once both bases have moved to suit.
+        """Move members to dearer bases, where that saves power once both bases have moved to suit.
 
-        A base offers its members on the border, with what it would save without each. It never offers all.
+        A base offers its members on the border, with what it would save without each. No base is offered all.
         A base bids for the offer that gains most, and bids win in order of gain, one for any base.
         """
         members, cost = self.members, self._cost(self.members)
-        border = sorted(
-            (-own / other, name, base) for name, (own, other, base) in self._rivals(sites).items() if own
-        )
         offers: dict[str, list[Any]] = {}
-        for _, name, base in border[: min(_MOST_OFFERS, len(members) - 1)]:
+        for name, base in self._border(sites):
             saving = cost - self._cost({other: area for other, area in members.items() if other != name})
             offers.setdefault(base, []).append([name, list(members[name]), saving])
         mail = (yield from self._backhaul.exchange(SILENCE, offers)).mail
@@ -151,13 +150,21 @@ class Cell:
                     members[name] = Area(*best[3])
         return bool(trading)
 
-    def _rivals(self, sites: Mapping[str, Site]) -> dict[str, tuple[float, float, str]]:
-        """Return each member's power to this base, and its power to the cheapest other, with that one's id."""
-        power, others = self._model.power, [(base, site) for base, site in sites.items() if base != self._id]
-        return {
-            name: (power(area, sites[self._id]), *min((power(area, site), base) for base, site in others))
-            for name, area in self.members.items()
-        }
+    def _border(self, sites: Mapping[str, Site]) -> list[tuple[str, str]]:
+        """Return the pairs of a member and another base that are least dearer, relatively, than this one."""
+        power, ranked = self._model.power, []
+        for name, area in self.members.items():
+            if own := power(area, sites[self._id]):
+                ranked += [
+                    (power(area, site) / own, name, base) for base, site in sites.items() if base != self._id
+                ]
+        offered = dict.fromkeys(sites, 0)
+        pairs = []
+        for _, name, base in sorted(ranked):
+            offered[base] += 1
+            if offered[base] < len(self.members):
+                pairs.append((name, base))
+        return pairs[:_MOST_OFFERS]
 
     def _locate(self, group: Mapping[str, Area]) -> Located:
         if (names := tuple(sorted(group))) not in self._located:
@@ -169,8 +176,3 @@ class Cell:
             return 0.0
         excess, power, _ = self._locate(group)
         return power + _EXCESS_WEIGHT * excess
-
-
-def as_site(said: Any) -> Site:
-    x, y, floor = said
-    return x, y, floor

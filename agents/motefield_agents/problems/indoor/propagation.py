@@ -21,6 +21,12 @@ Quote: TypeAlias = tuple[float, float, float, float, float, float]
 the excess, which is the watts beyond `max_power`. Quotes add up."""
 
 
+def as_site(said: Any) -> Site:
+    """Return a site that came in a message."""
+    x, y, floor = said
+    return x, y, floor
+
+
 class Area(NamedTuple):
     """An area's facts."""
 

@@ -9,6 +9,7 @@ FAMILY = Family(
     section="building",
     scenario_keys=".schema:BuildingSection",
     node_keys=".schema:AreaKeys",
+    implied_nodes=".scenarios:implied_nodes",
     details=".schema:Details",
     programs=PROGRAMS,
     generate=".scenarios:generate",

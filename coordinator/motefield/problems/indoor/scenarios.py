@@ -42,6 +42,11 @@ def base_ids(scenario: Scenario) -> list[str]:
     return own + list(islice(unused, max(0, useful - len(own))))
 
 
+def implied_nodes(scenario: Scenario) -> list[Node]:
+    """Return the bases, with those that only `building.stations` speaks of, so that events can name them."""
+    return [Node(id=name, role=Role.BASE, x=0, y=0) for name in base_ids(scenario)]
+
+
 def with_bases(scenario: Scenario, bases: list[Base]) -> Scenario:
     """Return the scenario with these bases in it: those that it has are moved, and the rest are added."""
     floor_height = building_of(scenario).floor_height
