@@ -51,6 +51,7 @@ class Radio(Behaviour):
         ]
         self._sent: list[Frame] = []
         """Its own frames of the last round, which were on the air with those that now arrive."""
+        self._shown: list[Frame] = []
 
     def _empty_frame(self, sent: Mapping[str, Any]) -> Frame:
         receiver, band = sent["receiver"], sent["band"]
@@ -65,6 +66,8 @@ class Radio(Behaviour):
         packets = self._receive(inbox) + self._generate(tally.clock - start)
         tally.delivered += add_up(bits for ahead, bits in packets if not ahead)
         self._sent = self._fill([packet for packet in packets if packet[0]])
+        if round <= TIME_STEPS:
+            self._shown = self._sent
         if tally.clock == self.fails_at:
             self.die(self.fails_at, failed=True)
         return {EVERYONE: [list(frame) for frame in self._sent]} if self._sent else {}
@@ -146,8 +149,9 @@ class Radio(Behaviour):
         return add_up(frame.bits for frame in frames if frame.receiver == self.node.id)
 
     def acted(self, round: int) -> Decision:
+        """Return what each link carries. Once the sources stop, that is its rate in their last time step."""
         rates: dict[str, float] = {}
-        for frame in self._sent if self._latest[0] == round else ():
+        for frame in self._shown:
             rates[frame.receiver] = rates.get(frame.receiver, 0.0) + frame.bits / self.time_step
         return Decision(shares=rates, details=self.decision.details)
 

@@ -83,7 +83,7 @@ class Channels(ABC):
         """Return what the request costs where nobody else sends."""
 
     def division(self, schedule: Schedule) -> Sequence[float]:
-        """Return widths for all sub-bands that suit the schedule and fill the bands, if there are sub-bands."""
+        """Return the widths of any sub-bands: those in use as they are, and the rest in equal parts."""
         return ()
 
     @abstractmethod

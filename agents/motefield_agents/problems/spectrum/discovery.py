@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from motefield_agents.kernel.synchroniser import SILENCE, Procedure
 from motefield_agents.problems.spectrum.channels import Channels, Request, Schedule
 from motefield_agents.problems.spectrum.neighbourhood import Neighbourhood
-from motefield_agents.problems.spectrum.penalties import Penalties, T
+from motefield_agents.problems.spectrum.penalties import Penalties
 from motefield_agents.problems.spectrum.plan import DUST, Hop, scaled
 
 
@@ -114,7 +114,7 @@ class Discovery:
         }
         clashes = self._around.clashes(sender, schedule, penalties.conflict)
         request = Request(
-            sender, own, link.snr, route.rate, tolls, clashes, penalties.overflow_prices(), opening_toll
+            sender, own, link.snr, route.rate, tolls, clashes, penalties.overflow_prices, opening_toll
         )
         quote = self._channels.quote(schedule, request)
         if not quote.claims:

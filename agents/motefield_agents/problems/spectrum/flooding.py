@@ -1,4 +1,4 @@
-"""Flooding, in which every radio repeats each piece of news once; and procedures that share their messages."""
+"""Flooding, in which every radio repeats each piece of news once; and procedures that share messages."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar

@@ -6,8 +6,16 @@ from random import Random
 from typing import NamedTuple
 
 from motefield_agents.problems.spectrum.channels import Channels
-from motefield_agents.problems.spectrum.penalties import Draft, T
+from motefield_agents.problems.spectrum.penalties import Draft
 from motefield_agents.problems.spectrum.plan import Flow, Hop, Path, Plan, hops_of, unserved
+
+_AT_TROUBLE, _A_RIVAL = 0.8, 0.5
+"""The chances that a move begins at a claim in trouble, and that a partner is taken from the same band."""
+_WHOLE_FLOW, _SOME_OF_THE_RATE, _IN_TWO = 0.35, 0.15, 0.1
+"""The chances of these kinds of rip-up, and that a whole flow is then routed in two parts."""
+_PARTNERS = (0, 0, 0, 1, 1, 1, 2)
+_HOPS_ASIDE = (0, 0, 1, 1, 2, 9)
+"""How far a stretch goes on either side of its claim."""
 
 
 class Gap(NamedTuple):
@@ -65,16 +73,14 @@ def draw_move(random: Random, draft: Draft, channels: Channels, settled: Collect
         return Move([path for path in draft.plan if path.flow != flow], [Gap(flow, flow.rate)])
     spots, band_of = _spots(draft.plan), channels.band_of
     troubled = _troubled(draft, channels)
-    lead = random.choice(troubled if troubled and random.random() < T["focus"] else spots)
-    chosen, chance = [lead], random.random()
-    for _ in range((chance < T["two"] + T["three"]) + (chance < T["three"])):
+    lead = random.choice(troubled if troubled and random.random() < _AT_TROUBLE else spots)
+    chosen = [lead]
+    for _ in range(random.choice(_PARTNERS)):
         taken = [spot.path.flow for spot in chosen]
         others = [spot for spot in spots if spot.path.flow not in settled and spot.path.flow not in taken]
         rivals = [spot for spot in others if band_of[spot.channel] == band_of[lead.channel]]
         if others:
-            chosen.append(
-                random.choice(rivals if rivals and random.random() < T.get("rival", 0.5) else others)
-            )
+            chosen.append(random.choice(rivals if rivals and random.random() < _A_RIVAL else others))
     kept, gaps = draft.plan, list[Gap]()
     random.shuffle(chosen)
     for spot in chosen:
@@ -86,12 +92,13 @@ def draw_move(random: Random, draft: Draft, channels: Channels, settled: Collect
 def _rip_up(random: Random, plan: Plan, spot: _Spot, overflow: float) -> tuple[Plan, list[Gap]]:
     """Take out the claim's whole flow, or a stretch of its path, or only some of the rate on that stretch."""
     path, flow, chance = spot.path, spot.path.flow, random.random()
-    if chance < T["whole"]:
+    if chance < _WHOLE_FLOW:
         first = flow.rate * (0.3 + 0.6 * random.random())
-        rates = [first, flow.rate - first] if random.random() < T["split"] else [flow.rate]
+        rates = [first, flow.rate - first] if random.random() < _IN_TWO else [flow.rate]
         return [other for other in plan if other.flow != flow], [Gap(flow, rate) for rate in rates]
     plan = [other for other in plan if other is not path]
-    if chance < T["whole"] + T["part"]:
+    if chance < _WHOLE_FLOW + _SOME_OF_THE_RATE:
+        # Just enough to end the overflow or to free the channel; or else a part at random.
         excess = overflow * math.log2(1 + path.hops[spot.hop][2])
         rate = min(spot.load, excess or math.inf)
         if rate > 0.999 * path.rate or random.random() < 0.3:
@@ -99,8 +106,8 @@ def _rip_up(random: Random, plan: Plan, spot: _Spot, overflow: float) -> tuple[P
         if 1e-4 * flow.rate < rate:
             path, rest = path.divided(rate, spot.channel)
             plan.append(rest)
-    first = max(0, spot.hop - random.choice((0, 0, 1, 1, 2, 9)))
-    last = spot.hop + random.choice((0, 0, 1, 1, 2, 9))
+    first = max(0, spot.hop - random.choice(_HOPS_ASIDE))
+    last = spot.hop + random.choice(_HOPS_ASIDE)
     return plan, [Gap(flow, path.rate, path.hops[:first], path.hops[last + 1 :])]
 
 

@@ -1,39 +1,38 @@
 """`negotiation`: rip up and re-route, with penalties that rise on lasting conflicts, for both problems.
 
-It follows negotiated congestion (McMurchie and Ebeling's PathFinder). Each flow first takes its cheapest path,
-even if that conflicts with others. Then, in each turn:
+This is negotiated congestion, as chips are routed by. Each flow first takes its cheapest path, even if that
+conflicts with others. Then, in each turn:
 
-1. A few moves are drawn. A move rips up a stretch of a path, or a whole flow, and often a rival or two as well.
+1. A few moves are drawn. A move rips up a stretch of a path or a whole flow, and often a rival's as well.
 2. Route discovery fills each gap. Every link quotes its cheapest claims on channels, with a penalty for each
    conflict. The moves are tried side by side, in the same messages.
 3. Receivers report conflicts. A move stands if the objective and the penalties together have not risen.
-4. Penalties rise on the links and bands that are still in trouble, and fall while none is.
+   Moves of different flows stand together, if that is better still.
+4. Penalties rise on the links and bands that are in trouble, and fall while none is.
 
-The radios decide on the cheapest plan without a conflict that they have seen. This is a heuristic: it certifies
-no gap, and may find no plan where there is one.
+The radios decide on the cheapest feasible plan that they have seen. It is a heuristic: it certifies no gap,
+and may find no plan where there is one. When a radio fails or comes, they go on from the paths that are
+intact. A flow that had settled moves only if it gets into trouble or gains by it.
 
-**What a radio knows.** By itself: the propagation model, the list of bands, its own bands and flows, and how far
-away each neighbour is. From those within `tx_range`: their bands, and whom they would disturb. By flooding: the
-radios' ids, the flows, the claims of each route that is chosen, and which claims conflict. It never learns where
-a far radio is, which bands it has, or of any far link that no route has used. So no radio could find a route or
-tell whether a plan is free of conflicts.
+**What a radio knows.** By itself: the propagation model, the list of bands, its own bands and flows, and how
+far away each neighbour is. From those within `tx_range`: their bands, and whom they would disturb. By
+flooding: the radios' ids, the flows, the claims of each chosen route, and which claims conflict. It never
+learns where a far radio is, which bands it has, or of a far link that no route has tried. So no radio alone
+could find a route, or tell whether a plan is free of conflicts.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Any
 
 from motefield_agents.kernel.algorithm import Decision, parameter
-from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.kernel.program import NodeView
 from motefield_agents.kernel.synchroniser import Procedure, Synchronous
 from motefield_agents.kernel.tree import spanning_tree
 from motefield_agents.problems.spectrum.flooding import roll_call, side_by_side
 from motefield_agents.problems.spectrum.levels import Levels
 from motefield_agents.problems.spectrum.moves import (
-    Move,
     draw_move,
     merged,
     opening_move,
@@ -41,7 +40,7 @@ from motefield_agents.problems.spectrum.moves import (
     without_trouble,
 )
 from motefield_agents.problems.spectrum.neighbourhood import greet
-from motefield_agents.problems.spectrum.penalties import Draft, Penalties, T
+from motefield_agents.problems.spectrum.penalties import Draft, Penalties
 from motefield_agents.problems.spectrum.plan import DUST, hops_of, unserved
 from motefield_agents.problems.spectrum.recall import Memory, recall
 from motefield_agents.problems.spectrum.subbands import Subbands
@@ -50,7 +49,9 @@ from motefield_agents.problems.spectrum.trial import Trials
 
 _HOPS_A_MOVE, _FEWEST_MOVES, _MOST_MOVES = 5, 3, 12
 """A turn has a move for every so many hops of the flows' cheapest paths, within these limits."""
-_PATIENCES_IN_ALL, _PATIENCES_FOR_A_PLAN = 3, 4
+_LONGER_FOR_A_PLAN = 5
+"""The radios look for their first feasible plan for this many times `turns`."""
+_A_GAIN = 1e-6
 
 
 class Negotiation(Synchronous):
@@ -66,7 +67,6 @@ class Negotiation(Synchronous):
         self._channels = Subbands(node) if node.problem == "spectrum-sharing" else Levels(node)
         self._own_dice = Random(f"{node.seed} {node.id}")
         self._memory = Memory()
-        self.best = math.inf
 
     def run(self) -> Procedure[None]:
         node, channels, memory = self.node, self._channels, self._memory
@@ -89,18 +89,18 @@ class Negotiation(Synchronous):
         self.stalled = len(memory.settled) < len(flows.alone)
 
     def _negotiate(self, flows: Survey) -> Procedure[None]:
+        """Take turns until they gain no more, and keep the best plan in memory."""
         memory, tolerance, patience = self._memory, self.node.tolerance, self.parameters.turns
-        moves = int(T.get("k") or min(max(flows.hops // _HOPS_A_MOVE, _FEWEST_MOVES), _MOST_MOVES))
+        moves = min(max(flows.hops // _HOPS_A_MOVE, _FEWEST_MOVES), _MOST_MOVES)
         floor = flows.total if self._channels.is_linear else 0.0
         worth_changing = tolerance if memory.settled else DUST
         draft = yield from self._trials.attempt(opening_move(memory.plan, flows.alone))
         assert draft
         best = last_gain = math.inf
-        turn, last_turn = 0, _PATIENCES_FOR_A_PLAN * patience
+        turn, last_turn = 0, _LONGER_FOR_A_PLAN * patience
         while True:
             if draft.feasible and draft.cost < best * (1 - worth_changing):
                 memory.plan, best = draft.plan, draft.cost
-                self.best = best
             elif best == math.inf:
                 usable = without_trouble(draft, self._channels)
                 if len(unserved(usable, flows.alone)) < len(unserved(memory.plan, flows.alone)):
@@ -112,7 +112,6 @@ class Negotiation(Synchronous):
             self._penalties.learn(draft)
             draft = yield from self._turn(draft, moves)
             turn += 1
-            self.turn = turn
 
     def _turn(self, draft: Draft, count: int) -> Procedure[Draft]:
         """Try some moves, and return the draft after the best, or after several that go together."""
@@ -121,14 +120,16 @@ class Negotiation(Synchronous):
         moves = [draw_move(self._dice, draft, self._channels, settled) for _ in range(count)]
         now = total(draft)
         # A settled flow moves only for a gain, so that a repair leaves the rest of the plan as it was.
-        limits = [now * (1 + DUST) if settled.isdisjoint(move.flows) else now * (1 - 1e-6) for move in moves]
+        limits = [
+            now * (1 + DUST) if settled.isdisjoint(move.flows) else now * (1 - _A_GAIN) for move in moves
+        ]
         drafts = yield from side_by_side(list(map(trials.attempt, moves, limits)))
         outcomes = [(one, move) for one, move in zip(drafts, moves, strict=True) if one]
         if not outcomes:
             return draft
         outcomes.sort(key=lambda outcome: total(outcome[0]))
         best = outcomes[0][0]
-        gains = [(one.plan, move.flows) for one, move in outcomes if total(one) < now * (1 - 1e-6)]
+        gains = [(one.plan, move.flows) for one, move in outcomes if total(one) < now * (1 - _A_GAIN)]
         if together := merged(gains):
             best = (yield from trials.appraise(together, total(best))) or best
         for _, moved in gains:

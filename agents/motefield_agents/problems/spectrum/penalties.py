@@ -1,36 +1,24 @@
-"""The penalties on a plan that breaks the rules. They rise where trouble lasts, and fall while there is none."""
+"""The penalties on a plan that breaks the rules. They rise while trouble lasts, and then fall again."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from motefield_agents.kernel.arithmetic import add_up
 from motefield_agents.problems.spectrum.channels import Channels
 from motefield_agents.problems.spectrum.neighbourhood import Conflict
 from motefield_agents.problems.spectrum.plan import Flow, Plan, Transmission
 
-T = dict(
-    growth=1.2,
-    fade=0.98,
-    ease=0.93,
-    rise=1.03,
-    least=0.1,
-    hist=0.1,
-    over=2.0,
-    fixed=0.2,
-    start=1.0,
-    whole=0.35,
-    part=0.15,
-    split=0.1,
-    two=0.4,
-    three=0.15,
-    focus=0.8,
-    temp=0.0,
-    noise=1.0,
-    opening=1.0,
-    bandn=1.0,
-)
-_HEAVIEST = 100.0
+_GROWTH, _FADING, _HEAVIEST = 1.4, 0.95, 100.0
+"""In each turn all weights fade towards 1, and those in trouble grow."""
+_RISE, _EASING, _LEAST_PRESSURE, _MOST_PRESSURE = 1.1, 0.8, 0.1, 3.0
+"""The pressure multiplies every penalty. It eases while the draft is feasible, so that moves can get by."""
+_OVERFLOW_PRICE, _ANY_OVERFLOW = 2.0, 0.2
+"""An overflow is charged by the Hz, and for this share of a typical hop more."""
+_HISTORY = 0.1
 _UNSERVED = 1e7
+
+_Weighted: TypeAlias = tuple[str, str, int] | int
+"""A link on a band, for its conflicts; or a band, for its overflow."""
 
 
 class Draft(NamedTuple):
@@ -51,44 +39,46 @@ class Penalties:
     """Every radio hears of the same conflicts, and so has the same weights."""
 
     def __init__(self, channels: Channels, unit: float, *, repairing: bool) -> None:
+        """A repair begins at the highest pressure, so that new paths first try to go round the old."""
         self.unit = unit
         """What a typical hop costs."""
         self._band_of, self._bands = channels.band_of, range(len(channels.widths))
-        self._pressure = T.get("most", 3.0) if repairing else T["start"]
-        self._weights: dict[tuple[str, str, int] | int, float] = {}
-        """Of a link on a band, or of a band's overflow. The rest have 1."""
+        self._pressure = _MOST_PRESSURE if repairing else 1.0
+        self._weights: dict[_Weighted, float] = {}
+        """Those that are not 1."""
+        self.overflow_prices = self._priced()
 
     def conflict(self, one: Transmission, other: Transmission) -> float:
         weight, band = self._weights.get, self._band_of[one[2]]
         both = weight((one[0], one[1], band), 1.0) + weight((other[0], other[1], band), 1.0)
         return self._pressure * self.unit * both / 2
 
-    def overflow_prices(self) -> dict[int, float]:
-        return {band: T["over"] * self._pressure * self._weights.get(band, 1.0) for band in self._bands}
-
     def shortfall(self, share: float) -> float:
+        """Return the penalty for leaving this share of a flow without a path. It outweighs all others."""
         return _UNSERVED * self.unit * share
 
     def history(self, sender: str, receiver: str, band: int) -> float:
         """Return a toll that steers a link away from a band on which it has had conflicts."""
-        return T["hist"] * self._pressure * self.unit * (self._weights.get((sender, receiver, band), 1.0) - 1)
+        return _HISTORY * self._pressure * self.unit * (self._weights.get((sender, receiver, band), 1.0) - 1)
 
     def total(self, draft: Draft) -> float:
         """Return the objective with all penalties."""
         total = draft.cost + add_up(self.conflict(*pair) for pair in draft.conflicts)
-        if draft.overflows:
-            prices = self.overflow_prices()
-            total += add_up(
-                prices[band] * (over + T["fixed"] * self.unit) for band, over in draft.overflows.items()
-            )
+        for band, overflow in draft.overflows.items():
+            total += self.overflow_prices[band] * (overflow + _ANY_OVERFLOW * self.unit)
         return total + add_up(self.shortfall(rate / flow.rate) for flow, rate in draft.unserved.items())
 
     def learn(self, draft: Draft) -> None:
-        blamed = [(*one[:2], self._band_of[one[2]]) for pair in draft.conflicts for one in pair]
-        weights = {key: weight * T["fade"] for key, weight in self._weights.items() if weight * T["fade"] > 1}
-        for key in dict.fromkeys([*blamed, *draft.overflows]):
-            weights[key] = min(weights.get(key, 1.0) * T["growth"], _HEAVIEST)
-        self._weights = weights
-        self._pressure = min(
-            max(self._pressure * (T["ease"] if draft.feasible else T["rise"]), T["least"]), T.get("most", 3.0)
-        )
+        blamed: list[_Weighted] = [
+            (*one[:2], self._band_of[one[2]]) for pair in draft.conflicts for one in pair
+        ]
+        blamed += draft.overflows
+        weights = {key: weight * _FADING for key, weight in self._weights.items() if weight * _FADING > 1}
+        for key in dict.fromkeys(blamed):
+            weights[key] = min(weights.get(key, 1.0) * _GROWTH, _HEAVIEST)
+        pressure = self._pressure * (_EASING if draft.feasible else _RISE)
+        self._weights, self._pressure = weights, min(max(pressure, _LEAST_PRESSURE), _MOST_PRESSURE)
+        self.overflow_prices = self._priced()
+
+    def _priced(self) -> dict[int, float]:
+        return {band: _OVERFLOW_PRICE * self._pressure * self._weights.get(band, 1.0) for band in self._bands}

@@ -1,4 +1,4 @@
-"""After a radio has failed or come, the sources say which paths they had agreed on, and what is intact stands."""
+"""After a radio has failed or come, the sources say which paths they had. What is intact stands."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -40,7 +40,7 @@ def recall(
     radios: Collection[str],
     diameter: int,
 ) -> Procedure[Recalled]:
-    """Radios were up to `diameter` iterations apart when they stopped, so only a flow's source speaks for it."""
+    """Radios may have stopped in different turns, so only a flow's source speaks for it."""
     own = [flow for flow in flows if flow.source == node.id]
     news = {
         "paths": [[path.flow.destination, *path[1:]] for path in memory.plan if path.flow in own],
@@ -70,7 +70,7 @@ def recall(
 def _freeze(radio: str, plan: Plan | None, channels: Channels, diameter: int) -> Procedure[Sequence[float]]:
     """Return the sub-band widths to keep to, if flows go on in a part that a failure has put out of earshot.
 
-    All parts must divide the bands alike, and can no longer agree on a change. So each keeps the last division.
+    All parts must have one division of the bands, and cannot agree on a change. So each keeps the last one.
     """
     own = () if plan is None else channels.frozen or channels.division(channels.schedule(hops_of(plan)))
     told = yield from flood(radio, own, diameter)

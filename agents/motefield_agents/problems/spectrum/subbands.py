@@ -108,7 +108,7 @@ class Subbands(Channels):
         return best
 
     def _offers(self, schedule: Schedule, request: Request) -> tuple[list[_Offer], list[float]]:
-        """Return an offer for each sub-band in use and for one free one of each band, and the bands' rests."""
+        """Return an offer for each sub-band in use and for a free one of each band; and what is left."""
         widths, senders, rest = self._usage(schedule)
         offers = []
         for band, band_toll in request.tolls.items():

@@ -10,11 +10,14 @@ from motefield_agents.problems.spectrum.discovery import Discovery, Search, Stee
 from motefield_agents.problems.spectrum.flooding import flood
 from motefield_agents.problems.spectrum.moves import Gap, Move
 from motefield_agents.problems.spectrum.neighbourhood import Neighbourhood
-from motefield_agents.problems.spectrum.penalties import Draft, Penalties, T
+from motefield_agents.problems.spectrum.penalties import Draft, Penalties
 from motefield_agents.problems.spectrum.plan import DUST, Path, Plan, hops_of, joined, scaled, unserved
 from motefield_agents.problems.spectrum.survey import Survey
 
 _MOST_PATHS_A_GAP = 8
+_NOISES = (0.03, 0.2, 0.6)
+_OPENING_TOLLS = (0.0, 0.1, 0.4)
+"""As shares of what a typical hop costs."""
 
 
 class Trials:
@@ -69,11 +72,11 @@ class Trials:
         if channels.is_linear:
             budget -= add_up(survey.alone[one.flow] * one.share for one in later if not one.rest)
             ahead = 0.0 if gap.after else survey.ahead[gap.flow] * gap.share
-        noise = dice.choice((0.02, 0.1, 0.3)) * T["noise"]
+        noise = dice.choice(_NOISES)
         steering = Steering(
             noise,
-            unit * dice.choice((0.0, 0.1, 0.4)) * T["opening"],
-            [unit * noise * dice.random() * T["bandn"] for _ in channels.widths],
+            unit * dice.choice(_OPENING_TOLLS),
+            [unit * noise * dice.random() for _ in channels.widths],
         )
         avoid = {radio for hop in gap.rest for radio in hop[:2]} - {gap.end}
         return Search(gap.start, gap.end, gap.rate, avoid, standing, budget, ahead, steering)

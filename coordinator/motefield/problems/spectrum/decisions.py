@@ -60,7 +60,7 @@ def sharing_plan(scenario: Scenario, decisions: Mapping[str, Decision]) -> schem
         if sent.width is None:
             raise CheckError(f"{sender} gives no width for {name}")
         width = widths.setdefault((sent.band, sent.subband), sent.width)
-        if not math.isclose(sent.width, width, rel_tol=1e-9):
+        if not math.isclose(sent.width, width, rel_tol=TOLERANCE / 10):
             raise CheckError(f"the radios disagree on the width of {name}")
         capacity = _capacity(sender, sent, width, snr)
         own = sent.model_dump(include={"receiver", "band", "subband"})

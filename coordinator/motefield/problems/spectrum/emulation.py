@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from motefield.common.tables import show
 from motefield.problems.problem import CheckError, Emulation, Score
 from motefield.problems.spectrum.decisions import demands, spectrum_of, split
@@ -12,7 +14,6 @@ from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.spectrum.behaviours import TIME_STEPS
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
-from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision
 
 Plan = TypeVar("Plan", SharingPlan, PowerPlan)
@@ -20,14 +21,18 @@ Plan = TypeVar("Plan", SharingPlan, PowerPlan)
 
 class SpectrumEmulation(Emulation[Plan]):
     shares_are_amounts = True
+    heuristics = ("negotiation",)
     watching_pace = 0.002
-    stranded = "without a path to its destination"
 
     def __init__(
         self,
         assemble: Callable[[Scenario, Mapping[str, Decision]], Plan],
         check: Callable[[Scenario, Plan], Score],
+        *,
+        shares_widths: bool = False,
     ) -> None:
+        """With `shares_widths`, even radios that cannot disturb one another must agree on the sub-bands."""
+        self._shares_widths = shares_widths
         self._assemble: Callable[[Scenario, Mapping[str, Decision]], Plan] = assemble
         self._check: Callable[[Scenario, Plan], Score] = check
 
@@ -35,7 +40,10 @@ class SpectrumEmulation(Emulation[Plan]):
         """Only radios take part, and a control message reaches every radio that its sender could disturb."""
         radios = scenario.with_role(Role.RADIO)
         others = {node.id for node in scenario.nodes} - {node.id for node in radios}
-        radio = scenario.radio.model_copy(update={"range": spectrum_of(scenario).interference_range})
+        reach = spectrum_of(scenario).interference_range
+        if self._shares_widths:
+            reach = max(reach, _range_that_joins_the_flows(scenario))
+        radio = scenario.radio.model_copy(update={"range": reach})
         events = [event for event in scenario.events if event.node not in others]
         return scenario.with_nodes(radios).model_copy(update={"radio": radio, "events": events})
 
@@ -97,9 +105,6 @@ class SpectrumEmulation(Emulation[Plan]):
         """Operate for a second a step, or for twice the time to the last scripted fault if that is longer."""
         return max([1.0, *(2 * (event.time or 0.0) / TIME_STEPS for event in scenario.events)])
 
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
-        return []
-
     def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
         try:
             details = Details.model_validate(decision.details)
@@ -113,3 +118,16 @@ class SpectrumEmulation(Emulation[Plan]):
         return facts + [
             ("path", f"{' → '.join(path.nodes)}, {show(path.rate, 'b/s')}") for path in details.paths
         ]
+
+
+def _range_that_joins_the_flows(scenario: Scenario) -> float:
+    """Return the least range at which messages can pass between all sources, by Prim's algorithm."""
+    network = Network.of(scenario)
+    reach, apart = 0.0, np.ones(len(network.ids), dtype=bool)
+    nearest = np.full(len(network.ids), np.inf)
+    nearest[network.source[:1]] = 0.0
+    while apart[network.source].any():
+        radio = np.flatnonzero(apart)[nearest[apart].argmin()]
+        reach, apart[radio] = max(reach, float(nearest[radio])), False
+        nearest = np.minimum(nearest, network.distance[radio])
+    return reach

@@ -177,7 +177,7 @@ SPECTRUM_SHARING = Problem(
     check=check_sharing,
     describe=presentation.describe_sharing,
     draw=presentation.draw_sharing,
-    emulation=SpectrumEmulation(sharing_plan, check_sharing),
+    emulation=SpectrumEmulation(sharing_plan, check_sharing, shares_widths=True),
 )
 
 POWER_CONTROL = Problem(
