@@ -79,6 +79,8 @@ SHAPES = {
     "a base to two areas": lambda seed, n: random_building(seed, n, n // 2),
     "a base to each area": lambda seed, n: random_building(seed, n, n, max_power=0.01),
     "tight max_power": lambda seed, n: tightened(random_building(seed, n, _quarter(n))),
+    "a tight corridor": lambda seed, n: tightened(corridor(seed, n, _quarter(n))),
+    "tight clusters": lambda seed, n: tightened(clusters(seed, n, _quarter(n))),
     "exponent 2": lambda seed, n: random_building(seed, n, _quarter(n), path_loss_exponent=2),
     "exponent 6": lambda seed, n: random_building(seed, n, _quarter(n), path_loss_exponent=6),
     "a small allowed area": lambda seed, n: (

@@ -60,14 +60,14 @@ class Cell:
         Each member goes to its cheapest base, and each base to its members' best site (Cooper's
         location-allocation). When that changes nothing, members are traded.
         """
-        yield from self._hand_over(sites)
+        yield from self.hand_over(sites)
         while True:
             plan = yield from self._announce(sites[self._id])
             sites = plan.sites
             if plan[:2] in self._visited:
                 return plan
             self._visited.add(plan[:2])
-            if not (yield from self._hand_over(sites)) and not (yield from self._trade(sites)):
+            if not (yield from self.hand_over(sites)) and not (yield from self._trade(sites)):
                 return plan
 
     def jump(self, plan: Plan, count: int) -> Procedure[dict[str, Site] | None]:
@@ -94,16 +94,7 @@ class Cell:
         ).said
         return plan.sites | {jumper: as_site(targets[host]) for jumper, host in host_of.items()}
 
-    def _announce(self, site: Site) -> Procedure[Plan]:
-        own = self._locate(self.members) if self.members else Located(0.0, 0.0, site)
-        said = (yield from self._backhaul.exchange([*own, len(self.members)])).said
-        excess, power, sites, sizes = zip(*said.values(), strict=True)
-        idle = [base for base, size in zip(said, sizes, strict=True) if not size]
-        return Plan(
-            math.fsum(excess), math.fsum(power), dict(zip(said, map(as_site, sites), strict=True)), idle
-        )
-
-    def _hand_over(self, sites: Mapping[str, Site]) -> Procedure[bool]:
+    def hand_over(self, sites: Mapping[str, Site]) -> Procedure[bool]:
         """Pass each member to its cheapest base. Return whether any base did so."""
         leaving: dict[str, dict[str, Any]] = {}
         for name, area in list(self.members.items()):
@@ -115,6 +106,15 @@ class Cell:
         for arriving in mail.values():
             self.members |= {name: Area(*facts) for name, facts in arriving.items()}
         return any(said.values())
+
+    def _announce(self, site: Site) -> Procedure[Plan]:
+        own = self._locate(self.members) if self.members else Located(0.0, 0.0, site)
+        said = (yield from self._backhaul.exchange([*own, len(self.members)])).said
+        excess, power, sites, sizes = zip(*said.values(), strict=True)
+        idle = [base for base, size in zip(said, sizes, strict=True) if not size]
+        return Plan(
+            math.fsum(excess), math.fsum(power), dict(zip(said, map(as_site, sites), strict=True)), idle
+        )
 
     def _trade(self, sites: Mapping[str, Site]) -> Procedure[bool]:
         """Move members to dearer bases, where that saves power once both bases have moved to suit.

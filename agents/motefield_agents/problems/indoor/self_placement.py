@@ -107,6 +107,7 @@ class Base(Backhaul):
                 yield from self._keep(best.sites)
             elif tried.beats(best, -1 / len(self.bases)):
                 latest = tried
+        yield from cell.hand_over(best.sites)
 
     def _place_alone(self, quoting: list[str]) -> Procedure[None]:
         """With one base the problem is convex on each floor, so there is no need for trials."""

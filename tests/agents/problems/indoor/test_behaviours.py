@@ -1,16 +1,19 @@
+from dataclasses import replace
+
 import pytest
 
 import motefield
 from motefield.central.solving import typed_solution
 from motefield.problems.indoor.problem import INDOOR_PLACEMENT
-from motefield_protocol.models import Decision
-from support.indoor import random_building
+from motefield_protocol.messages import Operate
+from support.indoor import area, building, random_building
+from support.stepping import Stepper
 
 DAY = 86400
 
 
-def run(scenario, bus="memory"):
-    result = motefield.run("indoor-placement", scenario, algorithm="central", bus=bus)
+def run(scenario, bus="memory", algorithm="central"):
+    result = motefield.run("indoor-placement", scenario, algorithm=algorithm, bus=bus)
     operation = result.operation
     assert operation.generated == pytest.approx(operation.delivered + operation.lost)
     return result
@@ -56,14 +59,47 @@ def test_a_base_that_fails_before_operation_is_not_replaced():
     assert result.operation.lost == 0
 
 
-def test_decisions_that_would_not_be_heard_are_not_scored():
-    emulation, scenario = INDOOR_PLACEMENT.emulation, motefield.load_scenario(office())
-    solution = typed_solution(motefield.solve("indoor-placement", scenario))[1]
-    plan = emulation.plan(scenario, solution)
-    assert emulation.realise(scenario, plan) == solution
-    too_weak = Decision(shares=plan["a1"].shares, power=0.99 * plan["a1"].power)
-    for change in ({"a1": too_weak}, {"a1": Decision()}, {"east": Decision()}):
-        assert emulation.realise(scenario, plan | change) is None
-    fenced = motefield.load_scenario(office() | {"allowed_area": {"x": [0, 1], "y": [0, 1]}})
-    loud = {area: Decision(shares=plan[area].shares, power=1e6) for area in solution.areas}
-    assert emulation.realise(fenced, plan | loud) is None
+def lost_of_six_days(spoil):
+    """Operate on the central plan, which no scorer has seen since `spoil` changed it."""
+    stepper = Stepper("indoor-placement", office(), algorithm="self-placement")
+    solution = typed_solution(motefield.solve("indoor-placement", office()))[1]
+    plan = INDOOR_PLACEMENT.emulation.plan(stepper.job.scenario, solution)
+    for name, changes in spoil(plan).items():
+        plan[name] = plan[name].model_copy(update=changes)
+    for name, agent in stepper.agents.items():
+        agent.decision = plan[name]
+    placed = stepper.job.scenario.moved({name: plan[name].position for name in ("east", "west")})
+    stepper.job = replace(stepper.job, scenario=placed)
+    stepper.begin(Operate(do="operate", epoch=DAY / 24))
+    while stepper.step() or not stepper.settled:
+        pass
+    tallies = [agent.data.tally for agent in stepper.agents.values()]
+    assert sum(tally.delivered + tally.lost for tally in tallies) == pytest.approx(6 * DAY)
+    return sum(tally.lost for tally in tallies) / DAY
+
+
+def test_a_base_loses_the_reports_that_are_under_its_sensitivity():
+    assert lost_of_six_days(lambda plan: {}) == 0
+    assert lost_of_six_days(lambda plan: {"a1": {"power": 0.9999 * plan["a1"].power}}) == pytest.approx(1)
+    assert (
+        lost_of_six_days(lambda plan: {"east": {"position": (900, 0, 3)}, "west": {"position": (0, 0, 30)}})
+        == 6
+    )
+
+
+@pytest.mark.parametrize(("max_power", "served"), [(1, True), (0.001, False)])
+def test_areas_that_placed_their_bases_turn_to_the_cheapest_left_if_they_can_reach_it(max_power, served):
+    nodes = [area("a", 0, 0, battery="1 MJ"), area("b", 30, 0), area("c", 70, 0)]
+    data = building(nodes, 3, 1, max_power=max_power)
+    (base,) = run(data, algorithm="self-placement").decisions["a"]["shares"]
+    own, to_next = 1e-8 * (2**2 + 1 + 2**2) ** 2, 1e-8 * (32**2 + 1 + 2**2) ** 2
+    step = 1e6 / own / 24
+    fault = {"events": [{"time": 3.5 * step, "fail": base}]}
+    operation = run(data | fault, algorithm="self-placement").operation
+    # The rest of the fourth report is lost, and the fifth, by the end of which the area knows.
+    turns_at = 5 * step
+    if served:
+        life = turns_at + (1e6 - own * turns_at) / to_next
+        assert (operation.deaths["a"], operation.lost) == pytest.approx((life, 1.5 * step), rel=1e-9)
+    else:
+        assert operation.lost == pytest.approx(20.5 * step)
