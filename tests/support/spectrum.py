@@ -8,6 +8,10 @@ import highspy
 import numpy as np
 from scipy.optimize import linprog
 
+import motefield
+
+PROBLEMS = ("spectrum-sharing", "power-control")
+
 
 def radios(places, flows, bands=None, **settings):
     """Return a scenario's keys. A place is (x, y) or (x, y, bands); radios are named a, b, c and so on."""
@@ -39,6 +43,26 @@ def tiny(seed, **settings):
     ]
     physics = {"interference_range": draw.uniform(20, 26), "path_loss_exponent": draw.choice([2, 3, 4])}
     return radios(places, flows, bands, **physics | {"edge_snr": draw.choice([1, 3])} | settings)
+
+
+def whole_bands(count, width=50):
+    return [{"id": f"B{at}", "width": width} for at in range(count)]
+
+
+def two_diamonds():
+    """Two flows that cannot disturb each other, a to d and g to j. Each has a good relay and a poor one."""
+    diamond = [(0, 0), (12, 1), (12, -9), (24, 0)]
+    places = [*diamond, (48, 0), (72, 0), *((x + 96, y) for x, y in diamond)]
+    return radios(places, [("a", "d", 30), ("g", "j", 30)], whole_bands(4), power_levels=10)
+
+
+def negotiate(problem, scenario, turns=20, **options):
+    """Run with few turns, and check that operation accounts for every bit."""
+    result = motefield.run(problem, scenario, **{"bus": "memory", "parameters": {"turns": turns}} | options)
+    if operation := result.operation:
+        assert math.isclose(operation.generated, operation.delivered + operation.lost)
+        assert not any("counted as" in note for note in result.notes)
+    return result
 
 
 class BruteForce:

@@ -82,6 +82,10 @@ class Channels(ABC):
     def least_cost(self, request: Request) -> float:
         """Return what the request costs where nobody else sends."""
 
+    @abstractmethod
+    def relief(self, channel: int, snr: float, load: float, overflow: float) -> float:
+        """Return the least part of a claim's load that it is worth sending another way."""
+
     def division(self, schedule: Schedule) -> Sequence[float]:
         """Return the widths of any sub-bands: those in use as they are, and the rest in equal parts."""
         return ()

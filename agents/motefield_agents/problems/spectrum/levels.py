@@ -33,6 +33,14 @@ class Levels(Channels):
         quote = self.quote({}, request)
         return quote.price * request.rate / quote.rate
 
+    def relief(self, channel: int, snr: float, load: float, overflow: float) -> float:
+        """Enough to go down a level; or else all, to free the band."""
+        width = self.widths[channel]
+        lower = self._level(width, snr, load) - 1
+        return (
+            load - width * self.air.efficiency(snr, lower) if lower >= self._level(width, snr, 0.0) else load
+        )
+
     def quote(self, schedule: Schedule, request: Request) -> Quote:
         """Fill the best bargain again and again, and keep the cheapest way to finish with one band.
 

@@ -1,6 +1,5 @@
 """Which claims are ripped up next. All radios draw the same move, from the run's seed and the same draft."""
 
-import math
 from collections.abc import Collection, Iterable, Sequence
 from random import Random
 from typing import NamedTuple
@@ -84,24 +83,24 @@ def draw_move(random: Random, draft: Draft, channels: Channels, settled: Collect
     kept, gaps = draft.plan, list[Gap]()
     random.shuffle(chosen)
     for spot in chosen:
-        kept, more = _rip_up(random, kept, spot, draft.overflows.get(band_of[spot.channel], 0.0))
+        overflow = draft.overflows.get(band_of[spot.channel], 0.0)
+        relief = channels.relief(spot.channel, spot.path.hops[spot.hop][2], spot.load, overflow)
+        kept, more = _rip_up(random, kept, spot, relief)
         gaps += more
     return Move(kept, gaps)
 
 
-def _rip_up(random: Random, plan: Plan, spot: _Spot, overflow: float) -> tuple[Plan, list[Gap]]:
+def _rip_up(random: Random, plan: Plan, spot: _Spot, relief: float) -> tuple[Plan, list[Gap]]:
     """Take out the claim's whole flow, or a stretch of its path, or only some of the rate on that stretch."""
     path, flow, chance = spot.path, spot.path.flow, random.random()
     if chance < _WHOLE_FLOW:
-        first = flow.rate * (0.3 + 0.6 * random.random())
+        first = flow.rate * random.choice((0.5, 0.3 + 0.6 * random.random()))
         rates = [first, flow.rate - first] if random.random() < _IN_TWO else [flow.rate]
         return [other for other in plan if other.flow != flow], [Gap(flow, rate) for rate in rates]
     plan = [other for other in plan if other is not path]
     if chance < _WHOLE_FLOW + _SOME_OF_THE_RATE:
-        # Just enough to end the overflow or to free the channel; or else a part at random.
-        excess = overflow * math.log2(1 + path.hops[spot.hop][2])
-        rate = min(spot.load, excess or math.inf)
-        if rate > 0.999 * path.rate or random.random() < 0.3:
+        rate = random.choice((relief, relief, spot.load, path.rate))
+        if rate > 0.999 * path.rate:
             rate = spot.load * (0.1 + 0.6 * random.random())
         if 1e-4 * flow.rate < rate:
             path, rest = path.divided(rate, spot.channel)

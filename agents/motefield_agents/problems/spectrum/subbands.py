@@ -76,6 +76,10 @@ class Subbands(Channels):
     def least_cost(self, request: Request) -> float:
         return request.rate / math.log2(1 + request.snr)
 
+    def relief(self, channel: int, snr: float, load: float, overflow: float) -> float:
+        """Enough to end the band's overflow; or else all, to free the sub-band."""
+        return min(load, overflow * math.log2(1 + snr)) or load
+
     def quote(self, schedule: Schedule, request: Request) -> Quote:
         """Fill the best bargain again and again, and keep the cheapest way to finish with one sub-band."""
         efficiency = math.log2(1 + request.snr)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
-from motefield.common.tables import show
 from motefield.problems.problem import CheckError
 from motefield.problems.spectrum import schema
 from motefield.problems.spectrum.check import TOLERANCE
+from motefield.problems.spectrum.presentation import show_rate
 from motefield.scenario.model import Scenario
 from motefield_protocol.errors import listing
 from motefield_protocol.models import Decision
@@ -128,7 +128,7 @@ def _routes(scenario: Scenario, decisions: Mapping[str, Decision]) -> list[schem
         for source, destination in wanted
     }
     unserved = [
-        f"{source} to {destination} has paths for {show(carried, 'b/s')} of its {show(rate, 'b/s')}"
+        f"{source} to {destination} has paths for {show_rate(carried)} of its {show_rate(rate)}"
         for (source, destination), rate in wanted.items()
         if (carried := sum(max(path.rate, 0.0) for path in paths[source, destination]))
         < rate * (1 - TOLERANCE)

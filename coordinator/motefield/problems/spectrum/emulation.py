@@ -9,6 +9,7 @@ from motefield.common.tables import show
 from motefield.problems.problem import CheckError, Emulation, Score
 from motefield.problems.spectrum.decisions import demands, spectrum_of, split
 from motefield.problems.spectrum.network import Network
+from motefield.problems.spectrum.presentation import show_rate
 from motefield.problems.spectrum.schema import Details, PowerPlan, RadioKeys, SharingPlan
 from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.spectrum.behaviours import TIME_STEPS
@@ -116,7 +117,7 @@ class SpectrumEmulation(Emulation[Plan]):
             setting = part if sent.level is None else f"level {sent.level}"
             facts.append((f"sends to {sent.receiver}", f"band {sent.band}, {setting}"))
         return facts + [
-            ("path", f"{' → '.join(path.nodes)}, {show(path.rate, 'b/s')}") for path in details.paths
+            ("path", f"{' → '.join(path.nodes)}, {show_rate(path.rate)}") for path in details.paths
         ]
 
 

@@ -20,7 +20,7 @@ def describe_sharing(scenario: Scenario, plan: schema.SharingPlan) -> list[Table
     rows = []
     for part in plan.subbands:
         own = [sent for sent in plan.schedule if (sent.band, sent.subband) == (part.band, part.subband)]
-        links = ", ".join(f"{sent.sender} → {sent.receiver} ({_rate(sent.capacity)})" for sent in own)
+        links = ", ".join(f"{sent.sender} → {sent.receiver} ({show_rate(sent.capacity)})" for sent in own)
         rows.append((part.band, str(part.subband), show(part.width, "Hz"), links or "unused"))
     return [
         Table("Schedule", ("band", "sub-band", "width", "links (capacity)"), rows),
@@ -33,7 +33,7 @@ def describe_power(scenario: Scenario, plan: schema.PowerPlan) -> list[Table]:
     assert spectrum is not None
     levels = spectrum.power_levels
     rows = [
-        (f"{sent.sender} → {sent.receiver}", sent.band, f"{sent.level} of {levels}", _rate(sent.capacity))
+        (f"{sent.sender} → {sent.receiver}", sent.band, f"{sent.level} of {levels}", show_rate(sent.capacity))
         for sent in plan.schedule
     ]
     return [Table("Schedule", ("link", "band", "power level", "capacity"), rows), _route_table(plan.routes)]
@@ -73,14 +73,14 @@ def draw_power(figure: Figure, scenario: Scenario, plan: schema.PowerPlan) -> No
 
 def _route_table(routes: list[schema.Route]) -> Table:
     rows = [
-        (str(at), " → ".join(path.nodes), _rate(path.rate))
+        (str(at), " → ".join(path.nodes), show_rate(path.rate))
         for at, route in enumerate(routes)
         for path in route.paths
     ]
     return Table("Routes", ("flow", "path", "rate"), rows)
 
 
-def _rate(rate: float) -> str:
+def show_rate(rate: float) -> str:
     # Normalized rates are small numbers, which should read as they were written and not in kb/s.
     return show(rate, "b/s") if rate >= 1e3 else f"{show(rate)} b/s"
 
