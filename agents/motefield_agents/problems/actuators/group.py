@@ -15,7 +15,7 @@ NEGLIGIBLE = 1e-9
 """The share of a demand that may be missing by rounding."""
 _EFFORT = 3000
 """The most settings that one search tries."""
-_DRAWS = 5
+_DRAWS = 15
 """The wide covers that are compared with the present one."""
 _TOGETHER = 2.0
 """What it is worth, in units of history, to have the spare capacity at one actuator."""
@@ -43,14 +43,16 @@ class Report(NamedTuple):
     peers: dict[str, str]
     """The points that share a site with it, each with a site that can pass messages on."""
     history: float
+    """The spare capacity that it has had in reach, in actuators' worth, added up over the turns."""
     turns: float
+    """Its share of the turns that are left for gathering."""
     evictions: int
 
 
 class Group:
     def __init__(self, leader: str, own: Report, facts: Mapping[str, Any], random: Random) -> None:
-        self._leader, self._random = leader, random
-        self._capacity: float = facts["capacity"]
+        self.leader, self._random = leader, random
+        self.capacity: float = facts["capacity"]
         self._setup_cost: float = facts["setup_cost"]
         self._redundancy: int = facts["redundancy"]
         self.reports = {leader: own}
@@ -80,8 +82,11 @@ class Group:
             actuators = {site: Actuator(*told) for site, told in report.actuators.items()}
             self.reports[point] = report._replace(actuators=actuators)
             for site, actuator in actuators.items():
-                if site not in self.actuators or self.actuators[site].date < actuator.date:
+                if site not in self.pool and self.actuators.get(site, actuator).date <= actuator.date:
                     self.actuators[site] = actuator
+
+    def lacking(self, point: str, without: Sequence[str] = ()) -> tuple[float, int]:
+        return lacking(point, self.reports[point], self._redundancy, without)
 
     def peers(self) -> list[str]:
         known = dict.fromkeys(peer for report in self.reports.values() for peer in report.peers)
@@ -111,7 +116,7 @@ class Group:
 
         def staleness(cover: list[Setting]) -> float:
             cover.sort(key=history, reverse=True)
-            spares = [1 - add_up(given.values()) / self._capacity for given in needs.share_out(cover)]
+            spares = [1 - add_up(given.values()) / self.capacity for given in needs.share_out(cover)]
             pairs = zip(cover, spares, strict=True)
             return add_up(spare * (history(setting) - _TOGETHER * spare) for setting, spare in pairs)
 
@@ -140,15 +145,12 @@ class Group:
 
     def top_up(self) -> Plan:
         """Give the leader what the pool has spare, and then actuators at its nearest free sites."""
-        leader, own = self._leader, self.reports[self._leader]
-        short, few = lacking(leader, own, self._redundancy)
-        plan = {}
-        for site in [
-            *self.pool,
-            *sorted(own.sites.keys() - self.actuators.keys(), key=lambda s: (own.sites[s], s)),
-        ]:
+        leader, own = self.leader, self.reports[self.leader]
+        short, few = self.lacking(leader)
+        free, plan = [site for site in own.sites if site not in self.actuators], {}
+        for site in [*self.pool, *sorted(free, key=own.sites.__getitem__)]:
             supplies = self._supplies(site)
-            amount = min(short, self._capacity - add_up(supplies.values()))
+            amount = min(short, self.capacity - add_up(supplies.values()))
             amount *= amount > NEGLIGIBLE * own.demand
             if amount or (few > 0 and leader not in supplies):
                 short, few = short - amount, few - (leader not in supplies)
@@ -157,8 +159,8 @@ class Group:
 
     def evict(self) -> Plan:
         """Give the leader what the pool supplies to others, first to those that have seldom had to evict."""
-        leader, plan = self._leader, Plan()
-        short, _ = lacking(leader, self.reports[leader], self._redundancy)
+        leader, plan = self.leader, Plan()
+        short, _ = self.lacking(leader)
         links = [(site, point) for site in self.pool for point in self._supplies(site) if point != leader]
         self._random.shuffle(links)
         for site, point in sorted(links, key=lambda link: self.reports[link[1]].evictions):
@@ -181,16 +183,16 @@ class Group:
     def _needs(self, *, in_full: bool = False) -> tuple[list[str], Needs]:
         """Return the points that depend on the pool, and for what. What they lack counts only `in_full`."""
         points, demands, reaches = [], [], []
-        for point, report in self.reports.items():
-            demand, reach = lacking(point, report, self._redundancy, without=self.pool)
+        for point in self.reports:
+            demand, reach = self.lacking(point, without=self.pool)
             if not in_full:
-                short, few = lacking(point, report, self._redundancy)
+                short, few = self.lacking(point)
                 demand, reach = demand - short, reach - few
             if demand or reach:
                 points.append(point)
                 demands.append(demand)
                 reaches.append(reach)
-        return points, Needs(demands, reaches, self._capacity)
+        return points, Needs(demands, reaches, self.capacity)
 
     def _settings(self, points: Sequence[str]) -> list[Setting]:
         """Return each radius worth having at each site that is free or pooled, the widest of a site last."""

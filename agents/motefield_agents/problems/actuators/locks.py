@@ -8,7 +8,8 @@ refused by one that an older turn holds. Nothing is timed, so loss and delay onl
 whose parent fails lets go of its own branch, and one whose child fails reports a refusal.
 
 Each link carries one note that is kept up to date: `[order, reply, state]`. An order is `[turn, wave,
-requests]` and a reply `[turn, wave, answers]`. The state is whatever else the neighbour must know.
+requests]`, and a reply `[turn, wave, answers]` or, to refuse, `[turn, wave]`. Either is empty if there is
+none. The state is whatever else the neighbour must know.
 """
 
 from abc import ABC, abstractmethod
@@ -99,7 +100,8 @@ class Lockable(ABC):
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         self.round, links = round, self._links
-        links.receive(inbox)
+        if inbox:
+            links.receive(inbox)
         for sender, _, body in inbox:
             if "note" in body and sender in links.heard:
                 self._read(sender, *links.heard[sender])
@@ -107,9 +109,10 @@ class Lockable(ABC):
         if self._waiting:
             self._take_orders()
         self.act()
-        for neighbour in self._to_tell:
-            note = [self._orders.get(neighbour), self._replies.get(neighbour), self.state_for(neighbour)]
-            links.tell(neighbour, note)
+        if links.settled and not (inbox or self._to_tell):
+            return {}
+        for name in self._to_tell:
+            links.tell(name, [self._orders.get(name, []), self._replies.get(name, []), self.state_for(name)])
         self._to_tell = {}
         return links.outbox(round)
 
@@ -126,15 +129,15 @@ class Lockable(ABC):
 
     def _read(self, sender: str, order: Any, reply: Any, state: Any) -> None:
         self.hear(sender, state)
-        if sender == self._parent and (order is None or order[0] != self.turn):
+        if sender == self._parent and order[:1] != [self.turn]:
             self._abandon()
-        if order is None or order[:2] == self._taken_up.get(sender):
+        if not order or order[:2] == self._taken_up.get(sender):
             self._waiting.pop(sender, None)
         else:
             self._waiting[sender] = order
-        if sender in self._due and reply and reply[:2] == [self.turn, self._wave]:
+        if sender in self._due and reply[:2] == [self.turn, self._wave]:
             self._due.remove(sender)
-            self._answers = None if self._answers is None or reply[2] is None else self._answers | reply[2]
+            self._answers = None if self._answers is None or not reply[2:] else self._answers | reply[2]
 
     def _take_orders(self) -> None:
         for sender, (turn, wave, requests) in sorted(self._waiting.items(), key=lambda pair: pair[1][0]):
@@ -142,10 +145,10 @@ class Lockable(ABC):
                 self.turn, self._parent = turn, sender
             if sender == self._parent:
                 if wave == _LAST:
-                    self._reply(sender, [turn, wave, {}])
+                    self._reply(sender, turn, wave, {})
                 self._pass_on(wave, requests)
             elif wave == _LAST or (self.turn is not None and self.turn <= turn and self._wave != _LAST):
-                self._reply(sender, [turn, wave, None])
+                self._reply(sender, turn, wave, None)
             else:
                 continue
             self._taken_up[sender] = [turn, wave]
@@ -186,10 +189,11 @@ class Lockable(ABC):
         elif self._parent is None:
             self.answered(self._answers)
         else:
-            self._reply(self._parent, [self.turn, wave, self._answers])
+            self._reply(self._parent, self.turn, wave, self._answers)
 
-    def _reply(self, neighbour: str, reply: list[Any]) -> None:
-        self._replies[neighbour], self._to_tell[neighbour] = reply, None
+    def _reply(self, neighbour: str, turn: Turn | None, wave: int, answers: Answers) -> None:
+        self._replies[neighbour] = [turn, wave] if answers is None else [turn, wave, answers]
+        self._to_tell[neighbour] = None
 
     def _abandon(self) -> None:
         self._pass_on(_LAST, ())

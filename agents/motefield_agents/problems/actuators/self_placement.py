@@ -6,7 +6,7 @@ obstacle blocks. Sites tell their points what they supply. A site without an act
 
 In a turn, a point locks the recipients of a few actuators (`locks.py`), and learns from them their demands
 and their sites. It plans a change to those actuators (`group.py`), claims the sites, and lets go. Turns that
-share no node run at the same time. There are three kinds (`point.py`):
+share no node run at the same time. There are three kinds (`leading.py`):
 
 1. Repair. A point that is short takes spare capacity, or else opens its nearest free sites, or else takes
    another point's supply, which makes that one repair. After a failure, one leader first tries to replace the
@@ -40,7 +40,7 @@ class SelfPlacement(Algorithm):
     @dataclass(frozen=True)
     class Parameters:
         group: int = parameter(4, "The most actuators that one turn plans anew.", ge=2, le=6)
-        turns: int = parameter(12, "The turns for gathering spare capacity, for each point.", ge=0, le=1000)
+        turns: int = parameter(10, "The turns for gathering spare capacity, for each point.", ge=0, le=1000)
 
     def __init__(self, node: NodeView, parameters: Parameters) -> None:
         super().__init__(node, parameters)

@@ -10,6 +10,8 @@ from motefield_agents.problems.actuators.locks import Lockable
 
 NOTICE = 24
 """The rounds from a change being agreed to its taking effect, so that all its sites switch together."""
+FREE = 0
+"""What a claim has in place of the date of an actuator, if it is for a site without one."""
 _ON_THE_POINT = 1e-9
 """Metres. A site this near a point cannot be used."""
 
@@ -45,7 +47,7 @@ class Site(Lockable):
 
     def answer(self, request: Any) -> Any:
         """Grant a claim if the leader knows it as it is: free, or an actuator of that date."""
-        self._claimed = request["claim"] == (self._date if self._supplies else None)
+        self._claimed = request["claim"] == (self._date if self._supplies else FREE)
         return self._date if self._claimed else None
 
     def conclude(self, request: Any) -> None:

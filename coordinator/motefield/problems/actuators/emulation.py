@@ -14,11 +14,12 @@ from motefield.problems.actuators.coverage import SAME, Coverage, gains_from
 from motefield.problems.actuators.scenarios import implied_nodes
 from motefield.problems.actuators.schema import Actuator, ActuatorSolution, Details, Service
 from motefield.problems.actuators.service import service_of, stated_service
-from motefield.problems.problem import CheckError, Emulation
+from motefield.problems.problem import CheckError, Emulation, Score
 from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.actuators.behaviours import PERIODS, ROUNDS_A_PERIOD
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
+from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision
 
 MOST_SITES = 2500
@@ -81,6 +82,11 @@ class ActuatorEmulation(Emulation[ActuatorSolution]):
             ]
         return keys + [("service", "objective")] * (service.objective != "cost")
 
+    def why_unhandled(self, scenario: Scenario, key: tuple[str | int, ...]) -> tuple[str, str]:
+        if key[-1] == "demands":
+            return "demands in several scenarios", "give each point one demand"
+        return "objective: two-step" if key[-1] == "objective" else str(key[-1]), "remove it"
+
     def cut_off(self, scenario: Scenario) -> list[str]:
         """Return the points that could not be served even if every site in reach served nothing else."""
         if scenario.with_role(Role.POINT) and scenario.with_role(Role.SITE):
@@ -116,6 +122,12 @@ class ActuatorEmulation(Emulation[ActuatorSolution]):
         """Operation lasts a day, or twice the time to the last scripted fault if that is longer."""
         span = max([_A_DAY, *(2 * event.time for event in scenario.events if event.time)])
         return span / (len(stated_service(scenario).demand_scenarios()) * PERIODS * ROUNDS_A_PERIOD)
+
+    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+        planned = all(decision.details for decision in decisions.values())  # a plan goes only to actuators
+        if planned or any(decision.certified_gap is not None for decision in decisions.values()):
+            return []
+        return ["The nodes' search is a heuristic, and certifies no gap; `gap` is to the central answer."]
 
     def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
         radius = self.radius(decision)
