@@ -182,6 +182,10 @@ def run_notes(
         notes.append(
             f"The optimum is only the best that {optimum.method} found; the proven bound is {bound}."
         )
+    if job.algorithm_name in job.emulation.heuristics:
+        notes.append(
+            f"{job.algorithm_name} is a heuristic and certifies no gap; its gap is to the central answer."
+        )
     if stop_reason == "stalled":
         notes.append(_stalled(job))
     notes += [*_worst_served(job, assessment), *situation.notes]

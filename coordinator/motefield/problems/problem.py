@@ -169,6 +169,9 @@ class Emulation(ABC, Generic[S]):
     multi_hop = False
     """Whether it operates by the routing behaviours, whose reports tell each source's hops."""
 
+    heuristics: tuple[str, ...] = ()
+    """The built-in algorithms of which a run must say that they prove nothing."""
+
     shares_are_amounts = False
     """Whether a node's shares say what each link carries, so that a map need not follow the data."""
 
