@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
+from statistics import median
+from typing import Any
 
 from rows import Row, print_rows, timed
 
@@ -43,6 +46,45 @@ def measure() -> Iterator[Row]:
             f"the base where it starts: {unmoved:.2%} short",
             "within 3%",
             run.gap <= 0.03,
+        )
+
+    yield from tours_by_the_nodes()
+
+
+def tour(scenario: Any, **options: Any) -> Any:
+    return motefield.run("mobile-base", scenario, algorithm="self-placement", bus="memory", **options)
+
+
+def tours_by_the_nodes() -> Iterator[Row]:
+    for name, loss in product(("mobile-10", "mobile-20", "placement-10", "placement-50"), (0.0, 0.2)):
+        run, seconds = timed(partial(tour, name, loss=loss))
+        error = abs(run.operation.first_death / run.objective - 1)
+        yield Row(
+            f"the nodes' tour of {name}, loss {loss:g}, operated",
+            f"{run.gap:.2%} short, in {run.rounds:,} rounds and {seconds:.1f} s",
+            f"first death {error:.3%} off",
+            "within 2%, in under 60 s",
+            run.gap <= 0.02 and seconds < 60 and run.stop_reason == "converged",
+        )
+    for reach, loss in product((None, 30, 150), (0.0, 0.2)):
+        # Loss changes only the rounds and the joules, so fewer networks will do.
+        sizes = [10, 20, 30] * (1 if loss else 3)
+        networks = [
+            motefield.generate("mobile-base", nodes, seed=seed, radio_range=reach)
+            for seed, nodes in enumerate(sizes, 1000)
+        ]
+        runs = [tour(network, loss=loss, operate=False) for network in networks]
+        gaps, net_gaps = (
+            [run.gap for run in runs],
+            [1.0 if run.net_gap is None else run.net_gap for run in runs],
+        )
+        yield Row(
+            f"the nodes' tours of {len(runs)} networks of 10 to 30 nodes, range {reach}, loss {loss:g}",
+            f"median {median(gaps):.2%} short, worst {max(gaps):.2%}; "
+            f"at most {max(run.rounds for run in runs):,} rounds",
+            f"net: median {median(net_gaps):.2%}, worst {max(net_gaps):.2%}",
+            "within 2%",
+            max(gaps) <= 0.02 and all(run.stop_reason == "converged" for run in runs),
         )
 
 

@@ -21,6 +21,17 @@ def sensors_at(*places, **keys):
     return {"energy": UNIT_ENERGY, "nodes": [{"id": "base", "role": "base", "x": 40, "y": 30}, *nodes]} | keys
 
 
+def starting_at(x, y, network):
+    scenario = motefield.load_scenario(network)
+    return scenario.moved({"base": (x, y, scenario.nodes[0].z)})
+
+
+def self_tour(network, **options):
+    """Let the nodes work out a mobile base's tour: in memory and without operating, unless told otherwise."""
+    usual = {"algorithm": "self-placement", "bus": "memory", "operate": False}
+    return motefield.run("mobile-base", network, **usual | options)
+
+
 def awkward_network(seed, count=6):
     """Return a network in the unit square, with any of: relays, edges, heights, a range, an allowed area."""
     rng = random.Random(seed)

@@ -20,7 +20,7 @@ _INSIDE = 1 - 1e-4
 
 
 def find_corners(node: NodeView, region: Region) -> Procedure[list[list[float]]]:
-    """Return the corners on this node's circle, except those at which a base would hear less than at another."""
+    """Return the corners on this node's circle, but none whose nodes in range are a part of another's."""
     reach, area = node.physics.radio.reach, node.physics.allowed_area
     known = news = [node.position] if carries_data(node) else []
     for _ in range(_HOPS):

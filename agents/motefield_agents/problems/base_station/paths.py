@@ -21,8 +21,6 @@ _STEPS = 500
 _BETTER = 1 - 0.6 / _STEPS
 """A node changes its hop only for more than that rounding could give, so no path can loop."""
 _LEAST = 1e-200
-_HABIT = 0.01
-"""In a repair, a hop that the node already has for a stop costs only this share of its price."""
 
 
 def carries_data(node: NodeView) -> bool:
@@ -32,10 +30,8 @@ def carries_data(node: NodeView) -> bool:
 class Paths:
     """Stops are given by their index. `price` is that of one of this node's joules."""
 
-    def __init__(
-        self, node: NodeView, price: float, stops: Sequence[Position], habits: Sequence[str | None] = ()
-    ) -> None:
-        self._node, self._price, self._stops, self._habits = node, price, stops, habits
+    def __init__(self, node: NodeView, price: float, stops: Sequence[Position]) -> None:
+        self._node, self._price, self.stops = node, price, stops
         self.prices = [math.inf] * len(stops)
         """Of a bit's whole path from here to each stop."""
         self.hops: list[str | None] = [None] * len(stops)
@@ -45,7 +41,7 @@ class Paths:
         for stop in range(len(stops)) if carries_data(node) else ():
             cost, _, in_range = node.physics.link(node.role, math.dist(node.position, stops[stop]))
             if in_range:
-                self.prices[stop] = price * cost * self._discount(stop, TO_THE_STOP)
+                self.prices[stop] = price * cost
                 self.hops[stop] = TO_THE_STOP
         self._news = [stop for stop, hop in enumerate(self.hops) if hop is not None]
 
@@ -66,8 +62,7 @@ class Paths:
                     continue
                 name, link = other.id, self._price * other.cost
                 for stop, onward in zip(advert[::2], advert[1::2], strict=True):
-                    first = link * self._discount(stop, name) if self._habits else link
-                    offer = first + math.exp(onward / _STEPS)
+                    offer = link + math.exp(onward / _STEPS)
                     if offer < prices[stop] * _BETTER or hops[stop] == name:
                         prices[stop], hops[stop], changed[stop] = offer, name, self._iteration
             for stop, iteration in changed.items():
@@ -94,18 +89,15 @@ class Paths:
         node, hop = self._node, self.hops[stop]
         if hop is None:
             return 0.0
-        distance = math.dist(node.position, node.neighbours[hop].position if hop else self._stops[stop])
+        distance = math.dist(node.position, node.neighbours[hop].position if hop else self.stops[stop])
         sending = flow * node.physics.send_cost(node.role, distance)
         return float(sending + (flow - node.rate) * node.physics.receive_cost)
 
     def _advert(self) -> Any:
         if self._node.role is Role.EDGE:
             return SILENCE
-        receiving = self._price * self._node.physics.receive_cost * (_HABIT if self._habits else 1)
+        receiving = self._price * self._node.physics.receive_cost
         advert: list[int] = []
         for stop in self._news:
             advert += stop, round(_STEPS * math.log(self.prices[stop] + receiving + _LEAST))
         return advert or SILENCE
-
-    def _discount(self, stop: int, hop: str) -> float:
-        return _HABIT if self._habits and self._habits[stop] == hop else 1.0

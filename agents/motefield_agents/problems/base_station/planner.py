@@ -59,26 +59,20 @@ def add_quotes(reports: Sequence[Sequence[Any]]) -> list[Any]:
 class Planner:
     """Lasts for one generation. `earlier` is the base's part of the plan that is to be repaired, if any."""
 
-    def __init__(
-        self, region: Region, scout: Scout, earlier: Sequence[Column], tolerance: float, passes: int
-    ) -> None:
+    def __init__(self, region: Region, scout: Scout, earlier: Sequence[Column], tolerance: float) -> None:
         self._region, self._scout, self._earlier = region, scout, earlier
-        self._tolerance, self._passes = tolerance, passes
+        self._tolerance = tolerance
         self._openings = 0
         self._estimates: list[float] = []
         """Of the optimum. It would be an upper bound if the cheapest of all stops had been tried."""
         self.lifetimes: list[float] = []
         """The best so far, in each pass."""
-        self.ran_out = False
 
     def opening(self, suggested: Sequence[Sequence[float]]) -> list[Any]:
-        """Return stops to begin with, and the number and time of each that is in the earlier plan."""
+        """Return stops to begin with, and their sojourn times if they are those of the earlier plan."""
         self._openings += 1
         if self._openings == 1 and self._earlier:
-            return [
-                [one.stop[:2] for one in self._earlier],
-                [[one.number, one.sojourn] for one in self._earlier],
-            ]
+            return [[one.stop[:2] for one in self._earlier], [one.sojourn for one in self._earlier]]
         self._earlier = ()
         return [self._scout.candidates((), suggested) if self._openings <= _OPENINGS else [], []]
 
@@ -95,11 +89,9 @@ class Planner:
         if serving:
             self._estimates.append(duration * quote.worth / quote.costs[serving[0]])
         self.lifetimes.append(max(best, duration / quote.load))
-        settled = self._has_settled()
-        self.ran_out = not settled and len(self.lifetimes) >= self._passes
         chosen = self._scout.spread_out(serving, stops, _NEW_COLUMNS)
         stretch = brief(1 / quote.load, 7) if self.lifetimes[-1] > best else 0
-        return Verdict(quote.depth, chosen, stretch, int(settled or self.ran_out))
+        return Verdict(quote.depth, chosen, stretch, int(self._has_settled()))
 
     def target(self, report: Sequence[Any], columns: Sequence[Column]) -> list[Any]:
         """Return the sojourn times to step towards, and μ, both as shares of the tour's present length."""
@@ -117,21 +109,16 @@ class Planner:
 
     @property
     def _estimate(self) -> float:
-        """Poor prices make an estimate too high, and missing the best stop too low. So take a low recent one."""
+        """A low recent one, but not the lowest: poor prices err upwards, and a missed stop downwards."""
         recent = sorted(self._estimates[-_RECENT:])
         return recent[len(recent) // 3] if recent else math.inf
 
     def _has_settled(self) -> bool:
         """Whether the tour has gained little of late, and the stops that were tried promise little more."""
-        lifetimes = self.lifetimes
-
-        def is_flat(passes: int) -> bool:
-            return len(lifetimes) > passes and lifetimes[-1] < lifetimes[-1 - passes] * (
-                1 + self._tolerance / 2
-            )
-
-        near = lifetimes[-1] >= (1 - _NEAR * self._tolerance) * self._estimate
-        return is_flat(_WINDOW if near else 3 * _WINDOW)
+        lifetimes, tolerance = self.lifetimes, self._tolerance
+        is_near = lifetimes[-1] >= (1 - _NEAR * tolerance) * self._estimate
+        window = _WINDOW if is_near else 3 * _WINDOW
+        return len(lifetimes) > window and lifetimes[-1] < lifetimes[-1 - window] * (1 + tolerance / 2)
 
 
 def _ranked(costs: Sequence[float]) -> list[int]:

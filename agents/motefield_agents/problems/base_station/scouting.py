@@ -20,6 +20,7 @@ _CORNERS = 24
 _APART = 0.12
 """New columns' stops are so many `Region.scale` apart, or they would all be much the same."""
 _OVERSHOOT = 1.2
+"""A Newton step falls short, as paths follow the stop."""
 
 
 class Region(NamedTuple):
@@ -115,6 +116,7 @@ class Scout:
                 )
 
     def _draw(self, in_use: Sequence[tuple[float, float]]) -> tuple[float, float]:
+        """Return any point, a known stop again, or most often a point near one."""
         uniform = self._random.uniform
         kind, among = uniform(0, 1), in_use if in_use and uniform(0, 1) < 0.6 else self._promising
         if kind < 0.2 or not among:

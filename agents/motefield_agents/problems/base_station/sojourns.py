@@ -24,9 +24,11 @@ _TO_THE_BRINK = 0.9
 _MOST_FALL, _LEAST_PRICE = 0.3, 0.1
 """A price keeps at least the first share of what it was, and the second of μ / s."""
 _STEADINESS = 0.3
+"""The weight of the past in the price that paths are chosen by."""
 _NEGLIGIBLE = 1e-3
 """A column that is no longer wanted is dropped once it has under this share of the time."""
 _WORTH_ADDING = 1.5e-3
+"""A column enters only if it gains this share of the time spent in it, which keeps the stops few."""
 _RIDGE = 2e-5
 """Keeps the curvature positive, although its sums are rounded."""
 
@@ -34,7 +36,6 @@ _RIDGE = 2e-5
 class Column(NamedTuple):
     """One node's part of it."""
 
-    number: int
     stop: Position
     depth: int
     """No path has more nodes than this after its first."""
@@ -69,6 +70,11 @@ class Budget:
     @property
     def _slack(self) -> float:
         return 1 - load_of(self.columns)
+
+    def begin(self, columns: list[Column], price: float, nodes: int) -> None:
+        """Start from a tour that leaves some slack. A `price` of 0 says that there is none from before."""
+        self.columns = columns
+        self.price = self.steady_price = price or duration_of(columns) / (2 * nodes * self._slack)
 
     def terms(self) -> list[Any]:
         """Return this node's terms of the sums. They are products of its loads, so it sends just those."""

@@ -18,7 +18,7 @@ class Survey(NamedTuple):
     rate: float
     box: Sequence[float]
     """The least x and y of the nodes that can carry data, then the greatest; empty if there are none."""
-    loss: Sequence[float]
+    loss: list[float]
     """The round in which a neighbour last vanished, and its x and y; or empty."""
 
     def region(self, base: NodeView) -> Region:
@@ -41,7 +41,7 @@ class Lookout:
         self._node = node
         self._known, self._seen_from = dict(node.neighbours), node.position
         self._loss: list[float] = []
-        self._examined: Sequence[float] = []
+        self._examined: list[float] = []
         self._reached: int | None = None
         """The nodes in the last survey."""
         self._way_back: Position | None = None
@@ -66,7 +66,7 @@ class Lookout:
         self._reached, self._way_back = survey.nodes, None
         if way_back is not None:
             return way_back if survey.nodes < (before or 0) else None
-        is_news, self._examined = list(survey.loss) > list(self._examined), max(survey.loss, self._examined)
+        is_news, self._examined = survey.loss > self._examined, max(survey.loss, self._examined)
         only_one_is_gone = before is not None and survey.nodes >= before - 1
         if not is_news or only_one_is_gone or node.physics.radio.range is None:
             return None

@@ -33,15 +33,17 @@ class Bill:
 
     def count(self, body: Any) -> None:
         """Count a broadcast, which must reach the farthest neighbour."""
-        frame, text = self._node.physics.radio.frame, json.dumps(body, separators=(",", ":"))
-        size = frame.size(text.encode()) if frame else len(text)
+        radio: Any = self._node.physics.radio
+        text = json.dumps(body, separators=(",", ":"))
+        size = radio.frame.size(text.encode()) if radio.frame else len(text)
         self.bytes += size
         self._joules += 8 * size * max([other.cost for other in self._node.neighbours.values()])
 
     def share_that_fits(self, load: float, neighbours_bytes: Sequence[int]) -> float:
         """Return the share of a tour that what is left would last. All of it takes `load` of the battery."""
         hearing = 8 * add_up(neighbours_bytes) * self._node.physics.receive_cost
-        left = 1 - _CAUTION * (self._joules + hearing) / self._node.battery if load else 1.0
+        spent = (self._joules + hearing) / self._node.battery if load else 0.0
+        left = max(1 - _CAUTION * spent, (1 - spent) / 2)
         return 1 if left >= load else math.floor(1e5 * max(left, 0.0) / load) / 1e5
 
 

@@ -1,12 +1,11 @@
 """`self-placement` for `mobile-base`: the nodes and the base work out a tour by column generation."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from random import Random
 from typing import Any
 
-from motefield_agents.kernel.algorithm import Decision, parameter
+from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.program import Message, NodeView, Outbox
 from motefield_agents.kernel.synchroniser import SILENCE, Procedure, Synchronous
 from motefield_agents.kernel.tree import Tree, spanning_tree
@@ -48,12 +47,13 @@ class TouringBase(Synchronous):
        better sojourn times (`sojourns`). All step towards those, and each node adjusts its own price.
 
     The best tour so far is in force. When it no longer grows (`planner`), the base puts its stops in order
-    (`timetable`). After a failure, a return or a join the nodes go on from their columns and their prices.
+    (`timetable`). After a failure, a return or a join the nodes go on from their stops, times and prices.
 
     A node knows its position, battery and rate, the radio model, the allowed area and its neighbour table.
-    From messages it learns its neighbours' path prices, the stops and their times, and the network's size
-    and total rate. The base also learns the box around the nodes, the stops that they suggest, and for each
-    branch of the tree its terms of the sums. It is told no battery and no path.
+    From messages it learns its neighbours' path prices, the stops and their times, the network's size and
+    total rate, and with a limited range the positions within twice that range. The base also learns the box
+    around the nodes, some stops that they suggest, and each branch's terms of the sums. Batteries are never
+    sent, and nobody holds more of a routing than its own hops.
     """
 
     problems = ("mobile-base",)
@@ -61,14 +61,11 @@ class TouringBase(Synchronous):
     default_rounds = 200_000
     default_tolerance = 0.005
 
-    @dataclass(frozen=True)
-    class Parameters:
-        passes: int = parameter(200, "The most passes in which to improve the tour.", ge=1)
-
-    parameters: Parameters
     _tree: Tree
     _region: Region
     _corners: list[list[float]]
+    _span: int
+    """The iterations that a search for paths is expected to take. All nodes have the same figure."""
     _planner: Planner
     """The base's alone."""
 
@@ -78,9 +75,6 @@ class TouringBase(Synchronous):
         self._budget, self._lookout, self._bill = Budget(), Lookout(node), Bill(node)
         self._in_force: list[Column] = []
         self._decision = Decision()
-        self._next_number = 0
-        self._span = 3
-        """The iterations that a search for paths is expected to take."""
 
     def decision(self) -> Decision:
         return self._decision
@@ -98,14 +92,12 @@ class TouringBase(Synchronous):
         while True:
             stops = yield from self._improve_sojourns(pulls)
             paths = Paths(self.node, self._joule_price() * self._region.rate, stops)
-            verdict = yield from self._quote(
-                paths, lambda quote, stops=stops: self._planner.choice(quote, stops, self._budget.columns)
-            )
+            verdict = yield from self._quote(paths, opening=False)
             if verdict.stretch:
                 self._adopt(scaled(self._budget.columns, verdict.stretch * _EARLY))
             if verdict.finished:
                 break
-            pulls = yield from self._add_columns(paths, stops, verdict)
+            pulls = yield from self._add_columns(paths, verdict)
         yield from self._finish()
 
     def _survey(self) -> Procedure[bool]:
@@ -114,12 +106,12 @@ class TouringBase(Synchronous):
         if (tree := (yield from spanning_tree(self.node))) is None:
             self._decision = Decision(details={"hears_base": False})
             return False
-        self._tree = tree
+        self._tree, self._span = tree, tree.height + 2
         answer = yield from consult(tree, own, add_surveys, self._answer_survey)
         while self._changed:  # the base has moved, which begins another generation
             yield SILENCE
         if answer:
-            self._region, self._next_number = Region(*answer[0]), answer[1]
+            self._region = Region(*answer)
             self._corners = (yield from find_corners(self.node, self._region)) if self._region.ranged else []
         return bool(answer)
 
@@ -132,54 +124,49 @@ class TouringBase(Synchronous):
             return []
         region = survey.region(node)
         scout = Scout(node, region, survey.box, self._random)
-        self._planner = Planner(region, scout, self._in_force, node.tolerance, self.parameters.passes)
-        return [list(region), self._next_number]
+        self._planner = Planner(region, scout, self._in_force, node.tolerance)
+        return list(region)
 
     def _open(self) -> Procedure[bool]:
-        """Find a first tour: the earlier one with its paths mended, or else one stop that serves everyone."""
+        """Find a first tour: the earlier stops with new paths, or else one stop that serves everyone."""
         budget, region = self._budget, self._region
-        habits = {column.number: column.hop for column in (*budget.columns, *self._in_force)}
         while True:
             points, earlier = yield from consult(
-                self._tree, self._suggestions(0.0), _joined, lambda all: self._planner.opening(all)
+                self._tree, self._suggestions(0.0), _joined, lambda some: self._planner.opening(some)
             )
             if not points:
                 self._decision = Decision()
                 return False
-            stops, price = self._stops(points), budget.price if earlier else 0.0
-            usual = max([sojourn for _, sojourn in earlier], default=1.0) / region.nodes
-            paths = Paths(
-                self.node,
-                (price or usual) * region.rate / (self.node.battery or 1.0),
-                stops,
-                [habits.get(number) for number, _ in earlier],
-            )
-            verdict = yield from self._quote(
-                paths, lambda quote, stops=stops: self._planner.first_choice(quote, stops)
-            )
+            price, usual = budget.steady_price if earlier else 0.0, max(earlier, default=1.0) / region.nodes
+            joule_price = (price or usual) / (self.node.battery or 1.0)
+            paths = Paths(self.node, joule_price * region.rate, self._stops(points))
+            verdict = yield from self._quote(paths, opening=True)
             if verdict.chosen:
                 break
-        columns, _ = yield from self._columns(paths, stops, verdict)
+        columns, _ = yield from self._columns(paths, verdict)
         columns = [
-            column._replace(sojourn=earlier[stop][1] if earlier else 1.0)
+            column._replace(sojourn=earlier[stop] if earlier else 1.0)
             for column, stop in zip(columns, verdict.chosen, strict=True)
         ]
         load = yield from consult(self._tree, brief(load_of(columns), 7), max, float)
         self._adopt(scaled(columns, _EARLY / load))
-        budget.columns = scaled(columns, (_REPAIRED_LOAD if earlier else _FIRST_LOAD) / load)
-        budget.price = budget.steady_price = price or duration_of(budget.columns) / 2 / region.nodes / (
-            1 - load_of(budget.columns)
+        budget.begin(
+            scaled(columns, (_REPAIRED_LOAD if earlier else _FIRST_LOAD) / load), price, region.nodes
         )
         return True
 
-    def _quote(self, paths: Paths, choose: Callable[..., Verdict]) -> Procedure[Verdict]:
+    def _quote(self, paths: Paths, *, opening: bool) -> Procedure[Verdict]:
         """Find the cheapest paths, and sum their prices. If some were still changing, search on."""
         node, columns, searched = self.node, self._budget.columns, 0
         worth = self._budget.steady_price / duration_of(columns) if columns and carries_data(node) else 0.0
 
         def answer(report: Sequence[Any]) -> list[Any]:
             quote = Quote(*report)
-            return list(Verdict(quote.depth) if quote.depth == searched else choose(quote))
+            if quote.depth == searched:
+                return list(Verdict(quote.depth))
+            if opening:
+                return list(self._planner.first_choice(quote, paths.stops))
+            return list(self._planner.choice(quote, paths.stops, columns))
 
         while True:
             yield from paths.search(self._span)
@@ -194,23 +181,18 @@ class TouringBase(Synchronous):
                 self._span = max(verdict.depth + 2, self._span - 1)
                 return verdict
 
-    def _columns(
-        self, paths: Paths, stops: Sequence[Position], verdict: Verdict
-    ) -> Procedure[tuple[list[Column], list[float]]]:
+    def _columns(self, paths: Paths, verdict: Verdict) -> Procedure[tuple[list[Column], list[float]]]:
         """Return the chosen stops as columns, and the b/s that this node sends in each."""
         flows = yield from paths.carry(verdict.chosen, verdict.depth)
-        first, self._next_number = self._next_number, self._next_number + len(flows)
         columns = []
-        for number, (stop, flow) in enumerate(zip(verdict.chosen, flows, strict=True), first):
+        for stop, flow in zip(verdict.chosen, flows, strict=True):
             load = flow and paths.watts(stop, flow) / self.node.battery
-            columns.append(Column(number, stops[stop], verdict.depth, paths.hops[stop], load))
+            columns.append(Column(paths.stops[stop], verdict.depth, paths.hops[stop], load))
         return columns, flows
 
-    def _add_columns(
-        self, paths: Paths, stops: Sequence[Position], verdict: Verdict
-    ) -> Procedure[dict[str, Any]]:
+    def _add_columns(self, paths: Paths, verdict: Verdict) -> Procedure[dict[str, Any]]:
         """Return this node's pull on each new stop that it would send straight to."""
-        columns, flows = yield from self._columns(paths, stops, verdict)
+        columns, flows = yield from self._columns(paths, verdict)
         self._budget.columns += columns
         return {
             str(at): pull(self.node, self._region, column.stop, self._joule_price() * flow)
@@ -247,7 +229,6 @@ class TouringBase(Synchronous):
             lambda share: [visiting_order(columns, self.node.position), laps_for(share)],
         )
         self._adopt([columns[at] for at in order], laps)
-        self.stalled = self.node.role is Role.BASE and self._planner.ran_out
 
     def _adopt(self, columns: Sequence[Column], laps: Sequence[float] = (1.0,)) -> None:
         self._in_force = [column for column in columns if column.sojourn]

@@ -72,6 +72,8 @@ class PlacementEmulation(_BaseEmulation[Placement]):
 
 
 class TourEmulation(_BaseEmulation[Tour]):
+    _previewed: tuple[Scenario, Mapping[str, Decision], Tour | None] | None = None
+
     def plan(self, scenario: Scenario, solution: Tour) -> dict[str, Decision]:
         stops = solution.stops
         starts = [0.0, *accumulate(stop.sojourn * _EARLY for stop in stops[:-1])]
@@ -98,7 +100,7 @@ class TourEmulation(_BaseEmulation[Tour]):
         return what, "move the base"
 
     def realise(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> Tour | None:
-        """Follow the intervals in order, the last for good, until a battery is empty or data has no way."""
+        """Follow the intervals in order, the last for good, until a battery is empty."""
         if not scenario.with_role(Role.BASE):
             return None
         base = _base(scenario)
@@ -106,26 +108,35 @@ class TourEmulation(_BaseEmulation[Tour]):
         stops: list[Stop] = []
         for span, position, routing in _spans(scenario, decisions):
             if (routed := self._follow(scenario, position, routing)) is None:
-                break
+                return None
             watts = watts_of(scenario.moved({base.id: position}), routed.flows)
             lasts = min((left[name] / watts[name] for name in left if watts[name] > 0), default=math.inf)
             if (sojourn := max(min(lasts, span), 0.0)) == math.inf:
-                break
+                return None
             stop = Stop(position=position, sojourn=sojourn, flows=routed.flows)
             stops.append(_blended(stops.pop(), stop) if stops and stops[-1].position == position else stop)
             if lasts <= span:
                 break
             left = {name: joules - watts[name] * sojourn for name, joules in left.items()}
-        return tour_through(stops) if stops else None
+        return tour_through(stops)
+
+    def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> Tour | None:
+        # A long tour is slow to follow, and often stays the same from one report to the next.
+        last = self._previewed
+        if last is None or last[0] is not scenario or last[1] != decisions:
+            last = self._previewed = (scenario, decisions, self.realise(scenario, decisions))
+        return last[2]
 
     def why_unscored(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> str:
-        _, position, routing = next(_spans(scenario, decisions))
-        place = f"its first stop, ({show(position[0])}, {show(position[1])}, {show(position[2])}) m"
-        if not _may_stand(scenario, position):
-            return f"the base may not stand at {place}"
-        if unserved := _without_path(scenario.moved({_base(scenario).id: position}), routing):
-            return f"no data from {listing(unserved)} would reach the base at {place}"
-        return f"some data would go round a loop while the base is at {place}"
+        for _, position, routing in _spans(scenario, decisions):
+            place = f"({', '.join(map(show, position))}) m"
+            if not _may_stand(scenario, position):
+                return f"the base may not stand at {place}"
+            if unserved := _without_path(scenario.moved({_base(scenario).id: position}), routing):
+                return f"no data from {listing(unserved)} would reach the base at {place}"
+            if self._follow(scenario, position, routing) is None:
+                return f"some data would go round a loop while the base is at {place}"
+        return "no battery would ever run down"
 
     def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
         notes = super().notes(decisions, score, last)

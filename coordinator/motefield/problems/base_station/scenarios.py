@@ -4,7 +4,7 @@ import math
 
 from motefield.problems.base_station.section import StopsSection
 from motefield.problems.routing.scenarios import validate_nodes
-from motefield.scenario.model import Scenario
+from motefield.scenario.model import Node, Scenario
 from motefield_protocol.core.node import Role
 
 MAX_NODES = 1000
@@ -41,7 +41,7 @@ def out_of_earshot(scenario: Scenario) -> list[str]:
     heard = scenario.with_role(Role.BASE)
     unheard = [node for node in scenario.nodes if node.role is not Role.BASE]
     while heard and unheard:
-        place, further = heard.pop().position, []
+        place, further = heard.pop().position, list[Node]()
         for node in unheard:
             (heard if scenario.radio.in_range(math.dist(place, node.position)) else further).append(node)
         unheard = further

@@ -7,7 +7,7 @@ from motefield.central.solving import typed_solution
 from motefield.problems.problem import load_problem
 from motefield_agents.problems.base_station.search import Search, Trial
 from motefield_protocol.models import Area, Decision, Interval
-from support.base_station import sensors_at
+from support.base_station import sensors_at, starting_at
 
 CORNERS = [(0, 0), (1, 0), (0.2, 0.9)]
 BASE_PLACEMENT, MOBILE_BASE = load_problem("base-placement"), load_problem("mobile-base")
@@ -17,10 +17,6 @@ TO_BASE = {"base": 1.0}
 
 def place_itself(network, **options):
     return motefield.run("base-placement", network, **{"bus": "memory", "operate": False} | options)
-
-
-def starting_at(x, y, network):
-    return motefield.load_scenario(network).moved({"base": (x, y, 0.0)})
 
 
 @pytest.mark.parametrize("problem", [BASE_PLACEMENT, MOBILE_BASE], ids=["static", "mobile"])
