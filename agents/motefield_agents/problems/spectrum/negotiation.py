@@ -12,7 +12,7 @@ conflicts with others. Then, in each turn:
 
 The radios decide on the cheapest feasible plan that they have seen. It is a heuristic: it certifies no gap,
 and may find no plan where there is one. When a radio fails or comes, they go on from the paths that are
-intact. A flow that had settled moves only if it gets into trouble or gains by it.
+intact. The other flows move only if the repair needs it, or if that saves 2% of the objective.
 
 **What a radio knows.** By itself: the propagation model, the list of bands, its own bands and flows, and how
 far away each neighbour is. From those within `tx_range`: their bands, and whom they would disturb. By
@@ -41,7 +41,7 @@ from motefield_agents.problems.spectrum.moves import (
 )
 from motefield_agents.problems.spectrum.neighbourhood import greet
 from motefield_agents.problems.spectrum.penalties import Draft, Penalties
-from motefield_agents.problems.spectrum.plan import DUST, hops_of, unserved
+from motefield_agents.problems.spectrum.plan import DUST, claims_of, hops_of, unserved
 from motefield_agents.problems.spectrum.recall import Memory, recall
 from motefield_agents.problems.spectrum.subbands import Subbands
 from motefield_agents.problems.spectrum.survey import Survey, survey
@@ -52,6 +52,8 @@ _HOPS_A_MOVE, _FEWEST_MOVES, _MOST_MOVES = 5, 3, 12
 _LONGER_FOR_A_PLAN = 5
 """The radios look for their first feasible plan for this many times `turns`."""
 _A_GAIN = 1e-6
+_WORTH_AN_UPSET = 0.02
+"""What a repair must save by moving flows that the failure did not touch, unless it cannot do without."""
 
 
 class Negotiation(Synchronous):
@@ -93,13 +95,14 @@ class Negotiation(Synchronous):
         memory, tolerance, patience = self._memory, self.node.tolerance, self.parameters.turns
         moves = min(max(flows.hops // _HOPS_A_MOVE, _FEWEST_MOVES), _MOST_MOVES)
         floor = flows.total if self._channels.is_linear else 0.0
-        worth_changing = tolerance if memory.settled else DUST
+        untouched = set(memory.settled)
         draft = yield from self._trials.attempt(opening_move(memory.plan, flows.alone))
         assert draft
         best = last_gain = math.inf
         turn, last_turn = 0, _LONGER_FOR_A_PLAN * patience
         while True:
-            if draft.feasible and draft.cost < best * (1 - worth_changing):
+            upsets = claims_of(draft.plan, untouched) != claims_of(memory.plan, untouched)
+            if draft.feasible and draft.cost < best * (1 - (_WORTH_AN_UPSET if upsets else DUST)):
                 memory.plan, best = draft.plan, draft.cost
             elif best == math.inf:
                 usable = without_trouble(draft, self._channels)

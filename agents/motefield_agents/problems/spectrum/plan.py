@@ -4,7 +4,7 @@ A channel is a sub-band in spectrum sharing, and a band in power control. Hops t
 plain tuples.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Final, NamedTuple, TypeAlias
 
 DUST: Final = 1e-9
@@ -35,9 +35,6 @@ class Path(NamedTuple):
     def radios(self) -> list[str]:
         return [self.flow.source, *(hop[1] for hop in self.hops)]
 
-    def transmissions(self) -> list[Transmission]:
-        return [(sender, receiver, claim[0]) for sender, receiver, _, claims in self.hops for claim in claims]
-
     def divided(self, rate: float, channel: int | None = None) -> tuple["Path", "Path"]:
         """Return a part with this rate, and the rest. The part takes the claims on `channel` first."""
         taken, left = [], []
@@ -60,6 +57,12 @@ Plan: TypeAlias = Sequence[Path]
 
 def hops_of(plan: Iterable[Path]) -> list[Hop]:
     return [hop for path in plan for hop in path.hops]
+
+
+def claims_of(plan: Plan, flows: Collection[Flow]) -> set[Transmission]:
+    """Return the transmissions that carry these flows."""
+    hops = hops_of(path for path in plan if path.flow in flows)
+    return {(sender, receiver, channel) for sender, receiver, _, claims in hops for channel, _ in claims}
 
 
 def scaled(hops: Sequence[Hop], factor: float) -> list[Hop]:
