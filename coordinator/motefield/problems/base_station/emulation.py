@@ -72,6 +72,7 @@ class PlacementEmulation(_BaseEmulation[Placement]):
 
 
 class TourEmulation(_BaseEmulation[Tour]):
+    heuristics = ("self-placement",)
     _previewed: tuple[Scenario, Mapping[str, Decision], Tour | None] | None = None
 
     def plan(self, scenario: Scenario, solution: Tour) -> dict[str, Decision]:
@@ -142,10 +143,7 @@ class TourEmulation(_BaseEmulation[Tour]):
         notes = super().notes(decisions, score, last)
         if decisions and all(one.details.get("hears_base") is False for one in decisions.values()):
             notes.append("The base has failed or is absent, so the nodes ended without a tour.")
-        tours = [one.details for one in decisions.values() if "laps" in one.details] if score else []
-        if tours:
-            notes.append("The nodes' tour is a heuristic's: they tried only some stops, and certify no gap.")
-        if any(details["laps"] == 2 for details in tours):
+        if score and any(one.details.get("laps") == 2 for one in decisions.values()):
             notes.append("The tour has two laps. The first fits what control messages left in the batteries.")
         return notes
 

@@ -33,7 +33,7 @@ def test_the_tour_is_as_good_as_a_plain_lp_over_a_grid_and_lives_that_long():
     assert_good(result)
     assert result.objective >= 0.99 * plain_lifetime(TRIANGLE, *grid_over(TRIANGLE, 12))
     assert result.operation.first_death == pytest.approx(result.objective, rel=1e-3)
-    assert any("heuristic" in note and "certify no gap" in note for note in result.notes)
+    assert any("heuristic" in note for note in result.notes)
 
 
 def test_the_tour_outlives_every_fixed_position():
