@@ -82,7 +82,8 @@ def examples() -> Iterator[Row]:
             result, seconds = _run(name, loss=loss)
             yield Row(
                 f"indoor self-placement: {name}, loss {loss}",
-                f"{_ratio(result):.4f}×; {result.rounds:,} rounds, {result.bytes / 1e3:.0f} kB, {seconds:.1f} s",
+                f"{_ratio(result):.4f}×; {seconds:.1f} s",
+                f"{result.rounds:,} rounds, {result.bytes / 1e3:.0f} kB",
                 target="1.01×, in under 60 s",
                 met=_ratio(result) <= 1.01 and seconds < 60,
             )

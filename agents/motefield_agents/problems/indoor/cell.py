@@ -1,6 +1,7 @@
 """One base's members, and how the bases trade them over the backhaul until no trade saves power.
 
-The sites here are only on paper. No base moves, and no area is disturbed, until a plan is kept.
+A base's members are the areas whose facts it holds. The sites here are only on paper: no base moves, and no
+area is disturbed, until a plan is kept.
 """
 
 import math
@@ -43,7 +44,7 @@ class Cell:
         self.tolerance = max(backhaul.node.tolerance, _FINEST_TOLERANCE)
         self.members: dict[str, Area] = {}
         self._located: dict[tuple[str, ...], Located] = {}
-        """The best site for each group that it has weighed. The facts of those who have left are not kept."""
+        """The best site for each group that it has weighed; not for one area, as that is where the area is."""
         self._visited: set[tuple[float, float]] = set()
 
     def begin_with(self, members: dict[str, Area]) -> None:
@@ -89,9 +90,7 @@ class Cell:
             return None
         jumpers = sorted(plan.idle or lots, key=lambda base: lots[base][0])[: len(plan.idle) or count]
         host_of = dict(zip(jumpers, (base for _, base in hosts), strict=False))
-        targets = (
-            yield from self._backhaul.exchange(target if self._id in host_of.values() else SILENCE)
-        ).said
+        targets, _ = yield from self._backhaul.exchange(target if self._id in host_of.values() else SILENCE)
         return plan.sites | {jumper: as_site(targets[host]) for jumper, host in host_of.items()}
 
     def hand_over(self, sites: Mapping[str, Site]) -> Procedure[bool]:
@@ -139,9 +138,8 @@ class Cell:
         bids = (yield from self._backhaul.exchange(best[:3] if best else SILENCE)).said
 
         trading: set[str] = set()
-        for _, giver, name, taker in sorted(
-            ((*bid, base) for base, bid in bids.items() if bid), reverse=True
-        ):
+        ranked = sorted(((*bid, base) for base, bid in bids.items() if bid), reverse=True)
+        for _, giver, name, taker in ranked:
             if trading.isdisjoint((giver, taker)):
                 trading |= {giver, taker}
                 if giver == self._id:
@@ -151,7 +149,7 @@ class Cell:
         return bool(trading)
 
     def _border(self, sites: Mapping[str, Site]) -> list[tuple[str, str]]:
-        """Return the pairs of a member and another base that are least dearer, relatively, than this one."""
+        """Return the members to offer, each with a base: those whose power would rise by the least factor."""
         power, ranked = self._model.power, []
         for name, area in self.members.items():
             if own := power(area, sites[self._id]):
@@ -167,9 +165,13 @@ class Cell:
         return pairs[:_MOST_OFFERS]
 
     def _locate(self, group: Mapping[str, Area]) -> Located:
-        if (names := tuple(sorted(group))) not in self._located:
-            self._located[names] = locate(self._model, [group[name] for name in names], self.tolerance)
-        return self._located[names]
+        names = tuple(sorted(group))
+        found = self._located.get(names) or locate(
+            self._model, [group[name] for name in names], self.tolerance
+        )
+        if len(names) > 1:
+            self._located[names] = found
+        return found
 
     def _cost(self, group: Mapping[str, Area]) -> float:
         if not group:

@@ -103,7 +103,7 @@ def test_an_allowed_area_leads_the_scouts_far_afield():
     assert run(data, parameters=FEW).gap < 1e-3
 
 
-LATE = 3000
+LATE = 1200
 EVENTS = {
     "a base fails early": [{"round": 5, "fail": "base-1"}],
     "a base fails in a trial": [{"round": 70, "fail": "base-2"}],
