@@ -44,7 +44,7 @@ class Cell:
         self.tolerance = max(backhaul.node.tolerance, _FINEST_TOLERANCE)
         self.members: dict[str, Area] = {}
         self._located: dict[tuple[str, ...], Located] = {}
-        """The best site for each group that it has weighed; not for one area, as that is where the area is."""
+        """The best site for each group that it has weighed. A single area's would give it away."""
         self._visited: set[tuple[float, float]] = set()
 
     def begin_with(self, members: dict[str, Area]) -> None:

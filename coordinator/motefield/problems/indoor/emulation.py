@@ -7,13 +7,12 @@ from typing import Any, cast
 from motefield.problems.indoor.check import is_heard
 from motefield.problems.indoor.scenarios import AreaNode, areas_of, base_ids, building_of, with_bases
 from motefield.problems.indoor.schema import Base, IndoorSolution, Uplink
-from motefield.problems.problem import Emulation, Score
+from motefield.problems.problem import Emulation
 from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.indoor.behaviours import REPORTS
 from motefield_agents.problems.indoor.propagation import Propagation
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
-from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision
 
 _A_DAY = 86400.0
@@ -21,6 +20,7 @@ _A_DAY = 86400.0
 
 class IndoorEmulation(Emulation[IndoorSolution]):
     placed = frozenset({Role.BASE})
+    heuristics = ("self-placement",)
 
     def with_implied_nodes(self, scenario: Scenario) -> Scenario:
         own, first = {node.id for node in scenario.nodes}, areas_of(scenario)[0]
@@ -60,12 +60,6 @@ class IndoorEmulation(Emulation[IndoorSolution]):
     def why_unscored(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> str:
         unserved = _read(scenario, decisions)[1]
         return "; ".join(f"{listing(areas)} {cause}" for cause, areas in unserved.items())
-
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
-        # A central plan has no details.
-        if last.certified_gap is None and any(decision.details for decision in decisions.values()):
-            return ["The nodes' search is a heuristic, and certifies no gap; `gap` is to the central answer."]
-        return []
 
     def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
         fallbacks = decision.details.get("fallbacks")

@@ -27,7 +27,7 @@ def test_the_bases_find_the_exact_optimum_and_claim_no_proof():
         motefield.solve(PROBLEM, "building-a", method="exact").objective, 1e-3
     )
     assert result.certified_gap is None
-    assert any("certifies no gap" in note for note in result.notes)
+    assert any("heuristic" in note for note in result.notes)
     assert (result.operation.delivered, result.operation.lost) == (pytest.approx(10 * 86400), 0)
 
 
