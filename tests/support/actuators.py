@@ -8,6 +8,10 @@ from collections import defaultdict
 import numpy as np
 from scipy import optimize, sparse
 
+from support.stepping import Stepper
+
+PROBLEM = "actuator-placement"
+
 
 class _Rows:
     """A MILP whose variables are named by tuples. Those whose name starts with X or Y are binary."""
@@ -182,3 +186,27 @@ def shaped(shape, seed):
     ]
     sites = [[round(along + draw.uniform(-6, 6), 2) for along in place] for place in places * 6]
     return {"service": field([], sites, **keys)["service"] | {"points": points}}
+
+
+class Placing(Stepper):
+    """The sites and points at work, with no bus and no central solve."""
+
+    def __init__(self, scenario, **options):
+        super().__init__(PROBLEM, scenario, **options)
+
+    def settle(self):
+        while self.step() or not self.settled:
+            assert self.phase.round < self.job.settings["rounds"]
+        return self
+
+    @property
+    def network(self):
+        """The scenario with the nodes that are now alive."""
+        whole = self.job.scenario.model_copy(update={"events": []})
+        return whole.with_nodes(node for node in whole.nodes if self.agents[node.id].alive)
+
+    def solution(self):
+        return self.job.emulation.realise(self.network, self.decisions())
+
+    def cost(self):
+        return self.job.problem.check(self.network, self.solution()).objective

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from motefield.scenario.keys import Keys
 from motefield_protocol import quantities
 from motefield_protocol.core.node import Position
-from motefield_protocol.models import NodeId, Shares
+from motefield_protocol.models import NodeId
 
 MAX_POINTS = 500
 MAX_SITES = 20_000
@@ -33,6 +33,7 @@ def _two_or_three(values: list[float]) -> list[float]:
 
 Span: TypeAlias = Annotated[tuple[quantities.Coordinate, quantities.Coordinate], AfterValidator(_ordered)]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
+_Number: TypeAlias = Annotated[float, Field(ge=0, strict=True)]
 
 
 class ServicePoint(quantities.Model):
@@ -157,9 +158,9 @@ class ServiceSection(Keys):
 class Details(quantities.Model):
     """What a site decides besides `shares`, which is the capacity that it spends on each point."""
 
-    radius: quantities.NonNegative | None = None
+    radius: _Number | None = None
     """In metres. A site without one holds no actuator."""
-    supplies: dict[str, Shares] = {}
+    supplies: dict[str, dict[str, _Number]] = {}
     """A demand scenario, to what takes the place of `shares` in it."""
 
 
