@@ -10,8 +10,9 @@ from motefield_agents.problems.spectrum.plan import Flow, Hop, Path, Plan, hops_
 
 _AT_TROUBLE, _A_RIVAL = 0.8, 0.5
 """The chances that a move begins at a claim in trouble, and that a partner is taken from the same band."""
-_WHOLE_FLOW, _SOME_OF_THE_RATE, _IN_TWO = 0.35, 0.15, 0.1
+_WHOLE_FLOW, _SOME_OF_THE_RATE, _IN_TWO = 0.33, 0.3, 0.2
 """The chances of these kinds of rip-up, and that a whole flow is then routed in two parts."""
+_WHOLE_LINK, _MOST_ON_A_LINK = 0.15, 8
 _PARTNERS = (0, 0, 0, 1, 1, 1, 2)
 _HOPS_ASIDE = (0, 0, 1, 1, 2, 9)
 """How far a stretch goes on either side of its claim."""
@@ -73,6 +74,8 @@ def draw_move(random: Random, draft: Draft, channels: Channels, settled: Collect
     spots, band_of = _spots(draft.plan), channels.band_of
     troubled = _troubled(draft, channels)
     lead = random.choice(troubled if troubled and random.random() < _AT_TROUBLE else spots)
+    if random.random() < _WHOLE_LINK and (move := _clear_link(random, draft.plan, lead)):
+        return move
     chosen = [lead]
     for _ in range(random.choice(_PARTNERS)):
         taken = [spot.path.flow for spot in chosen]
@@ -88,6 +91,19 @@ def draw_move(random: Random, draft: Draft, channels: Channels, settled: Collect
         kept, more = _rip_up(random, kept, spot, relief)
         gaps += more
     return Move(kept, gaps)
+
+
+def _clear_link(random: Random, plan: Plan, spot: _Spot) -> Move | None:
+    """Take out all paths over a link that several share, since none gains by leaving it alone."""
+    sender, receiver, _, _ = spot.path.hops[spot.hop]
+    kept, gaps = list[Path](), list[Gap]()
+    for path in plan:
+        if any(hop[0] == sender and hop[1] == receiver for hop in path.hops):
+            gaps.append(Gap(path.flow, path.rate))
+        else:
+            kept.append(path)
+    random.shuffle(gaps)
+    return Move(kept, gaps) if 1 < len(gaps) <= _MOST_ON_A_LINK else None
 
 
 def _rip_up(random: Random, plan: Plan, spot: _Spot, relief: float) -> tuple[Plan, list[Gap]]:

@@ -98,6 +98,7 @@ class Negotiation(Synchronous):
         untouched = set(memory.settled)
         draft = yield from self._trials.attempt(opening_move(memory.plan, flows.alone))
         assert draft
+        self._penalties.unit = max(flows.total, draft.cost) / flows.hops
         best = last_gain = math.inf
         turn, last_turn = 0, _LONGER_FOR_A_PLAN * patience
         while True:

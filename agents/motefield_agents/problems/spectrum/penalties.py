@@ -8,14 +8,18 @@ from motefield_agents.problems.spectrum.channels import Channels
 from motefield_agents.problems.spectrum.neighbourhood import Conflict
 from motefield_agents.problems.spectrum.plan import Flow, Plan, Transmission
 
-_GROWTH, _FADING, _HEAVIEST = 1.4, 0.95, 100.0
+_GROWTH, _FADING, _HEAVIEST = 1.4, 0.95, 5.0
 """In each turn all weights fade towards 1, and those in trouble grow."""
 _RISE, _EASING, _LEAST_PRESSURE, _MOST_PRESSURE = 1.1, 0.8, 0.1, 3.0
 """The pressure multiplies every penalty. It eases while the draft is feasible, so that moves can get by."""
+_LONG_TROUBLE, _STEEP_RISE, _UTMOST_PRESSURE = 50, 1.6, 1e6
+"""After so many turns in trouble it rises further, as the only way out may cost many typical hops."""
+_AFRESH = 80
+"""After so many, the penalties begin afresh, which lets the draft fall back to cheap paths."""
 _OVERFLOW_PRICE, _ANY_OVERFLOW = 2.0, 0.2
 """An overflow is charged by the Hz, and for this share of a typical hop more."""
 _HISTORY = 0.1
-_UNSERVED = 1e7
+_UNSERVED = 1e9
 
 _Weighted: TypeAlias = tuple[str, str, int] | int
 """A link on a band, for its conflicts; or a band, for its overflow."""
@@ -44,6 +48,7 @@ class Penalties:
         """What a typical hop costs."""
         self._band_of, self._bands = channels.band_of, range(len(channels.widths))
         self._pressure = _MOST_PRESSURE if repairing else 1.0
+        self._turns_in_trouble = 0
         self._weights: dict[_Weighted, float] = {}
         """Those that are not 1."""
         self.overflow_prices = self._priced()
@@ -76,8 +81,16 @@ class Penalties:
         weights = {key: weight * _FADING for key, weight in self._weights.items() if weight * _FADING > 1}
         for key in dict.fromkeys(blamed):
             weights[key] = min(weights.get(key, 1.0) * _GROWTH, _HEAVIEST)
-        pressure = self._pressure * (_EASING if draft.feasible else _RISE)
-        self._weights, self._pressure = weights, min(max(pressure, _LEAST_PRESSURE), _MOST_PRESSURE)
+        self._weights = weights
+        self._turns_in_trouble = 0 if draft.feasible else self._turns_in_trouble + 1
+        if self._turns_in_trouble > _AFRESH:
+            self._weights, self._pressure, self._turns_in_trouble = {}, _LEAST_PRESSURE, 0
+        elif draft.feasible:
+            self._pressure = max(self._pressure * _EASING, _LEAST_PRESSURE)
+        elif self._turns_in_trouble > _LONG_TROUBLE:
+            self._pressure = min(self._pressure * _STEEP_RISE, _UTMOST_PRESSURE)
+        elif self._pressure < _MOST_PRESSURE:
+            self._pressure *= _RISE
         self.overflow_prices = self._priced()
 
     def _priced(self) -> dict[int, float]:

@@ -46,6 +46,13 @@ def test_a_band_without_a_spare_subband_is_paid_for_whole():
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
+def test_a_conflict_is_ended_even_if_the_only_other_band_is_a_thousand_times_dearer(problem):
+    bands = [{"id": "I", "width": "20 kHz"}, {"id": "II", "width": "20 MHz"}]
+    data = radios([(0, 0), (15, 0), (30, 0)], [("a", "c", "10 kb/s")], bands, leave_unused=False)
+    assert negotiate(problem, data).gap == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_flow_that_no_one_path_can_carry_is_split(problem):
     places = [(0, 0), (14, 12, ["B0", "B1"]), (14, -12, ["B2", "B3"]), (28, 0)]
     result = negotiate(problem, radios(places, [("a", "d", 100)], whole_bands(4)), turns=200)
