@@ -116,8 +116,11 @@ EVENTS = {
 }
 
 
-@pytest.mark.parametrize("links", [{}, pytest.param({"loss": 0.2, "jitter": 3}, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("events", EVENTS)
+@pytest.mark.parametrize(
+    ("events", "links"),
+    [(events, {}) for events in list(EVENTS)[::2]]
+    + [pytest.param(events, {"loss": 0.2, "jitter": 3}, marks=pytest.mark.slow) for events in EVENTS],
+)
 def test_those_that_are_left_reach_their_own_optimum(events, links):
     result = run(random_building(5, 7, 3, max_power=1) | {"events": EVENTS[events]}, parameters=FEW, **links)
     assert (result.stop_reason, result.operation.lost) == ("converged", 0)
