@@ -13,7 +13,9 @@ _AT_TROUBLE, _A_RIVAL = 0.8, 0.5
 _WHOLE_FLOW, _SOME_OF_THE_RATE, _IN_TWO = 0.33, 0.3, 0.2
 """The chances of these kinds of rip-up, and that a whole flow is then routed in two parts."""
 _WHOLE_LINK, _MOST_ON_A_LINK = 0.15, 8
+"""The chance that a move clears a shared link, if it has no more than so many paths."""
 _PARTNERS = (0, 0, 0, 1, 1, 1, 2)
+"""How many other flows a move rips up too."""
 _HOPS_ASIDE = (0, 0, 1, 1, 2, 9)
 """How far a stretch goes on either side of its claim."""
 

@@ -1,7 +1,7 @@
 """`negotiation`: rip up and re-route, with penalties that rise on lasting conflicts, for both problems.
 
-This is negotiated congestion, as chips are routed by. Each flow first takes its cheapest path, even if that
-conflicts with others. Then, in each turn:
+This is negotiated congestion, a method from the routing of chips. Each flow first takes its cheapest path,
+even if that conflicts with others. Then, in each turn:
 
 1. A few moves are drawn. A move rips up a stretch of a path or a whole flow, and often a rival's as well.
 2. Route discovery fills each gap. Every link quotes its cheapest claims on channels, with a penalty for each
@@ -17,8 +17,8 @@ intact. The other flows move only if the repair needs it, or if that saves 2% of
 **What a radio knows.** By itself: the propagation model, the list of bands, its own bands and flows, and how
 far away each neighbour is. From those within `tx_range`: their bands, and whom they would disturb. By
 flooding: the radios' ids, the flows, the claims of each chosen route, and which claims conflict. It never
-learns where a far radio is, which bands it has, or of a far link that no route has tried. So no radio alone
-could find a route, or tell whether a plan is free of conflicts.
+learns where a far radio is, which bands it has, or of a far link that no route has tried. So a radio can add
+up a plan's cost, but needs the others to find a route, and to tell whether a plan is free of conflicts.
 """
 
 import math

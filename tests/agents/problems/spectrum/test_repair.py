@@ -52,6 +52,7 @@ def test_the_failure_of_an_idle_radio_changes_nothing(problem):
     assert all(point.objective for point in result.trace if point.round >= LATE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("round", [3, 70, 130])
 def test_a_failure_in_the_midst_of_negotiating(problem, round):
@@ -60,6 +61,7 @@ def test_a_failure_in_the_midst_of_negotiating(problem, round):
     assert result.gap <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize(
     "events", [[{"round": 200, "fail": "b"}, {"round": LATE, "return": "b"}], [{"round": LATE, "join": "b"}]]
