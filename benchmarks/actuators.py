@@ -100,11 +100,11 @@ def _failures() -> Row:
     for seed in SEEDS:
         placing = Placing(motefield.generate("actuator-placement", 20, seed=seed)).settle()
         for at in range(3):
-            before, began = placing.solution().actuators, placing.phase.round
+            before = placing.solution().actuators
             placing.phase.fail(before[4 * at % len(before)].id)
             after = placing.settle().solution().actuators
             best = motefield.solve("actuator-placement", placing.network, time_limit=CENTRAL_SECONDS)
-            outcomes.append(_outcome(placing, best)._replace(rounds=placing.phase.round - began))
+            outcomes.append(_outcome(placing, best))
             changed.append(sum(one not in after for one in before) - 1)
     more = f"{median(changed):g} other actuators changed in the median, and {max(changed)} at worst"
     return _summary("failures of an actuator among 20 points", outcomes, more)

@@ -201,9 +201,11 @@ class Placing(Stepper):
 
     @property
     def network(self):
-        """The scenario with the nodes that are now alive."""
+        """The scenario with the nodes that are now alive, less those that a run leaves out of its score."""
         whole = self.job.scenario.model_copy(update={"events": []})
-        return whole.with_nodes(node for node in whole.nodes if self.agents[node.id].alive)
+        alive = whole.with_nodes(node for node in whole.nodes if self.agents[node.id].alive)
+        cut_off = self.job.emulation.cut_off(alive)
+        return alive.with_nodes(node for node in alive.nodes if node.id not in cut_off)
 
     def solution(self):
         return self.job.emulation.realise(self.network, self.decisions())

@@ -93,9 +93,11 @@ class Lockable(ABC):
         self._pass_on(self._waves_led, requests)
 
     def answered(self, answers: Answers) -> None:
+        """A wave that it sent has come back. A node that never leads needs no override."""
         raise NotImplementedError
 
     def end(self, requests: Requests = ()) -> None:
+        """End the turn that it leads, and let every node go."""
         self._pass_on(_LAST, requests)
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
@@ -168,11 +170,8 @@ class Lockable(ABC):
         elif own is not None:
             answers[self.node.id] = self.answer(own)
         refused = None in answers.values() or any(child not in self.node.neighbours for child in onward)
-        self._wave, self._due, self._answers = (
-            wave,
-            [] if refused else list(onward),
-            None if refused else answers,
-        )
+        self._wave = wave
+        self._due, self._answers = ([], None) if refused else (list(onward), answers)
         for child in self._due:
             self._orders[child] = [self.turn, wave, onward[child]]
             self._children[child] = self._to_tell[child] = None

@@ -14,25 +14,27 @@ from motefield.problems.actuators.coverage import SAME, Coverage, gains_from
 from motefield.problems.actuators.scenarios import implied_nodes
 from motefield.problems.actuators.schema import Actuator, ActuatorSolution, Details, Service
 from motefield.problems.actuators.service import service_of, stated_service
-from motefield.problems.problem import CheckError, Emulation, Score
+from motefield.problems.problem import CheckError, Emulation
 from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.actuators.behaviours import PERIODS, ROUNDS_A_PERIOD
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
-from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision
 
 MOST_SITES = 2500
 MOST_LINKS = 20_000
 """Of a run, which has an agent for each site, and a link for each site and point within `max_radius`."""
 _A_DAY = 86400.0
-_RIM, _NEGLIGIBLE = 1e-7, 1e-6
+_RIM = 1e-7
+"""A point this near a radius, relatively, is on it."""
+_NEGLIGIBLE = 1e-6
 
 
 class ActuatorEmulation(Emulation[ActuatorSolution]):
     traffic_unit = "unit·s"
     shares_are_amounts = True
-    stranded = "in reach of too few sites"
+    stranded = "not fully served"
+    heuristics = ("self-placement",)
     watching_pace = 0.005
 
     def with_implied_nodes(self, scenario: Scenario) -> Scenario:
@@ -122,12 +124,6 @@ class ActuatorEmulation(Emulation[ActuatorSolution]):
         """Operation lasts a day, or twice the time to the last scripted fault if that is longer."""
         span = max([_A_DAY, *(2 * event.time for event in scenario.events if event.time)])
         return span / (len(stated_service(scenario).demand_scenarios()) * PERIODS * ROUNDS_A_PERIOD)
-
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
-        planned = all(decision.details for decision in decisions.values())  # a plan goes only to actuators
-        if planned or any(decision.certified_gap is not None for decision in decisions.values()):
-            return []
-        return ["The nodes' search is a heuristic, and certifies no gap; `gap` is to the central answer."]
 
     def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
         radius = self.radius(decision)
