@@ -5,11 +5,15 @@ supplies and what it has spare. In the second, each point adds that up and count
 has lost an actuator and is short asks the others for their spare capacity, which comes from the next period
 on. The demand scenarios take turns, for `PERIODS` periods each.
 
+Spare capacity may be several actuators away, so messages also carry a distance vector to it: an actuator's
+`hops` are 0 if it has some, or else one more than the fewest that a point of its own has `elsewhere`. An
+actuator with nothing spare hands that point's supply over to the one that asks, and that point asks in turn.
+
 Only points keep a tally: demand times seconds is `generated`, and is either `delivered` or `lost`.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Final
+from typing import Any, Final
 
 from motefield_agents.kernel.algorithm import Decision
 from motefield_agents.kernel.arithmetic import add_up
@@ -23,6 +27,8 @@ _RIM = 1e-7
 """A point this near the radius, relatively, is on it."""
 _NEGLIGIBLE = 1e-6
 """The share of a demand that may be missing by rounding."""
+_TOO_FAR: Final = 20
+"""The hops at which spare capacity counts as out of reach, so that a loop does not count for ever."""
 
 
 class _Timetabled(Behaviour):
@@ -57,6 +63,7 @@ class Site(_Timetabled):
         self.scenario: str | None = None
         self.supplies: dict[str, float] = {}
         self.recipients = self.in_reach()
+        self.handed_on: set[str] = set()
 
     def in_reach(self) -> list[str]:
         radius = self.decision.details.get("radius")
@@ -100,11 +107,33 @@ class Site(_Timetabled):
         if scenario != self.scenario:
             self.scenario, self.supplies, requests = scenario, self.planned(scenario), ()
         self.supplies = {point: one for point, one in self.supplies.items() if point in self.node.neighbours}
-        for point, _, body in requests:
-            if point in self.supplies:
-                self.supplies[point] += min(body["ask"], self.spare)
+        heard = {point: body for point, _, body in requests if point in self.supplies}
+        for point, body in heard.items():
+            if wanted := body["ask"]:
+                given = min(wanted, self.spare)
+                hops, other = self.nearest_to_spare(heard, point)
+                if hops < _TOO_FAR and (taken := min(wanted - given, self.supplies[other])):
+                    self.supplies[other] -= taken
+                    self.handed_on.add(other)
+                    given += taken
+                self.supplies[point] += given
         spare = self.spare
-        return {point: {"supply": one, "spare": spare, "until": end} for point, one in self.supplies.items()}
+        has_spare = spare > _NEGLIGIBLE * self.node.facts["capacity"]
+        return {
+            point: {
+                "supply": supply,
+                "spare": spare,
+                "hops": 0 if has_spare else self.nearest_to_spare(heard, point)[0],
+                "handed_on": point in self.handed_on,
+                "until": end,
+            }
+            for point, supply in self.supplies.items()
+        }
+
+    def nearest_to_spare(self, heard: Mapping[str, Any], asker: str) -> tuple[int, str]:
+        """Return the hops to spare capacity, and the point that could get its supply from there."""
+        ways = [(one["elsewhere"] + 1, point) for point, one in heard.items() if self.supplies[point]]
+        return min([(_TOO_FAR, ""), *(way for way in ways if way[1] != asker)])
 
     def acted(self, round: int) -> Decision:
         shares = {point: amount for point, amount in self.supplies.items() if amount}
@@ -135,7 +164,8 @@ class Point(_Timetabled):
             return {}
         self.most_in_reach = max(self.most_in_reach, len(inbox))
         # With every actuator at work, a shortfall is the plan's own, and is left to show.
-        return self.ask(short, working) if len(working) < self.most_in_reach else {}
+        upset = len(working) < self.most_in_reach or any(one.body["handed_on"] for one in working)
+        return self.ask(short if upset else 0.0, working)
 
     def shortfall(self, demand: float, supplies: Sequence[Message]) -> float:
         short = demand - add_up(self.data_in(one) * self.gain(one.sender) for one in supplies)
@@ -153,11 +183,16 @@ class Point(_Timetabled):
         tally.clock = end
 
     def ask(self, short: float, working: Sequence[Message]) -> Outbox:
+        """Ask for what is spare, and for the rest where spare capacity is nearest."""
         requests = {}
         for actuator, _, body in working:
-            if (amount := min(short / self.gain(actuator), body["spare"])) > 0:
-                requests[actuator] = {"ask": amount}
-                short -= amount * self.gain(actuator)
+            amount = min(short / self.gain(actuator), body["spare"])
+            short = max(short - amount * self.gain(actuator), 0.0)
+            others = [one.body["hops"] for one in working if one.sender != actuator]
+            requests[actuator] = {"ask": amount, "elsewhere": min(others, default=_TOO_FAR)}
+        hops, actuator = min([(_TOO_FAR, ""), *((one.body["hops"], one.sender) for one in working)])
+        if hops < _TOO_FAR:
+            requests[actuator]["ask"] += short / self.gain(actuator)
         return requests
 
 

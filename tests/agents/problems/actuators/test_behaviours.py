@@ -77,6 +77,15 @@ def test_after_a_fault_a_point_gets_what_is_spare_and_loses_the_rest():
     assert tallies["p2"].lost == 0
 
 
+def test_after_a_fault_supply_is_handed_along_a_chain_from_where_it_is_spare():
+    chain = field([(x, 0, 75) for x in (5, 15, 25)], [[x, 0] for x in (0, 10, 20, 30)])
+    plan = {"s1": (5, {"p1": 75}), "s2": (5, {"p2": 75}), "s3": (5, {"p3": 75}), "s4": (5, {})}
+    tallies = operate(chain, plan, events=[{"time": 0.255 * DAY, "fail": "s1"}])
+    assert not any(tally.cut_off for tally in tallies.values())
+    lost = [tallies[point].lost / (75 * DAY) for point in ("p1", "p2", "p3")]
+    assert lost == pytest.approx([0.005, 0.01, 0.01])
+
+
 def test_a_point_that_fails_needs_nothing_more_and_leaves_its_supply_spare():
     plan = {"s1": (6, {"p1": 50}), "s2": (6, {"p2": 40})}
     events = [{"time": 0.1 * DAY, "fail": "p2"}, {"time": 0.255 * DAY, "fail": "s1"}]
