@@ -6,7 +6,7 @@ import motefield
 from motefield.central.solving import typed_solution
 from motefield.problems.problem import load_problem
 from motefield_agents.problems.base_station.search import Search, Trial
-from motefield_protocol.models import Area, Decision, Interval
+from motefield_protocol.models import Area, Decision
 from support.base_station import sensors_at, starting_at
 
 CORNERS = [(0, 0), (1, 0), (0.2, 0.9)]
@@ -39,7 +39,7 @@ def test_a_base_where_it_may_not_stand_scores_nothing(position):
 
 def test_a_tour_that_overstays_ends_with_the_first_empty_battery():
     intervals = [
-        Interval(start=start, shares=TO_BASE, base_position=(x, 0, 0)) for start, x in ((0, 0), (50, 1))
+        {"start": start, "shares": TO_BASE, "base_position": (x, 0, 0)} for start, x in ((0, 0), (50, 1))
     ]
     tour = MOBILE_BASE.emulation.realise(
         TWO, dict.fromkeys(["base", "n1", "n2"], Decision(intervals=intervals))
