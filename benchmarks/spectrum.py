@@ -16,6 +16,7 @@ import motefield
 NETWORKS = 100
 NEGOTIATED, FIRST_UNSEEN_SEED, PROOF_SECONDS = 12, 200, 10
 """The negotiation was tuned on lower seeds."""
+HARDEST_SEED = 140
 BANDS = [("I", 60, 3), ("II", 185, 5), ("III", 26, 2), ("IV", 83.5, 4), ("V", 125, 4)]
 
 
@@ -77,6 +78,13 @@ def negotiation(problem: str, name: str, network: Callable[[int], dict[str, Any]
     )
 
 
+def hardest_known() -> Row:
+    run = motefield.run("spectrum-sharing", random_network(HARDEST_SEED, leave_unused=True), bus="memory")
+    gap = math.inf if run.gap is None else run.gap
+    work = f"spectrum-sharing, negotiation, the worst network met in tuning (seed {HARDEST_SEED})"
+    return Row(work, f"gap {gap:.1%}, {run.rounds:,} rounds", target="within 10%", met=gap <= 0.1)
+
+
 def negotiated_example(problem: str, name: str, loss: float) -> Row:
     started = time.process_time()
     run = motefield.run(problem, name, bus="memory", loss=loss)
@@ -123,6 +131,7 @@ def negotiations() -> Iterator[Row]:
             "spectrum-sharing", f"{leave_unused=}", partial(random_network, leave_unused=leave_unused)
         )
     yield negotiation("power-control", "10 bands and 10 levels", power_network)
+    yield hardest_known()
 
 
 def measure() -> Iterator[Row]:
