@@ -77,7 +77,7 @@ class Synchroniser:
                     return True
             elif body[_ITERATION] == iteration:
                 now[message.sender] = body
-            elif body[_ITERATION] > iteration:
+            elif body[_ITERATION] == iteration + 1:  # a later one was sent before this node restarted
                 self._next[message.sender] = body
                 if len(body) > _BEFORE:
                     now[message.sender] = body[_BEFORE]

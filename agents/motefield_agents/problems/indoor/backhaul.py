@@ -25,8 +25,6 @@ class Backhaul(Synchronous):
 
     def __init__(self, node: NodeView, parameters: Any) -> None:
         self._whole, self._present = node, list(node.neighbours)
-        self._first_round = 0
-        """What was sent before it was meant for the base as it was before a failure."""
         super().__init__(replace(node, neighbours={}, outgoing={}, incoming={}), parameters)
         self._read_table()
 
@@ -51,9 +49,7 @@ class Backhaul(Synchronous):
 
     def step(self, round: int, inbox: Sequence[Message]) -> Outbox:
         """Turn the synchroniser's broadcast into a message on each wire, with only that base's mail."""
-        self._first_round = self._first_round or round
-        current = [message for message in inbox if message.sent >= self._first_round]
-        if not (body := super().step(round, current).get(EVERYONE)):
+        if not (body := super().step(round, inbox).get(EVERYONE)):
             return {}
         values, message, generation, iteration, *before = body
         return {
