@@ -53,10 +53,10 @@ PINNED = {
     "relays that move": ("6d5ef6d83abd7c33186570cb83513ed0", 400, 1953, 454643, 0.0904805242),
     "a base that moves": ("bf46a8d300eccddd4d3b8255ca4a1853", 279, 3058, 174022, 26682065.8),
     "a base on tour": ("3b1b97e32e291921f2c5d575d3673643", 2, 20, 2556, 44661.04),
-    "a building": ("ba7dbaac13307ab05ffdb457df827faf", 2, 20, 1009, 0.0),
+    "a building": ("0eb7304c06cebbf9eee66e87a80da8a7", 2, 20, 1506, 0.0),
 }
 PYTHON_ARITHMETIC = "078526d9766c5d50"
-LIBRARY_ARITHMETIC = "7a74f2449495638e"
+LIBRARY_ARITHMETIC = "ca3034400ac3acde"
 
 
 def figures(name):

@@ -56,6 +56,9 @@ class Algorithm(Program):
     problems: ClassVar[tuple[str, ...]] = ()
     """The problems that it solves; empty for any."""
 
+    backhaul: ClassVar[bool] = False
+    """Whether it wants the bases to be neighbours even where the problem gives them no links."""
+
     default_rounds: ClassVar[int] = 1000
     default_tolerance: ClassVar[float] = 0.005
 

@@ -49,8 +49,9 @@ def start_commands(
     online = isinstance(task, Operate) and task.control is not None
     if isinstance(task, Operate):
         network = with_listed_links(network)
+    backhaul = False
     if deciding and job.algorithm:
-        moving = job.algorithm.moves
+        moving, backhaul = job.algorithm.moves, job.algorithm.backhaul
     if absent is None:
         absent = absent_nodes(network.events, 0)
     contacts = {
@@ -66,7 +67,7 @@ def start_commands(
     for node in ids:
         links[host_of[node]][node] = []
     if not isinstance(task, Adopt):
-        for one, other in link_pairs(network, job.emulation, moving).tolist():
+        for one, other in link_pairs(network, job.emulation, moving, backhaul).tolist():
             if spare and (ids[other] in spare.get(ids[one], ()) or ids[one] in spare.get(ids[other], ())):
                 continue
             links[host_of[ids[one]]][ids[one]].append(ids[other])
@@ -177,7 +178,9 @@ def _tie(partners: dict[str, set[str]], hub: str, hosts: Collection[str]) -> Non
         partners[hub].add(host)
 
 
-def link_pairs(network: Scenario, emulation: Emulation[Any], moving: Collection[Role] = ()) -> Indices:
+def link_pairs(
+    network: Scenario, emulation: Emulation[Any], moving: Collection[Role] = (), backhaul: bool = False
+) -> Indices:
     """Return rows of two node indices, each pair in earshot once. A node that moves may hear any."""
     fixed, room = LinkTable.of(network), MAX_LINKS
     if fixed.ratios:
@@ -188,7 +191,8 @@ def link_pairs(network: Scenario, emulation: Emulation[Any], moving: Collection[
     blocks: list[Indices] = [np.empty((0, 2), dtype=np.intp)]
     for one, other in combinations_with_replacement(Role, 2):
         ones, others = members[one], members[other]
-        if not (len(ones) and len(others) and emulation.has_link(one, other)):
+        linked = emulation.has_link(one, other) or (backhaul and one is other is Role.BASE)
+        if not (len(ones) and len(others) and linked):
             continue
         table = replace(fixed, physics=Physics()) if one in moving or other in moving else fixed
         count = table.count(ones, others)

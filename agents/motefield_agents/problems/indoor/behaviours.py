@@ -82,9 +82,7 @@ class Base(_Indoors):
 
     def _is_audible(self, report: Message) -> bool:
         site, body = self.model.site_at(self.node.position), report.body
-        return site is not None and bool(
-            body["power"] * _ROUNDING >= self.model.power(Area(*body["area"]), site)
-        )
+        return bool(body["power"] * _ROUNDING >= self.model.power(Area(*body["area"]), site))
 
 
 BEHAVIOURS: dict[Role, type[Behaviour]] = {Role.SENSOR: Sensor, Role.EDGE: Sensor, Role.BASE: Base}

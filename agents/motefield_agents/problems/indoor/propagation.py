@@ -107,11 +107,10 @@ class Propagation:
         metres: float = (watts / self._at_one_metre[0]) ** (1 / self.exponent)
         return metres
 
-    def site_at(self, position: Position) -> Site | None:
-        """Return the site on the nearest ceiling, or None if the building has no such floor."""
+    def site_at(self, position: Position) -> Site:
+        """Return the site on the nearest ceiling."""
         x, y, z = position
-        storeys = z / self.floor_height
-        return (x, y, round(storeys)) if 0.5 < storeys < self.floors + 0.5 else None
+        return x, y, round(min(max(z / self.floor_height, 1), self.floors))
 
     def position_of(self, site: Site) -> Position:
         return site[0], site[1], site[2] * self.floor_height

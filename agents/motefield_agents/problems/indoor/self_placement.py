@@ -45,6 +45,7 @@ class SelfPlacement(Algorithm):
 
     problems = ("indoor-placement",)
     moves = frozenset({Role.BASE})
+    backhaul = True
     default_rounds = 200_000
     default_tolerance = 1e-4
 
@@ -76,9 +77,10 @@ class Base(Backhaul):
 
     def __init__(self, node: NodeView, parameters: Any, model: Propagation) -> None:
         super().__init__(node, parameters)
-        x, y, _ = node.position
-        put = model.site_at(node.position) or (x, y, min(node.facts.get("floor", 1), model.floors))
-        self._home = self._allowed(put)
+        x, y, z = node.position
+        self._home = self._allowed(
+            model.site_at((x, y, z or node.facts.get("floor", 1) * model.floor_height))
+        )
         self._model, self._radio, self._cell = model, Caller(node, model, self._home), Cell(self, model)
         self._sites: dict[str, Site] = {}
         """Those of the last plan that was kept."""

@@ -33,8 +33,7 @@ class IndoorEmulation(Emulation[IndoorSolution]):
         return with_bases(scenario, waiting).model_copy(update={"building": building, "radio": radio})
 
     def has_link(self, one: Role, other: Role) -> bool:
-        """Bases share a backhaul. Areas do not hear one another."""
-        return Role.BASE in (one, other)
+        return (one is Role.BASE) != (other is Role.BASE)
 
     def shared_facts(self, scenario: Scenario) -> dict[str, Any]:
         return {"building": building_of(scenario).model_dump(mode="json", exclude={"stations"})}
