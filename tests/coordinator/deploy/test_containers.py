@@ -10,6 +10,7 @@ import pytest
 import motefield
 from support.containers import ROOT, compose_program, composed, engine, shell
 from support.deploy import LAB, Watcher, chatter, digest_in_memory, tls_context, until
+from support.heuristics import each_problem, in_memory, network_for
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(2400)]
 
@@ -86,6 +87,22 @@ def test_a_generated_project_keeps_its_digest_through_a_restart_and_a_cut(projec
         until(lambda: healthy(compose), "healthy containers")
         assert "reconnecting" in compose("logs", "h1")
         assert shell("docker", "exec", ids["h1"], "ls", "/run/secrets") == "h1.password"
+
+
+@each_problem
+def test_a_heuristic_gives_the_digest_of_the_run_in_memory(problem, tmp_path):
+    expected = in_memory(problem)
+    made = motefield.write_deployment(
+        network_for(problem),
+        tmp_path / "lab",
+        problem=problem,
+        hosts=2,
+        algorithm=expected.algorithm,
+        loss=0.1,
+    )
+    with engine() as image, composed(made.folder, base_image=image, program=compose_program(1)) as compose:
+        compose("up", "--detach")
+        assert compose.result()["digest"] == expected.digest
 
 
 def test_a_project_with_certificates_builds_each_image_once_and_gives_each_container_its_own_key(

@@ -112,6 +112,12 @@ def test_the_coordinators_command_asks_for_the_very_same_run(
     assert (there.settings, there.scenario) == (here.settings, here.scenario)
 
 
+def test_more_sites_than_there_can_be_containers_are_spread_over_a_few(tmp_path):
+    made = motefield.write_deployment("service-b", tmp_path)
+    carried = [node for nodes in made.hosts.values() for node in nodes]
+    assert len(made.hosts) == 8 and len(set(carried)) == len(carried) > 256
+
+
 def test_an_algorithm_of_ones_own_is_given_to_every_container_that_runs_it(tmp_path):
     made = services(motefield.write_deployment(LAB, tmp_path, hosts=1, algorithm=CHATTER).folder)
     assert "class Chatter" in (tmp_path / "algorithm/chatter.py").read_text()
@@ -125,7 +131,7 @@ def test_an_algorithm_of_ones_own_is_given_to_every_container_that_runs_it(tmp_p
     [
         (LAB, {"hosts": 7}, "hosts must be from 1 to the 6"),
         (line_network(256), {}, "at most 256 agent containers, not 257"),
-        ("spectrum-a", {}, "solved centrally only"),
+        ("spectrum-a", {"algorithm": "admm"}, "unknown algorithm"),
         (
             LAB,
             {"algorithm": type("Made", (MinPower,), {"__module__": "__main__"})},
