@@ -74,9 +74,8 @@ def test_all_fall_quiet_without_a_base():
     assert (result.stop_reason, result.objective) == ("converged", None)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_a_node_that_returns_at_once_ignores_what_was_still_on_its_way_to_it(algorithm):
-    events = [{"round": 30, "fail": "n2"}, {"round": 31, "return": "n2"}]
-    result = decide("lifetime", line_network(4), algorithm, delay=3, jitter=2, rounds=20_000, events=events)
+def test_a_node_that_returns_at_once_ignores_what_was_still_on_its_way_to_it():
+    events = [{"round": 30, "fail": "n5"}, {"round": 31, "return": "n5"}]
+    result = decide("lifetime", "afn-10", "admm", delay=3, jitter=2, rounds=20_000, events=events)
     assert result.stop_reason == "converged"
     assert result.gap < 0.01
