@@ -16,6 +16,7 @@ from support.networks import random_network
 
 MIXED = random_network(12, seed=3, relays=0.2, edges=0.2, bases=2)
 RETURNING = [{"round": 60, "fail": "n4"}, {"round": 120, "return": "n4"}]
+BY_THE_NODES = {"algorithm": "self-placement", "operate": False}
 RUNS = {
     "subgradient": ("lifetime", "afn-10", {}),
     "primal-dual on poor links": (
@@ -38,6 +39,15 @@ RUNS = {
     "a base that moves": ("base-placement", "placement-10", {"rounds": 500, "operate": False}),
     "a base on tour": ("mobile-base", "mobile-10", {}),
     "a building": ("indoor-placement", "building-a", {}),
+    "a tour by the nodes": ("mobile-base", "mobile-10", BY_THE_NODES),
+    "bases that place themselves": ("indoor-placement", "building-a", BY_THE_NODES),
+    "actuators with loss": (
+        "actuator-placement",
+        "service-a",
+        {"loss": 0.2, "rounds": 600, "operate": False},
+    ),
+    "shared bands": ("spectrum-sharing", "spectrum-a", {"operate": False}),
+    "power levels": ("power-control", "power-q10", {"rounds": 400, "operate": False}),
 }
 # Digest, rounds, messages, bytes and joules.
 PINNED = {
@@ -54,6 +64,11 @@ PINNED = {
     "a base that moves": ("bf46a8d300eccddd4d3b8255ca4a1853", 279, 3058, 174022, 26682065.8),
     "a base on tour": ("3b1b97e32e291921f2c5d575d3673643", 2, 20, 2556, 44661.04),
     "a building": ("0eb7304c06cebbf9eee66e87a80da8a7", 2, 20, 1506, 0.0),
+    "a tour by the nodes": ("2e52b0a2cf8ff28de3862fc2839de295", 209, 2288, 138444, 13133595.5),
+    "bases that place themselves": ("d926e88c022ef47d70032685242f6fed", 677, 4139, 207345, 0.0),
+    "actuators with loss": ("3362f97b148775305cb82b658e5178ed", 600, 6873, 676559, 0.0),
+    "shared bands": ("c5aa38b5c2b63bd3e2fa140e76446d3e", 906, 18100, 1362029, 0.0),
+    "power levels": ("04aa1fb26253c230d79582ebad68c6af", 400, 7600, 594550, 0.0),
 }
 PYTHON_ARITHMETIC = "078526d9766c5d50"
 LIBRARY_ARITHMETIC = "ca3034400ac3acde"

@@ -1,9 +1,5 @@
 """The problems that the nodes solve by a heuristic go through every command that the others do."""
 
-import builtins
-import math
-import sys
-
 import pytest
 
 import motefield
@@ -13,6 +9,7 @@ from support.browser import chromium, until
 from support.dashboard import Visitor
 from support.heuristics import each_problem, in_memory, network_for, run
 from support.mosquitto import mosquitto
+from support.rounding import nudge_the_nodes_sums
 
 CENTRAL_BY_DEFAULT = ("mobile-base", "indoor-placement")
 
@@ -113,14 +110,8 @@ def test_one_digest_on_every_bus(problem, tmp_path):
 @pytest.mark.slow
 @each_problem
 def test_the_digest_does_not_depend_on_how_python_rounds_a_sum(problem, monkeypatch):
-    expected, built_in = in_memory(problem), sum
-
-    def nudged(terms, start=0):
-        total = built_in(terms, start)
-        on_a_node = sys._getframe(1).f_globals["__name__"].startswith("motefield_agents")
-        return math.nextafter(total, math.inf) if on_a_node and type(total) is float else total
-
-    monkeypatch.setattr(builtins, "sum", nudged)
+    expected = in_memory(problem)
+    nudge_the_nodes_sums(monkeypatch)
     assert run(problem, loss=0.1).digest == expected.digest
 
 

@@ -205,7 +205,7 @@ def run_notes(
         notes.append("The network did not operate, so the events at a time or a period did not happen.")
     if job.settings["steps"]:
         notes.append("--steps applies only to online algorithms.")
-    notes += job.emulation.notes(assessment.decisions, assessment.score, last)
+    notes += job.emulation.notes(situation.network, assessment.decisions, assessment.score, last)
     return notes + list(_stray_shares(job, assessment))
 
 

@@ -244,7 +244,9 @@ class Emulation(ABC, Generic[S]):
         """Return the emulated time that a round of operation covers at first."""
         return 1.0
 
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+    def notes(
+        self, scenario: Scenario, decisions: Mapping[str, Decision], score: Score | None, last: Progress
+    ) -> list[str]:
         """Return what a user must know to read this family's figures rightly. `last` ends the trace."""
         return []
 

@@ -1,10 +1,7 @@
 """One seed gives one digest, wherever the agents run."""
 
 import asyncio
-import builtins
-import math
 import subprocess
-import sys
 
 import pytest
 
@@ -12,6 +9,7 @@ import motefield
 from support.mosquitto import mosquitto
 from support.networks import random_network
 from support.programs import Gossip
+from support.rounding import nudge_the_nodes_sums
 
 HARSH = {
     "loss": 0.2,
@@ -94,12 +92,6 @@ async def test_it_runs_inside_a_running_event_loop_with_a_class_made_on_the_spot
 )
 @pytest.mark.slow
 def test_the_digest_does_not_depend_on_how_python_rounds_a_sum(problem, scenario, options, monkeypatch):
-    plain, built_in = motefield.run(problem, scenario, bus="memory", **options), sum
-
-    def nudged(terms, start=0):
-        total = built_in(terms, start)
-        on_a_node = sys._getframe(1).f_globals["__name__"].startswith("motefield_agents")
-        return math.nextafter(total, math.inf) if on_a_node and type(total) is float else total
-
-    monkeypatch.setattr(builtins, "sum", nudged)
+    plain = motefield.run(problem, scenario, bus="memory", **options)
+    nudge_the_nodes_sums(monkeypatch)
     assert motefield.run(problem, scenario, bus="memory", **options).digest == plain.digest

@@ -139,8 +139,10 @@ class TourEmulation(_BaseEmulation[Tour]):
                 return f"some data would go round a loop while the base is at {place}"
         return "no battery would ever run down"
 
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
-        notes = super().notes(decisions, score, last)
+    def notes(
+        self, scenario: Scenario, decisions: Mapping[str, Decision], score: Score | None, last: Progress
+    ) -> list[str]:
+        notes = super().notes(scenario, decisions, score, last)
         if decisions and all(one.details.get("hears_base") is False for one in decisions.values()):
             notes.append("The base has failed or is absent, so the nodes ended without a tour.")
         if score and any(one.details.get("laps") == 2 for one in decisions.values()):

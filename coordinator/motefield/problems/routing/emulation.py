@@ -49,7 +49,9 @@ class MultiHopEmulation(Emulation[S]):
 
     multi_hop = True
 
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
+    def notes(
+        self, scenario: Scenario, decisions: Mapping[str, Decision], score: Score | None, last: Progress
+    ) -> list[str]:
         if last.phase == "operating" and last.round >= LAST_STEP:
             return [f"Operation reached its limit at {show(last.time, 's')}, with nodes still sending."]
         return []
@@ -157,8 +159,10 @@ class RatesEmulation(_RoutingEmulation[RatesSolution]):
     def time_step(self, scenario: Scenario, solution: RatesSolution) -> float:
         return first_time_step(scenario, required_lifetime(scenario), [solution.flows])
 
-    def notes(self, decisions: Mapping[str, Decision], score: Score | None, last: Progress) -> list[str]:
-        notes, rates = super().notes(decisions, score, last), (score and score.values) or {}
+    def notes(
+        self, scenario: Scenario, decisions: Mapping[str, Decision], score: Score | None, last: Progress
+    ) -> list[str]:
+        notes, rates = super().notes(scenario, decisions, score, last), (score and score.values) or {}
         if scaled := [one for one in rates if rates[one] < _NOTABLE_SCALING * (decisions[one].rate or 0)]:
             notes.append(
                 f"The score scales down the rates of {listing(scaled)} to fit the batteries; "

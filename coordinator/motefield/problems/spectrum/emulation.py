@@ -15,6 +15,7 @@ from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.spectrum.behaviours import TIME_STEPS
 from motefield_protocol.core.node import Role
 from motefield_protocol.errors import listing
+from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision
 
 Plan = TypeVar("Plan", SharingPlan, PowerPlan)
@@ -23,6 +24,7 @@ Plan = TypeVar("Plan", SharingPlan, PowerPlan)
 class SpectrumEmulation(Emulation[Plan]):
     shares_are_amounts = True
     heuristics = ("negotiation",)
+    stranded = "with a flow that has no path"
     watching_pace = 0.002
 
     def __init__(
@@ -105,6 +107,16 @@ class SpectrumEmulation(Emulation[Plan]):
     def time_step(self, scenario: Scenario, solution: Plan) -> float:
         """Operate for a second a step, or for twice the time to the last scripted fault if that is longer."""
         return max([1.0, *(2 * (event.time or 0.0) / TIME_STEPS for event in scenario.events)])
+
+    def notes(
+        self, scenario: Scenario, decisions: Mapping[str, Decision], score: Score | None, last: Progress
+    ) -> list[str]:
+        if scenario.radio.range == spectrum_of(scenario).interference_range:
+            return []
+        return [
+            f"Control messages were taken to reach {show(scenario.radio.range, 'm')}, beyond "
+            "interference_range, so that radios far apart can agree on the sub-bands."
+        ]
 
     def decision_facts(self, decision: Decision) -> list[tuple[str, str]]:
         try:

@@ -1,6 +1,5 @@
 """What a node may know of a mobile base's tour, and the arithmetic against other solvers."""
 
-import builtins
 import math
 
 import numpy as np
@@ -18,6 +17,7 @@ from motefield_agents.problems.base_station.sojourns import (
 )
 from motefield_agents.problems.base_station.timetable import visiting_order
 from support.base_station import sensors_at, starting_at
+from support.rounding import nudge_the_nodes_sums
 from support.stepping import Stepper
 
 HOPS = ["n7", "n6", "n5", "n4", "n3", "n2", "n1", "base"]
@@ -53,13 +53,8 @@ def test_no_message_depends_on_how_the_built_in_sum_rounds(monkeypatch):
         stepper = chain()
         return [stepper.step() for _ in range(300)]
 
-    plain, built_in = messages(), sum
-
-    def nudged(terms, start=0):
-        total = built_in(terms, start)
-        return math.nextafter(total, math.inf) if type(total) is float else total
-
-    monkeypatch.setattr(builtins, "sum", nudged)
+    plain = messages()
+    nudge_the_nodes_sums(monkeypatch)
     assert messages() == plain
 
 

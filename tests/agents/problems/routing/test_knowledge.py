@@ -1,12 +1,10 @@
 """A node knows only what messages have told it, and nothing depends on the units or on Python's version."""
 
-import builtins
-import math
-
 import pytest
 
 from support.algorithms import ALGORITHMS, decide
 from support.networks import line_network, random_network
+from support.rounding import nudge_the_nodes_sums
 from support.routing import in_other_units
 from support.stepping import Stepper
 
@@ -47,11 +45,6 @@ def test_no_message_depends_on_how_the_built_in_sum_rounds(problem, algorithm, m
         stepper = Stepper(problem, random_network(8, radio_range=None), algorithm=algorithm)
         return [stepper.step() for _ in range(150)]
 
-    plain, built_in = messages(), sum
-
-    def nudged(terms, start=0):
-        total = built_in(terms, start)
-        return math.nextafter(total, math.inf) if type(total) is float else total
-
-    monkeypatch.setattr(builtins, "sum", nudged)
+    plain = messages()
+    nudge_the_nodes_sums(monkeypatch)
     assert messages() == plain

@@ -1,10 +1,8 @@
 """A radio knows only its own facts and what messages have told it."""
 
-import builtins
-import math
-
 import pytest
 
+from support.rounding import nudge_the_nodes_sums
 from support.spectrum import PROBLEMS, negotiate, radios, tiny, whole_bands
 from support.stepping import Stepper
 
@@ -67,11 +65,6 @@ def test_no_message_depends_on_how_the_built_in_sum_rounds(problem, monkeypatch)
         stepper = Stepper(problem, tiny(2))
         return [stepper.step() for _ in range(150)]
 
-    plain, built_in = messages(), sum
-
-    def nudged(terms, start=0):
-        total = built_in(terms, start)
-        return math.nextafter(total, math.inf) if type(total) is float else total
-
-    monkeypatch.setattr(builtins, "sum", nudged)
+    plain = messages()
+    nudge_the_nodes_sums(monkeypatch)
     assert messages() == plain

@@ -83,6 +83,7 @@ def test_parts_far_apart_and_a_lone_radio_make_one_plan(problem):
     result = negotiate(problem, radios(places, [("a", "b", 30), ("c", "d", 45)]))
     assert result.gap <= 0.05
     assert result.scenario.radio.range == (488 if problem == "spectrum-sharing" else 30)
+    assert any("taken to reach 488 m" in note for note in result.notes) == (problem == "spectrum-sharing")
     assert_all_arrives(result)
 
 

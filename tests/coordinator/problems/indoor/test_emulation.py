@@ -26,6 +26,12 @@ def test_implying_the_bases_again_changes_nothing():
     assert EMULATION.with_implied_nodes(SCENARIO) == SCENARIO
 
 
+@pytest.mark.parametrize("height", [0, -1e308])
+def test_a_height_off_every_floor_counts_as_the_nearest_ceiling(plan, height):
+    decisions = plan | {"base-1": Decision(position=(0, 0, height))}
+    assert EMULATION.realise(SCENARIO, decisions).bases[0].floor == 1
+
+
 @pytest.mark.parametrize(
     ("node", "decided", "cause"),
     [
@@ -38,8 +44,7 @@ def test_implying_the_bases_again_changes_nothing():
         ("a", {"shares": {"base-1": 1}, "power": 1.01}, "above max_power"),
         ("base-1", {}, "no base at an allowed site"),
         ("base-1", {"position": (0, -1, 3)}, "no base at an allowed site"),
-        ("base-1", {"position": (0, 0, 12)}, "no base at an allowed site"),
-        ("base-1", {"position": (0, 0, -1e308)}, "no base at an allowed site"),
+        ("base-1", {"position": (0, 0, 12)}, "too weakly"),
     ],
 )
 def test_decisions_that_would_not_be_heard_are_not_scored(plan, node, decided, cause):
