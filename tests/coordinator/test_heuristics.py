@@ -126,3 +126,30 @@ def test_the_page_shows_actuators_and_tells_an_actuators_radius(tmp_path):
         browser.find("#find").send_keys(site + "\n")
         until(lambda: "radius" in browser.text("#node-facts"))
         assert browser.errors() == []
+
+
+@pytest.mark.parametrize("problem", ["actuator-placement", "spectrum-sharing"])
+def test_an_energy_section_is_for_a_files_other_problems(problem):
+    scenario = network_for(problem).model_dump(mode="json", exclude_defaults=True)
+    scenario["energy"] = {"tx_fixed": 1, "tx_amplifier": 0, "rx": 1, "path_loss_exponent": 2}
+    scenario["defaults"] = {"radio": {"battery": 1}}
+    result = motefield.run(problem, scenario, algorithm="central", bus="memory")
+    assert (result.joules, result.net_objective) == (0, result.objective)
+
+
+def test_a_tolerance_that_would_be_ignored_is_refused():
+    with pytest.raises(motefield.InputError, match="does not handle --tolerance"):
+        run("actuator-placement", tolerance=0.5)
+
+
+def test_the_tour_settles_with_no_tolerance():
+    assert run("mobile-base", tolerance=0, rounds=5000, operate=False).stop_reason == "converged"
+
+
+def test_when_the_last_actuator_or_base_fails_the_notes_name_who_is_unserved():
+    service = {"capacity": 5, "max_radius": 5, "setup_cost": 1, "candidates": [[1, 0]]}
+    scenario = {"service": service | {"points": [{"id": "desk", "x": 0, "y": 0, "demand": 3}]}}
+    result = motefield.run("actuator-placement", scenario, bus="memory", events=[{"round": 50, "fail": "s1"}])
+    assert result.objective is None and any("in reach of desk" in note for note in result.notes)
+    result = run("mobile-base", events=[{"round": 50, "fail": "base"}])
+    assert result.objective is None and any("no base is left for n1" in note for note in result.notes)

@@ -103,10 +103,13 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     name, found = _find_algorithm(
         problem, settings["algorithm"] or (_LIVE_DEFAULT if settings["live"] else None)
     )
-    if name in algorithms_of(problem) and (unhandled := definition.emulation.unhandled(scenario)):
-        what, cure = definition.emulation.why_unhandled(scenario, unhandled[0])
-        cause = f"{name} does not handle {what}; {cure}, or use --algorithm central"
-        raise UnhandledError(str(scenario.error(cause, *unhandled[0])))
+    if found and name in algorithms_of(problem):
+        _refuse_unhandled(name, definition.emulation, scenario)
+        if not definition.emulation.has_tolerance and settings["tolerance"] not in (
+            None,
+            found.default_tolerance,
+        ):
+            raise InputError(f"{name} does not handle --tolerance for {problem}; see its --set parameters")
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")
     kind, rounds, tolerance = found or Algorithm, settings["rounds"], settings["tolerance"]
@@ -135,6 +138,13 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
         "operate": operate,
     }
     return Job(definition, definition.emulation, scenario, name, found, settings, pace)
+
+
+def _refuse_unhandled(algorithm: str, emulation: Emulation[Any], scenario: Scenario) -> None:
+    for key in emulation.unhandled(scenario):
+        what, cure = emulation.why_unhandled(scenario, key)
+        cause = f"{algorithm} does not handle {what}; {cure}, or use --algorithm central"
+        raise UnhandledError(str(scenario.error(cause, *key)))
 
 
 def _check_live(problem: str, settings: Mapping[str, Any], pace: float) -> None:

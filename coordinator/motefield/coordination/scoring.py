@@ -72,6 +72,8 @@ class Situation:
     optimum: SolveResult | None
     """None if what is left is no problem to solve, such as when the last base has failed."""
     notes: Sequence[str] = ()
+    impossible: str = ""
+    """Without `optimum`, what the nodes that are left lack."""
 
     @property
     def best(self) -> float | None:
@@ -116,13 +118,13 @@ class Scorer:
                 network = network.with_nodes(node for node in network.nodes if node.id not in left_out)
                 network, notes = job.emulation.remaining(network)
             unchanging = network.model_copy(update={"events": []})
-            if present not in job.optima:
+            if present not in job.optima or job.optima[present].scenario != unchanging:
                 job.optima[present] = solve(job.problem.name, unchanging, epsilon=job.emulation.epsilon)
             optimum = job.optima[present]
         except InputError:
             if whole:
                 raise
-            optimum = None
+            return Situation(network, cut_off, None, notes, job.emulation.why_impossible(network))
         return Situation(network, cut_off, optimum, notes)
 
     def plan(self, situation: Situation) -> dict[str, Decision]:
@@ -183,9 +185,7 @@ def run_notes(
             f"The optimum is only the best that {optimum.method} found; the proven bound is {bound}."
         )
     if job.algorithm_name in job.emulation.heuristics:
-        notes.append(
-            f"{job.algorithm_name} is a heuristic and certifies no gap; its gap is to the central answer."
-        )
+        notes.append("This algorithm is a heuristic and certifies no gap; its gap is to the central answer.")
     if stop_reason == "stalled":
         notes.append(_stalled(job))
     notes += [*_worst_served(job, assessment), *situation.notes]
@@ -196,7 +196,8 @@ def run_notes(
     if lost:
         notes.append(f"Lost with their hosts: {listing(lost)}.")
     if situation.best is None:
-        notes.append("What is left of the network has no optimum.")
+        cause = f": {situation.impossible}" if situation.impossible else ""
+        notes.append(f"What is left of the network has no optimum{cause}.")
     elif assessment.score is None:
         cause = job.emulation.why_unscored(situation.network, assessment.followed)
         notes.append(f"The network cannot act on the nodes' decisions: {cause}.")
@@ -239,6 +240,8 @@ def _worst_served(job: Job, assessment: Assessment) -> list[str]:
 
 
 def _stalled(job: Job) -> str:
+    if job.algorithm_name in job.emulation.heuristics:
+        return "The nodes gave up before all were served, as they were no longer getting any further."
     note = "The nodes stopped short of the tolerance, as neither their answer nor their bound was improving."
     if job.algorithm_name == "subgradient" and "admm" in algorithms_of(job.problem.name):
         return f"{note} `--algorithm admm` usually gets closer."

@@ -18,7 +18,7 @@ from motefield.problems.measuring import Measuring
 from motefield.scenario.model import Node, Scenario
 from motefield.scenario.validation import read_parameters
 from motefield_protocol.core.node import Role
-from motefield_protocol.errors import RunError
+from motefield_protocol.errors import RunError, listing
 from motefield_protocol.messages import Progress
 from motefield_protocol.models import Decision, NodeFacts, Shares
 
@@ -172,6 +172,9 @@ class Emulation(ABC, Generic[S]):
     heuristics: tuple[str, ...] = ()
     """The built-in algorithms of which a run must say that they prove nothing."""
 
+    has_tolerance = True
+    """Whether the built-in algorithms stop by `--tolerance`. If not, they refuse one."""
+
     shares_are_amounts = False
     """Whether a node's shares say what each link carries, so that a map need not follow the data."""
 
@@ -232,6 +235,13 @@ class Emulation(ABC, Generic[S]):
         """Return what is unserved when `realise` gives None, as the end of a sentence."""
         return "some data would not reach a base"
 
+    def why_impossible(self, scenario: Scenario) -> str:
+        """Return what is unserved when failures have left no problem to solve, as the end of a sentence."""
+        sources = [node.id for node in scenario.nodes if node.generates]
+        return (
+            f"no base is left for {listing(sources)}" if sources and not scenario.with_role(Role.BASE) else ""
+        )
+
     def preview(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> S | None:
         """Like `realise`, for the rounds before the last, where only the objective need be right."""
         return self.realise(scenario, decisions)
@@ -264,6 +274,12 @@ class Emulation(ABC, Generic[S]):
     ) -> tuple[float, Shares]:
         """Return what a map shows a node putting in, and its next hops. An unknown rate counts as 1."""
         return (1.0 if rate is None else rate) * node.generates, shares
+
+
+def without_energy(scenario: Scenario) -> Scenario:
+    """For a problem that spends none: a file's energy models and batteries are for its other problems."""
+    nodes = (node.model_copy(update={"battery": None}) for node in scenario.nodes)
+    return scenario.with_nodes(nodes).model_copy(update={"energy": None, "relaying": None})
 
 
 @cache

@@ -229,7 +229,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
             labels[row["name"]],
             *(f"{row[count]:,}" for count in ("rounds", "messages")),
             show(row["bytes"], "B"),
-            show(row["joules"] or None, "J"),
+            show(row["joules"] if row["joules"] or not row["messages"] else None, "J"),
             row["stop_reason"].replace("_", " "),
         )
         for row in rows

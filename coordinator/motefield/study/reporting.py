@@ -91,7 +91,11 @@ def _run_page(record: Record) -> _Page:
     if result:
         outcome, *rest = run_tables(result, most_sources=None)
         tables = [replace(outcome, title="Outcome"), *reversed(rest)]
-        tables += [energy_table(result)] if result.spent else []
+        tables += (
+            [energy_table(result)]
+            if any(result.spent.values()) or (result.operation and result.operation.energy)
+            else []
+        )
     else:
         cause = (
             f"failed: {record.error}" if record.error else "did not finish: it was stopped, or is still going"

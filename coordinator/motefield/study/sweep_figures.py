@@ -73,7 +73,7 @@ def _measure_figures(
     place: str,
 ) -> Iterator[CaptionedFigure]:
     for measure, label in _MEASURES.items():
-        if any(row[measure] is not None for row in rows):
+        if any(row[measure] if measure == "joules" else row[measure] is not None for row in rows):
             with new_figure(*COLUMN) as figure:
                 axes = figure.subplots()
                 floored = _draw_measure(axes, rows, axis, measure, labels)

@@ -118,7 +118,7 @@ class Planner:
         lifetimes, tolerance = self.lifetimes, self._tolerance
         is_near = lifetimes[-1] >= (1 - _NEAR * tolerance) * self._estimate
         window = _WINDOW if is_near else 3 * _WINDOW
-        return len(lifetimes) > window and lifetimes[-1] < lifetimes[-1 - window] * (1 + tolerance / 2)
+        return len(lifetimes) > window and lifetimes[-1] <= lifetimes[-1 - window] * (1 + tolerance / 2)
 
 
 def _ranked(costs: Sequence[float]) -> list[int]:

@@ -24,7 +24,7 @@ class RollCall:
     def __init__(self, backhaul: Backhaul, radio: Caller, model: Propagation, home: Site) -> None:
         self._backhaul, self._radio, self._model = backhaul, radio, model
         self._alone, self._rank = len(backhaul.bases) == 1, backhaul.bases.index(backhaul.node.id)
-        self._enrolled: set[str] = set()
+        self.enrolled: set[str] = set()
         """With any base."""
         self.home = home
         """A lone base that hears nobody from home makes its home where it first does."""
@@ -44,7 +44,7 @@ class RollCall:
         itinerary = Itinerary(self._model, backhaul.node.physics.allowed_area, homes, leads)
         yield from self._enrol(members, itinerary)
         for calls in count():
-            missing = [name for name in backhaul.roster if name not in self._enrolled]
+            missing = [name for name in backhaul.roster if name not in self.enrolled]
             scouting = calls >= _CALLS_FROM_HOME and self._model.max_power < math.inf
             if not missing or (scouting and itinerary.stops >= stops):
                 break
@@ -56,10 +56,11 @@ class RollCall:
         radio.hang_up()
 
     def _wanted(self, missing: list[str], calls: int) -> list[str]:
-        """Return those whom this base calls. Among several bases, none may come to have every area."""
+        """Return those whom this base calls. It takes every area only if the others have had their chance."""
         if calls < _CALLS_FROM_HOME // 2:
             return missing[self._rank :: len(self._backhaul.bases)]
-        if not self._alone and 1 < len(self._backhaul.roster) == len(missing) + len(self.members):
+        would_have_all = 1 < len(self._backhaul.roster) == len(missing) + len(self.members)
+        if would_have_all and not self._alone and calls < _CALLS_FROM_HOME - 1:
             return [name for name in missing if name != missing[self._rank % len(missing)]]
         return missing
 
@@ -82,8 +83,8 @@ class RollCall:
             if base == self._backhaul.node.id:
                 self.quoting += [name for name, area in found.items() if area is None]
                 self.members |= {
-                    name: area for name, area in found.items() if area and name not in self._enrolled
+                    name: area for name, area in found.items() if area and name not in self.enrolled
                 }
             if said:
                 itinerary.found_at(as_site(said[0]))
-                self._enrolled.update(said[1])
+                self.enrolled.update(said[1])

@@ -37,10 +37,10 @@ class SelfPlacement(Algorithm):
 
     Every node knows the building's radio model and the allowed area. An area knows its own position, floor
     and size, and hears the bases' sites. A base knows the areas' ids, and hears the other bases' sites and
-    totals. It learns the facts of its members and of those offered to it, and drops them when they leave. No
-    step brings it all of them. A lone base would have every area as a member, so it works from quotes: each
-    area says what power it would need at a site, and the slope of that. It takes facts only from areas that
-    it has to scout for, as it cannot ask those from home.
+    totals. It learns the facts of its members and of those offered to it, and drops them when they leave. It
+    has all of them only while no other base is the better for any. A lone base would always have them all, so
+    it works from quotes: each area says what power it would need at a site, and the slope of that. It takes
+    facts only from areas that it has to scout for, as it cannot ask those from home.
     """
 
     problems = ("indoor-placement",)
@@ -86,14 +86,24 @@ class Base(Backhaul):
         """Those of the last plan that was kept."""
 
     def run(self) -> Procedure[None]:
-        alone, had = len(self.bases) == 1, self._cell.members
+        roll = yield from self._call_the_roll(self.parameters.stops)
+        while True:
+            self._home, enrolled = roll.home, len(roll.enrolled)
+            self._cell.begin_with(roll.members)
+            yield from self._place_alone(roll.quoting) if len(self.bases) == 1 else self._place_together()
+            if enrolled == len(self.roster):
+                return
+            # An area that the scouts missed may hear the bases where they now stand.
+            roll = yield from self._call_the_roll(0)
+            if len(roll.enrolled) <= enrolled:
+                return
+
+    def _call_the_roll(self, stops: int) -> Procedure[RollCall]:
+        had = self._cell.members if len(self.bases) > 1 else {}
         self._radio.hang_up()
         roll = RollCall(self, self._radio, self._model, self._home)
-        staying = {} if alone else {name: had[name] for name in self.roster if name in had}
-        yield from roll.run(staying, self._sites, self.parameters.stops)
-        self._home = roll.home
-        self._cell.begin_with(roll.members)
-        yield from self._place_alone(roll.quoting) if alone else self._place_together()
+        yield from roll.run({name: had[name] for name in self.roster if name in had}, self._sites, stops)
+        return roll
 
     def _place_together(self) -> Procedure[None]:
         cell = self._cell

@@ -14,7 +14,7 @@ from motefield.problems.actuators.coverage import SAME, Coverage, gains_from
 from motefield.problems.actuators.scenarios import implied_nodes
 from motefield.problems.actuators.schema import Actuator, ActuatorSolution, Details, Service
 from motefield.problems.actuators.service import service_of, stated_service
-from motefield.problems.problem import CheckError, Emulation
+from motefield.problems.problem import CheckError, Emulation, without_energy
 from motefield.scenario.model import Node, Scenario
 from motefield_agents.problems.actuators.behaviours import PERIODS, ROUNDS_A_PERIOD
 from motefield_protocol.core.node import Role
@@ -35,6 +35,7 @@ class ActuatorEmulation(Emulation[ActuatorSolution]):
     shares_are_amounts = True
     stranded = "not fully served"
     heuristics = ("self-placement",)
+    has_tolerance = False
     watching_pace = 0.005
 
     def with_implied_nodes(self, scenario: Scenario) -> Scenario:
@@ -50,7 +51,7 @@ class ActuatorEmulation(Emulation[ActuatorSolution]):
             if event.node in others:
                 raise scenario.error(f"{event.node} is neither a site nor a point", "events", at)
         radio = scenario.radio.model_copy(update={"range": service.max_radius * (1 + SAME)})
-        return scenario.model_copy(update={"nodes": nodes, "radio": radio})
+        return without_energy(scenario.with_nodes(nodes)).model_copy(update={"radio": radio})
 
     def has_link(self, one: Role, other: Role) -> bool:
         return {one, other} == {Role.SITE, Role.POINT}
@@ -119,6 +120,10 @@ class ActuatorEmulation(Emulation[ActuatorSolution]):
 
     def why_unscored(self, scenario: Scenario, decisions: Mapping[str, Decision]) -> str:
         return _fault(scenario, _as_decided(scenario, decisions))
+
+    def why_impossible(self, scenario: Scenario) -> str:
+        points = [node.id for node in scenario.with_role(Role.POINT)]
+        return f"too few sites are left in reach of {listing(points)}" if points else ""
 
     def time_step(self, scenario: Scenario, solution: ActuatorSolution) -> float:
         """Operation lasts a day, or twice the time to the last scripted fault if that is longer."""

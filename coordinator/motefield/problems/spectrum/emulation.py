@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from motefield.common.tables import show
-from motefield.problems.problem import CheckError, Emulation, Score
+from motefield.problems.problem import CheckError, Emulation, Score, without_energy
 from motefield.problems.spectrum.decisions import demands, spectrum_of, split
 from motefield.problems.spectrum.network import Network
 from motefield.problems.spectrum.presentation import show_rate
@@ -43,12 +43,14 @@ class SpectrumEmulation(Emulation[Plan]):
         """Only radios take part, and a control message reaches every radio that its sender could disturb."""
         radios = scenario.with_role(Role.RADIO)
         others = {node.id for node in scenario.nodes} - {node.id for node in radios}
+        for at, event in enumerate(scenario.events):
+            if event.node in others:
+                raise scenario.error(f"{event.node} is not a radio", "events", at)
         reach = spectrum_of(scenario).interference_range
         if self._shares_widths:
             reach = max(reach, _range_that_joins_the_flows(scenario))
         radio = scenario.radio.model_copy(update={"range": reach})
-        events = [event for event in scenario.events if event.node not in others]
-        return scenario.with_nodes(radios).model_copy(update={"radio": radio, "events": events})
+        return without_energy(scenario.with_nodes(radios)).model_copy(update={"radio": radio})
 
     def shared_facts(self, scenario: Scenario) -> dict[str, Any]:
         return spectrum_of(scenario).model_dump(mode="json", exclude={"flows"})

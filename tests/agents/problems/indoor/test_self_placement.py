@@ -196,3 +196,10 @@ def test_a_users_own_algorithm_is_scored_only_if_every_area_is_heard():
     quiet = run(building(nodes, max_power=0.01), StaysPut)
     assert quiet.objective is None
     assert any("far would send too weakly" in note for note in quiet.notes)
+
+
+@pytest.mark.parametrize("stations", [1, 2])
+def test_an_area_that_is_first_heard_from_the_planned_sites_is_planned_for(stations):
+    nodes = [area("a", 0, 0), area("b", 20, 0), area("c", 22, 0), area("beyond", 33, 0)]
+    result = run(building(nodes, floors=1, stations=stations, max_power=0.004), parameters={"stops": 0})
+    assert result.gap < 0.01
