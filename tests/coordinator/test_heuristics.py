@@ -153,3 +153,11 @@ def test_when_the_last_actuator_or_base_fails_the_notes_name_who_is_unserved():
     assert result.objective is None and any("in reach of desk" in note for note in result.notes)
     result = run("mobile-base", events=[{"round": 50, "fail": "base"}])
     assert result.objective is None and any("no base is left for n1" in note for note in result.notes)
+
+
+@each_problem
+def test_a_run_that_is_cut_short_has_no_score_but_a_note_and_a_map(problem):
+    result = run(problem, rounds=1)
+    assert (result.objective, result.gap, result.operation) == (None, None, None)
+    assert any("cannot act" in note for note in result.notes)
+    assert "no feasible answer" in result.plot().axes[0].get_title()

@@ -9,6 +9,7 @@ from typing import Any, Generic, Literal, TypeAlias, TypeVar
 from motefield.common.tables import show, show_percent
 from motefield.plots.drawing import draw_gaps, draw_survival
 from motefield.plots.figures import Figure, literal, new_figure, save_figure
+from motefield.plots.network import draw_network
 from motefield.plots.operation import draw_mean_flows, draw_messages_by_time
 from motefield.problems.problem import load_problem, worst_served
 from motefield.scenario.model import Scenario
@@ -247,6 +248,10 @@ def draw_routing(figure: Any, result: RunResult) -> None:
         axes.set_title(literal(f"{result.scenario.name}: mean flows{failed}"), fontsize=9, wrap=True)
     elif result.solution is not None:
         problem.draw(figure, result.scenario, problem.solution_type.model_validate(result.solution))
+    elif result.scenario.nodes:
+        axes = figure.subplots()
+        draw_network(axes, result.scenario, [])
+        axes.set_title(literal(f"{result.scenario.name}: no feasible answer"), fontsize=9)
     if is_online(result) or changed:
         best = show(result.clairvoyant if changed else result.optimum, problem.unit)
         title = (
