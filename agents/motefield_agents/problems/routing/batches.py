@@ -7,6 +7,7 @@ from typing import NamedTuple
 from motefield_agents.kernel.arithmetic import add_up
 
 OFF_PLAN = -1
+_BUT_FOR_ROUNDING = 1 - 1e-6
 
 
 class Batch(NamedTuple):
@@ -27,13 +28,15 @@ class Batch(NamedTuple):
         return Batch(interval, rate, start, time), Batch(interval, rate, time, end)
 
     def joined(self, other: "Batch") -> "Batch":
-        """Return two batches of one stream as one."""
-        return (other if self.end < other.end else self).holding(self.bits + other.bits)
+        """Return two batches of one stream as one, with the later's end, and its rate if the bits fit.
 
-    def holding(self, bits: float) -> "Batch":
-        """Return the batch with so many bits. It keeps its end, and its rate if that leaves time enough."""
-        rate = bits / self.end if bits > self.rate * self.end > 0 else self.rate
-        return Batch(self.interval, rate, max(0.0, self.end - bits / rate) if rate else self.end, self.end)
+        It never starts before both: heavy data, spread at a light rate, would date deaths long ago.
+        """
+        interval, rate, _, end = other if self.end < other.end else self
+        bits, span = self.bits + other.bits, end - min(self.start, other.start)
+        if bits * _BUT_FOR_ROUNDING > rate * span and span:
+            rate = bits / span
+        return Batch(interval, rate, max(0.0, end - bits / rate) if rate else end, end)
 
 
 def merged(batches: Iterable[Batch]) -> list[Batch]:

@@ -33,7 +33,8 @@ LAPSE = 20
 """The rounds for which a hop may be without a route, after a death or move, before data leaves the plan."""
 _NEGLIGIBLE = 1e-12
 _SAME_TIME = 1e-6
-_MOST_REVIVALS = 3
+_AS_GOOD_AS_EMPTY = 1e-4
+_MOST_REVIVALS = 10
 
 Stream: TypeAlias = tuple[str, int]
 """A sender, which may be the node itself, and an interval."""
@@ -172,8 +173,8 @@ class Forwarder(_Node):
     def prepare(self) -> None:
         super().prepare()
         self._generated_until = self._idled_until = 0.0
-        self._carried: dict[Stream, tuple[float, Batch]] = {}
-        """The bits that it has sent on, some of which may come back, and the latest batch."""
+        self._carried: dict[Stream, list[Batch]] = {}
+        """What it has sent on, and may get back: before the stream's rate last changed, and since."""
         self._receive_costs: dict[str, float] = {}
         """From each sender, even one that has since gone."""
         self._paid: dict[str, float] = {}
@@ -181,7 +182,9 @@ class Forwarder(_Node):
         self._routed_in: int | None = None
         """The last round in which it had a route."""
         self._spilt = self._highest_rate = 0.0
-        self._revivals = 0
+        self._revivals, self._left_plan = 0, False
+        self._alive_at = 0.0
+        """A revived node lived until its way was blocked, however old the data that then empties it."""
         self.neighbours_changed()
 
     def follow(self, decision: Decision) -> None:
@@ -225,8 +228,12 @@ class Forwarder(_Node):
         self._give_up(outbox)
         self.tally.lost = self._spilt
         # If the way on was blocked before it died, then it has paid for data that it would not have had.
-        too_soon = self.blocked_at is not None and self.blocked_at < (1 - _SAME_TIME) * self.tally.clock
+        alive_at = self.tally.clock if self.blocked_at is None else min(self.blocked_at, self.tally.clock)
+        too_soon = alive_at < (1 - _SAME_TIME) * self.tally.clock
+        # Off the plan times are inexact, so even a hop that died later may leave it with charge to spend.
+        too_soon |= self._left_plan and self.battery.left > _AS_GOOD_AS_EMPTY * self.battery.spent[DATA]
         if too_soon and self.battery.left and not self.tally.failed and self._revivals < _MOST_REVIVALS:
+            self._alive_at = alive_at
             self._revivals += 1
             self.tally.died_at, self.done = None, False
             self.fallback.start_afresh()
@@ -287,18 +294,24 @@ class Forwarder(_Node):
                 taken[sender, interval], rest = batch.cut(afforded)
                 self.keep(sender, rest)
             energy = charge
-            self.die(min(empty_at, self.fails_at))
+            self.die(min(max(empty_at, self._alive_at), self.fails_at))
         self.battery.draw(energy, DATA)
-        carried = self._carried
         for stream, batch in taken.items():
-            bits = batch.bits
             if stream[0] == node.id:
-                self.tally.generated += bits
+                self.tally.generated += batch.bits
             if stream != _RETURNED:  # which was noted when it first came
-                carried[stream] = (carried[stream][0] + bits if stream in carried else bits, batch)
+                self._note(stream, batch)
         for batch in merged(taken.values()):
             self._send(batch, hops[batch.interval], outbox)
         return list(taken.values())
+
+    def _note(self, stream: Stream, batch: Batch) -> None:
+        if not (parts := self._carried.get(stream)):
+            self._carried[stream] = [batch]
+        elif abs(parts[-1].rate - batch.rate) <= _SAME_TIME * batch.rate:
+            parts[-1] = batch.joined(parts[-1])
+        else:
+            parts[:] = [parts[1].joined(parts[0]) if parts[1:] else parts[0], batch]
 
     def _receive_cost(self, stream: Stream) -> float:
         return self._receive_costs.get(stream[0], 0.0)
@@ -310,6 +323,7 @@ class Forwarder(_Node):
             return
         for receiver, interval, share, cost in hops:
             self._paid[receiver] = cost
+            self._left_plan |= interval == OFF_PLAN
             part = [interval, batch.rate * share, batch.start, batch.end]
             outbox.setdefault(receiver, {"data": []})["data"].append(part)
 
@@ -320,19 +334,19 @@ class Forwarder(_Node):
         self.hand_back(outbox)
 
     def _undo(self, returned: Batch) -> None:
-        carried = {stream: latest.holding(bits) for stream, (bits, latest) in self._carried.items()}
-        rounding = _NEGLIGIBLE * add_up(batch.bits for batch in carried.values())
+        carried = [batch for parts in self._carried.values() for batch in parts]
+        rounding = _NEGLIGIBLE * add_up(batch.bits for batch in carried)
         if (unplaced := returned.bits) <= rounding:
             return
-        since = time_of_latest(unplaced, carried.values())
-        for stream, batch in carried.items():
-            kept, undone = batch.cut(since)
-            self._carried[stream] = (kept.bits, kept)
-            if undone.bits:
-                self.keep(stream[0], undone)
-                self.battery.draw(-undone.bits * self._receive_cost(stream), DATA)
-                self.tally.generated -= undone.bits if stream[0] == self.node.id else 0.0
-                unplaced -= undone.bits
+        since = time_of_latest(unplaced, carried)
+        for stream, parts in self._carried.items():
+            for at, batch in enumerate(parts):
+                parts[at], undone = batch.cut(since)
+                if undone.bits:
+                    self.keep(stream[0], undone)
+                    self.battery.draw(-undone.bits * self._receive_cost(stream), DATA)
+                    self.tally.generated -= undone.bits if stream[0] == self.node.id else 0.0
+                    unplaced -= undone.bits
         self._spilt += unplaced if unplaced > rounding else 0.0
 
     def _hops(self, at: int, round: int) -> list[_Hop]:
