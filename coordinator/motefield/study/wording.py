@@ -89,7 +89,7 @@ def sweep_table(sweep: Sweep, *, narrow: bool = False) -> Table:
     }
     if all(row["worst_gap"] is None for row in rows):
         del measures["worst_gap"]
-    if not any(row["joules"] for row in rows):
+    if all(row["joules"] == 0 for row in rows):
         del measures["joules"]
     if any(run["clairvoyant"] for run in sweep.runs):  # a frozen plan's gross figures leave the events out
         measures = {name: one for name, one in measures.items() if name not in GROSS_MEASURES}
