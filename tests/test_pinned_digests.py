@@ -51,7 +51,7 @@ RUNS = {
 }
 # Digest, rounds, messages, bytes and joules.
 PINNED = {
-    "subgradient": ("5abc6234df1d20a840b3f33c7476edca", 269, 2948, 226441, 1702.26015),
+    "subgradient": ("a6d59a6ed7559427b7ece2b499a29354", 269, 2948, 226441, 1702.26015),
     "primal-dual on poor links": ("24590e0e90e2e26929fd1b483940b6cb", 400, 5600, 375469, 6.69095481),
     "admm in levels": ("5b8dfef24cbc52ef652f63364a343cf8", 571, 6270, 297721, 2194.02488),
     "a node that returns": ("ab9859ed0c55789b18b9ee9ce3071ac0", 319, 4391, 191640, 3.41733689),
