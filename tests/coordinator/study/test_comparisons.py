@@ -115,8 +115,10 @@ def test_the_command_prints_and_draws_the_verdict(relays, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_problem_that_is_only_solved_centrally_has_no_winner(tmp_path):
-    comparison = motefield.compare("power-control", "power-q1")
+def test_a_scenario_that_is_only_solved_centrally_has_no_winner(tmp_path):
+    points = [{"id": "a", "x": 0, "y": 0, "demand": 3}, {"id": "b", "x": 4, "y": 3, "demand": 1}]
+    service = {"capacity": 5, "max_radius": 5, "setup_cost": 9, "grid": {"spacing": 2}, "points": points}
+    comparison = motefield.compare("actuator-placement", {"service": service | {"refine": {"rounds": 1}}})
     assert comparison.verdict.startswith("No approach wins")
     assert {row["rank"] for row in comparison.rows()} == {None}
     assert len(comparison_tables(comparison)) == len(comparison.plot(tmp_path / "plot.png").axes) == 1
