@@ -105,10 +105,8 @@ def prepare(problem: str, scenario: Scenario, *, pace: float = 0.0, **given: Unp
     )
     if found and name in algorithms_of(problem):
         _refuse_unhandled(name, definition.emulation, scenario)
-        if not definition.emulation.has_tolerance and settings["tolerance"] not in (
-            None,
-            found.default_tolerance,
-        ):
+        sets_tolerance = settings["tolerance"] not in (None, found.default_tolerance)
+        if sets_tolerance and not definition.emulation.has_tolerance:
             raise InputError(f"{name} does not handle --tolerance for {problem}; see its --set parameters")
     if found is None and settings["parameters"]:
         raise InputError("the central plan has no parameters to set")

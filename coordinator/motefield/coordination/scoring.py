@@ -72,8 +72,6 @@ class Situation:
     optimum: SolveResult | None
     """None if what is left is no problem to solve, such as when the last base has failed."""
     notes: Sequence[str] = ()
-    impossible: str = ""
-    """Without `optimum`, what the nodes that are left lack."""
 
     @property
     def best(self) -> float | None:
@@ -124,7 +122,7 @@ class Scorer:
         except InputError:
             if whole:
                 raise
-            return Situation(network, cut_off, None, notes, job.emulation.why_impossible(network))
+            optimum = None
         return Situation(network, cut_off, optimum, notes)
 
     def plan(self, situation: Situation) -> dict[str, Decision]:
@@ -196,8 +194,8 @@ def run_notes(
     if lost:
         notes.append(f"Lost with their hosts: {listing(lost)}.")
     if situation.best is None:
-        cause = f": {situation.impossible}" if situation.impossible else ""
-        notes.append(f"What is left of the network has no optimum{cause}.")
+        cause = "" if optimum else job.emulation.why_impossible(situation.network)
+        notes.append(f"What is left of the network has no optimum{cause and ': '}{cause}.")
     elif assessment.score is None:
         cause = job.emulation.why_unscored(situation.network, assessment.followed)
         notes.append(f"The network cannot act on the nodes' decisions: {cause}.")
